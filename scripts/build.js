@@ -1,0 +1,13 @@
+// Builds the package twice. Node.js can require an ES module, but Jest and older bundlers need CommonJS.
+import { execFileSync } from "node:child_process";
+import { rmSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+
+const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+const compile = (...flags) =>
+  execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", ...flags], { stdio: "inherit" });
+
+rmSync("dist", { recursive: true, force: true });
+compile();
+compile("--module", "commonjs", "--moduleResolution", "bundler", "--outDir", "dist/cjs", "--noCheck");
+writeFileSync("dist/cjs/package.json", JSON.stringify({ type: "commonjs", sideEffects: ["./cli/bin.js"] }));
