@@ -1,0 +1,64 @@
+import { CacheError, mustBe } from "./errors.js";
+
+/** Checks one option and returns it in the form that the code uses. */
+export type Check<Value> = (value: unknown, name: string) => Value;
+export type Checked<Checks> = { [Name in keyof Checks]?: Checks[Name] extends Check<infer Value> ? Value : never };
+
+// What other libraries call our options.
+const SYNONYMS = new Map([
+  ["ttl", "maxAge"],
+  ["max", "maxN"],
+  ["maxentries", "maxN"],
+  ["cache", "store"],
+  ["path", "dir"],
+  ["directory", "dir"],
+]);
+
+/** Checks the options of `owner`. One that is `undefined` counts as not given. */
+export function checkOptions<Checks extends Record<string, Check<unknown>>>(
+  owner: string,
+  options: unknown,
+  checks: Checks,
+): Checked<Checks> {
+  if (options === undefined) return {};
+  if (typeof options !== "object" || options === null || Array.isArray(options)) {
+    throw mustBe(`The options of ${owner}`, "an object", options);
+  }
+  const checked: Record<string, unknown> = {};
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(checks, name)) throw unknownOption(owner, name, Object.keys(checks));
+    if (value !== undefined) checked[name] = checks[name]!(value, name);
+  }
+  return checked as Checked<Checks>;
+}
+
+function unknownOption(owner: string, name: string, known: string[]): CacheError {
+  const folded = name.replace(/[_-]/g, "").toLowerCase();
+  const meant = known.find((option) => option.toLowerCase() === folded || option === SYNONYMS.get(folded));
+  const remedy = meant ? `use ${meant}` : `its options are ${known.join(", ")}`;
+  return new CacheError("INVALID_OPTION", `${owner} has no option "${name}"; ${remedy}`);
+}
+
+export function check<Value>(expected: string, accepts: (value: unknown) => boolean): Check<Value> {
+  return (value, name) => {
+    if (!accepts(value)) throw mustBe(name, expected, value);
+    return value as Value;
+  };
+}
+
+export const anything: Check<unknown> = (value) => value;
+export const aBoolean = check<boolean>("true or false", (value) => typeof value === "boolean");
+export const someText = check<string>("a non-empty string", (value) => typeof value === "string" && value !== "");
+export const aCount = check<number>("a whole number, 0 or more, or Infinity", isCount);
+
+export function isCount(value: unknown): value is number {
+  return value === Infinity || (Number.isInteger(value) && (value as number) >= 0);
+}
+
+export function aFunction<Fn>(): Check<Fn> {
+  return check<Fn>("a function", (value) => typeof value === "function");
+}
+
+export function oneOf<const Value extends string>(...choices: Value[]): Check<Value> {
+  return check(choices.map((choice) => `"${choice}"`).join(" or "), (value) => choices.includes(value as Value));
+}

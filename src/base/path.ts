@@ -1,0 +1,35 @@
+import { digest } from "./digest.js";
+
+/** One step of flattened arguments. Tokens are equal when `===` says so. Symbols are markers of structure. */
+export type Token = string | number | boolean | null | undefined | symbol;
+
+/** Flattened arguments (see keys/flatten.ts). A lone token stands bare, so the commonest key needs no array. */
+export type Path = Token | readonly Token[];
+
+export function isList(path: Path): path is readonly Token[] {
+  return Array.isArray(path);
+}
+
+export function samePath(a: Path, b: Path): boolean {
+  return isList(a) && isList(b) ? a.length === b.length && firstDifference(a, b) === a.length : a === b;
+}
+
+/** The first position at which two lists differ, or the length of the shorter. */
+export function firstDifference(a: readonly Token[], b: readonly Token[]): number {
+  const length = Math.min(a.length, b.length);
+  let position = 0;
+  while (position < length && a[position] === b[position]) position++;
+  return position;
+}
+
+/** Part of the stored format: persistent keys end in this. */
+export function digestPath(prefix: string, path: Path): string {
+  let text = JSON.stringify(prefix);
+  for (const token of isList(path) ? path : [path]) text += `,${spell(token)}`;
+  return digest(text);
+}
+
+function spell(token: Token): string {
+  if (typeof token === "string") return JSON.stringify(token);
+  return typeof token === "symbol" ? token.description! : String(token);
+}

@@ -1,0 +1,28 @@
+import type * as Crypto from "node:crypto";
+import type * as DiagnosticsChannel from "node:diagnostics_channel";
+import type * as Fs from "node:fs";
+import type * as Util from "node:util";
+
+interface Builtins {
+  crypto: typeof Crypto;
+  diagnostics_channel: typeof DiagnosticsChannel;
+  fs: typeof Fs;
+  util: typeof Util;
+}
+
+const nodeProcess = globalThis.process as Partial<NodeJS.Process> | undefined;
+
+/** A module of Node.js, or `undefined` in a browser. An import would make bundlers ask for a polyfill. */
+export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
+  return nodeProcess?.getBuiltinModule?.(`node:${name}`) as Builtins[Name] | undefined;
+}
+
+export function printWarning(message: string, code: string): void {
+  if (nodeProcess?.emitWarning) nodeProcess.emitWarning(message, { type: "MemostashWarning", code });
+  else console.warn(`memostash: ${message}`);
+}
+
+/** State that the ES module and the CommonJS copy of this package must share when a program loads both. */
+export function sharedByCopies<State>(name: string, create: () => State): State {
+  return ((globalThis as Record<symbol, unknown>)[Symbol.for(`memostash.${name}`)] ??= create()) as State;
+}

@@ -1,0 +1,33 @@
+import type { MaybePromise } from "./task.js";
+
+/** Node.js fires a longer timer at once. At 24 days, never firing is the better reading. */
+const LONGEST_DELAY = 2 ** 31 - 1;
+
+export type Timer = ReturnType<typeof setTimeout> | undefined;
+
+export function startTimer(delay: number, fire: () => void): Timer {
+  return delay > LONGEST_DELAY ? undefined : setTimeout(fire, delay);
+}
+
+/** A timer that lets the process exit. */
+export function startBackgroundTimer(delay: number, fire: () => void): Timer {
+  const timer = startTimer(delay, fire);
+  timer?.unref?.();
+  return timer;
+}
+
+export function sleep(delay: number, blocking: boolean): MaybePromise<void> {
+  if (!blocking) return new Promise((resolve) => setTimeout(resolve, delay));
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+}
+
+/** Settles as `work` does, or as `late` does once `limit` milliseconds have passed. */
+export function within<Result>(
+  limit: number,
+  work: Promise<Result>,
+  late: () => MaybePromise<Result>,
+): Promise<Result> {
+  let timer: Timer;
+  const deadline = new Promise<void>((resolve) => (timer = startTimer(limit, resolve))).then(late);
+  return Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+}
