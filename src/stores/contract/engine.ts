@@ -1,0 +1,216 @@
+import { after, attempt, ignore, type MaybePromise } from "../../base/task.js";
+import type { Driver, Entries } from "./driver.js";
+import { limitLife, type Change, type Entry } from "./entry.js";
+import { Sequencer } from "./sequencer.js";
+import type { ChangeListener, StoreState } from "./state.js";
+import type { Purpose, Watch } from "./watch.js";
+
+type Operation<Result> = () => MaybePromise<Result>;
+
+/**
+ * A driver, with the rules that hold for every store: operations are counted and take effect in order, and a change
+ * wins against earlier work. The public contract, layered stores and memoized functions all stand on this.
+ */
+export class Engine implements Entries<string> {
+  /** The face of the same store that never blocks the event loop. It may still answer at once. */
+  nonBlocking: Engine = this;
+
+  private constructor(
+    readonly state: StoreState,
+    readonly driver: Driver,
+    /** Absent if the driver always answers at once. */
+    private readonly sequencer?: Sequencer,
+    private readonly origin?: ChangeListener,
+  ) {}
+
+  /** `nonBlocking` drives the same data, for a medium that `driver` blocks on. */
+  static sync(state: StoreState, driver: Driver, nonBlocking?: Driver): Engine {
+    const engine = new Engine(state, driver);
+    if (nonBlocking) engine.nonBlocking = Engine.async(state, nonBlocking);
+    return engine;
+  }
+
+  static async(state: StoreState, driver: Driver): Engine {
+    return new Engine(state, driver, new Sequencer());
+  }
+
+  get synchronous(): boolean {
+    return this.sequencer === undefined;
+  }
+
+  /** This engine, for a layered store whose `listener` need not hear of its own changes. */
+  onBehalfOf(listener: ChangeListener): Engine {
+    return new Engine(this.state, this.driver, this.sequencer, listener);
+  }
+
+  spell(key: string): string {
+    return key;
+  }
+
+  read(key: string): MaybePromise<Entry | undefined> {
+    const { reporter } = this.state;
+    return after(
+      this.query(key, () => this.driver.read(key, true)),
+      (entry) => {
+        if (entry) reporter.hits++;
+        else reporter.misses++;
+        if (reporter.observed) reporter.emit({ type: entry ? "hit" : "miss", key });
+        return entry;
+      },
+    );
+  }
+
+  peek(key: string): MaybePromise<Entry | undefined> {
+    return this.query(key, () => this.driver.read(key, false));
+  }
+
+  write(key: string, entry: Entry, watch?: Watch): MaybePromise<boolean> {
+    const { state } = this;
+    const store = (): MaybePromise<boolean> =>
+      after(this.driver.write(key, limitLife(entry, state.maxAge), watch), (kept) => {
+        if (kept) state.sets++;
+        if (kept && state.reporter.observed) state.reporter.emit({ type: "set", key });
+        return kept;
+      });
+    if (!watch) return this.change({ key }, store);
+    return this.inOrder(key, () => {
+      if (watch.blind || !watch.allows(entry.tags)) return false;
+      watch.supersedeOthers();
+      return after(store(), (kept) => {
+        if (kept) this.announce({ key });
+        return kept;
+      });
+    });
+  }
+
+  remove(key: string): MaybePromise<boolean> {
+    return this.change({ key }, () => this.driver.remove(key));
+  }
+
+  removeTagged(tags: readonly string[]): MaybePromise<void> {
+    return this.change({ tags }, () => this.driver.removeTagged(tags));
+  }
+
+  removePrefixed(prefix: string): MaybePromise<void> {
+    return this.change({ prefix }, () => this.driver.removePrefixed(prefix));
+  }
+
+  keys(): MaybePromise<string[]> {
+    return this.query(undefined, () => this.driver.keys());
+  }
+
+  size(): MaybePromise<number> {
+    return this.query(undefined, () => this.driver.size?.() ?? after(this.driver.keys(), (keys) => keys.length));
+  }
+
+  prune(): MaybePromise<string[]> {
+    return this.query(undefined, () => this.driver.prune());
+  }
+
+  evict(count: number): MaybePromise<string[]> {
+    return this.inOrder(undefined, () => this.driver.evict(count));
+  }
+
+  close(): MaybePromise<void> {
+    const close = (): MaybePromise<void> => (this.state.destroyed ? undefined : this.driver.close?.());
+    return this.sequencer ? this.sequencer.read(undefined, close) : close();
+  }
+
+  destroy(): MaybePromise<void> {
+    const { state } = this;
+    if (state.destroyed) return;
+    const destroy = (): MaybePromise<void> =>
+      after(state.destroyed ? undefined : this.driver.destroy(), () => void (state.destroyed = true));
+    state.watches.revoke({ prefix: "" });
+    return this.sequencer ? this.sequencer.change(undefined, destroy) : destroy();
+  }
+
+  /** Watches for changes in this process, on behalf of a write that is not a load's. Ends with `unwatch`. */
+  watch(key: string, purpose: Purpose): Watch {
+    const { watches } = this.state;
+    if (purpose === "set") watches.revoke({ key });
+    return watches.open(watches.strings, key, purpose);
+  }
+
+  unwatch(watch: Watch): void {
+    this.state.watches.close(watch);
+  }
+
+  begin(key: string, exclusive: boolean): MaybePromise<Watch> {
+    const watch = this.watch(key, "load");
+    const claimed = attempt(
+      () => this.query(key, () => this.driver.claim?.(watch, exclusive)),
+      (error) => {
+        watch.blind = true;
+        this.state.reporter.swallowed(error);
+      },
+    );
+    return after(claimed, () => {
+      watch.rearm();
+      return watch;
+    });
+  }
+
+  confirm(watch: Watch): MaybePromise<void> {
+    return this.bestEffort(() => (watch.blind ? undefined : this.driver.confirm?.(watch)));
+  }
+
+  unlock(watch: Watch): MaybePromise<void> {
+    return this.bestEffort(() => this.driver.unlock?.(watch));
+  }
+
+  end(watch: Watch): MaybePromise<void> {
+    if (watch.closed) return;
+    this.unwatch(watch);
+    return this.bestEffort(() => this.driver.release?.(watch));
+  }
+
+  poll(): MaybePromise<void> {
+    return this.bestEffort(() => this.driver.poll?.());
+  }
+
+  private change<Result>(change: Change, operation: Operation<Result>): MaybePromise<Result> {
+    const { watches } = this.state;
+    // Now, so that later callers join no earlier load; and again in turn, for what began while this one waited.
+    if (this.sequencer) watches.revoke(change);
+    return this.inOrder("key" in change ? change.key : undefined, () => {
+      watches.revoke(change);
+      if (!this.state.traits.shared) return operation();
+      const done = attempt(operation, (error) => {
+        // It may have taken effect all the same.
+        this.announce(change);
+        throw error;
+      });
+      return after(done, (result) => {
+        this.announce(change);
+        return result;
+      });
+    });
+  }
+
+  private announce(change: Change): void {
+    if (this.state.traits.shared) this.state.announce(change, this.origin);
+  }
+
+  private query<Result>(key: string | undefined, operation: Operation<Result>): MaybePromise<Result> {
+    if (!this.sequencer) return this.reported(key, operation);
+    return this.sequencer.read(key, () => this.reported(key, operation));
+  }
+
+  private inOrder<Result>(key: string | undefined, operation: Operation<Result>): MaybePromise<Result> {
+    if (!this.sequencer) return this.reported(key, operation);
+    return this.sequencer.change(key, () => this.reported(key, operation));
+  }
+
+  private reported<Result>(key: string | undefined, operation: Operation<Result>): MaybePromise<Result> {
+    this.state.assertUsable();
+    return attempt(operation, (error) => {
+      this.state.reporter.failed(error, key);
+      throw error;
+    });
+  }
+
+  private bestEffort(operation: Operation<void>): MaybePromise<void> {
+    return attempt(operation, this.state.destroyed ? ignore : (error) => this.state.reporter.recovered(error));
+  }
+}

@@ -1,0 +1,39 @@
+/** What a memoized function notes on its results. Stores keep it and do not look inside. */
+export interface Stamp {
+  readonly name: string;
+  readonly version: string;
+  /** Whether the function returned the value in a promise. */
+  readonly promised: boolean;
+  /** For how many milliseconds after `writtenAt` it is fresh. From then until `expiresAt` it is stale. */
+  readonly freshFor: number;
+}
+
+/** What stores deal in. Times are those of `Date.now()`, and survive a copy from one layer to another. */
+export interface Entry {
+  readonly value: unknown;
+  readonly writtenAt: number;
+  readonly expiresAt: number;
+  readonly tags: readonly string[];
+  /** Absent from an entry that was written by `store.set`. */
+  readonly stamp: Stamp | undefined;
+}
+
+export const NO_TAGS: readonly string[] = [];
+
+export function hasExpired({ expiresAt }: { readonly expiresAt: number }): boolean {
+  return expiresAt !== Infinity && expiresAt <= Date.now();
+}
+
+export function entryWith(entry: Entry, value: unknown, expiresAt: number = entry.expiresAt): Entry {
+  return { value, writtenAt: entry.writtenAt, expiresAt, tags: entry.tags, stamp: entry.stamp };
+}
+
+/** `entry`, lasting no longer than `maxAge` from now. */
+export function limitLife(entry: Entry, maxAge: number): Entry {
+  return maxAge === Infinity ? entry : entryWith(entry, entry.value, Math.min(entry.expiresAt, Date.now() + maxAge));
+}
+
+/** Entries that were replaced or removed: one key, those with any of some tags, or all whose keys begin alike. */
+export type Change = { readonly key: string } | { readonly tags: readonly string[] } | { readonly prefix: string };
+
+export const EVERYTHING: Change = { prefix: "" };

@@ -1,0 +1,40 @@
+import { isThenable, type MaybePromise } from "../../base/task.js";
+
+type Operation<Result> = () => MaybePromise<Result>;
+
+/**
+ * Makes async operations take effect in the order of their calls: each waits for the earlier changes that concern it.
+ * So a slow write cannot land after the removal that followed it, and no read overtakes an invalidation. When
+ * nothing is pending, an operation runs at once.
+ */
+export class Sequencer {
+  private readonly byKey = new Map<string, Promise<void>>();
+  private wholeStore: Promise<void> | undefined = undefined;
+
+  /** Without a key, waits for every change. */
+  read<Result>(key: string | undefined, operation: Operation<Result>): MaybePromise<Result> {
+    const earlier = key === undefined ? this.allChanges() : (this.byKey.get(key) ?? this.wholeStore);
+    return earlier ? earlier.then(operation) : operation();
+  }
+
+  /** Without a key, everything later waits for this. */
+  change<Result>(key: string | undefined, operation: Operation<Result>): MaybePromise<Result> {
+    const result = this.read(key, operation);
+    if (!isThenable(result)) return result;
+    const forget = (): void => {
+      if (this.wholeStore === settled) this.wholeStore = undefined;
+      else if (key !== undefined && this.byKey.get(key) === settled) this.byKey.delete(key);
+    };
+    const settled = result.then(forget, forget);
+    if (key !== undefined) this.byKey.set(key, settled);
+    else {
+      this.byKey.clear();
+      this.wholeStore = settled;
+    }
+    return result;
+  }
+
+  private allChanges(): Promise<unknown> | undefined {
+    return this.byKey.size === 0 ? this.wholeStore : Promise.all([this.wholeStore, ...this.byKey.values()]);
+  }
+}

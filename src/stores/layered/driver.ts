@@ -1,0 +1,251 @@
+/*
+ * Reads go from the fastest layer down. Changes go from the slowest up, so that a reader who comes in between cannot
+ * copy an outdated entry into a layer that was cleaned already.
+ */
+import type { RemovalCause } from "../../base/events.js";
+import { after, attempt, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import type { Driver } from "../contract/driver.js";
+import type { Engine } from "../contract/engine.js";
+import type { Entry } from "../contract/entry.js";
+import type { StoreState } from "../contract/state.js";
+import type { Watch } from "../contract/watch.js";
+import type { Outdated } from "./outdated.js";
+
+export interface Layer {
+  readonly engine: Engine;
+  readonly outdated: Outdated;
+}
+
+export class LayeredDriver implements Driver {
+  private readonly slowestFirst: readonly Layer[];
+  private readonly shared: readonly Layer[];
+
+  constructor(
+    private readonly state: StoreState,
+    private readonly layers: readonly Layer[],
+  ) {
+    this.slowestFirst = [...layers].reverse();
+    this.shared = this.slowestFirst.filter(({ engine }) => engine.state.traits.shared);
+  }
+
+  read(key: string, use: boolean): MaybePromise<Entry | undefined> {
+    const readFastest = (): MaybePromise<Entry | undefined> => this.readLayer(this.layers[0]!, key, use);
+    return after(after(this.poll(), readFastest), (entry) => entry ?? run(this.readBelow(key, use)));
+  }
+
+  write(key: string, entry: Entry, watch: Watch | undefined): MaybePromise<boolean> {
+    return run(this.writeAll(key, entry, watch));
+  }
+
+  remove(key: string): MaybePromise<boolean> {
+    return run(this.removeEverywhere(key, "removed"));
+  }
+
+  removeTagged(tags: readonly string[]): MaybePromise<void> {
+    return run(this.onAll(({ engine }) => engine.removeTagged(tags)));
+  }
+
+  removePrefixed(prefix: string): MaybePromise<void> {
+    return run(this.onAll(({ engine }) => engine.removePrefixed(prefix)));
+  }
+
+  keys(): MaybePromise<string[]> {
+    return after(this.poll(), () => run(this.union((engine) => engine.keys())));
+  }
+
+  prune(): MaybePromise<string[]> {
+    return run(this.pruneAll());
+  }
+
+  evict(count: number): MaybePromise<string[]> {
+    return run(this.evictFromSlowest(count));
+  }
+
+  close(): MaybePromise<void> {
+    return run(this.onAll(({ engine }) => engine.close()));
+  }
+
+  destroy(): MaybePromise<void> {
+    return run(this.onAll(({ engine }) => engine.destroy()));
+  }
+
+  poll(): MaybePromise<void> {
+    let polled: MaybePromise<void> = undefined;
+    for (const { engine } of this.shared) polled = after(polled, () => engine.poll());
+    return polled;
+  }
+
+  claim(watch: Watch, exclusive: boolean): MaybePromise<void> {
+    return run(this.claimAll(watch, exclusive));
+  }
+
+  confirm(watch: Watch): MaybePromise<void> {
+    return run(this.onParts(watch, "confirm"));
+  }
+
+  unlock(watch: Watch): MaybePromise<void> {
+    return run(this.onParts(watch, "unlock"));
+  }
+
+  release(watch: Watch): MaybePromise<void> {
+    return run(this.onParts(watch, "end"));
+  }
+
+  private readLayer({ engine, outdated }: Layer, key: string, use: boolean): MaybePromise<Entry | undefined> {
+    const read = attempt(
+      () => (use ? engine.read(key) : engine.peek(key)),
+      (error) => void this.state.reporter.recovered(error, key),
+    );
+    return after(read, (entry) => (entry && !outdated.has(key, entry) ? entry : undefined));
+  }
+
+  private *readBelow(key: string, use: boolean): Task<Entry | undefined> {
+    const { layers } = this;
+    // A change to any layer, from the time it missed until the copy reaches it, stops the copy.
+    const watches = use ? layers.map(({ engine }) => engine.watch(key, "copy")) : [];
+    try {
+      for (let found = 1; found < layers.length; found++) {
+        const entry = yield* wait(this.readLayer(layers[found]!, key, use));
+        if (!entry) continue;
+        for (let above = found - 1; use && above >= 0; above--) {
+          if (!watches.every((watch) => watch.allows(entry.tags))) break;
+          try {
+            yield* wait(layers[above]!.engine.write(key, entry, watches[above]));
+          } catch (error) {
+            this.state.reporter.recovered(error, key);
+          }
+        }
+        return entry;
+      }
+      return undefined;
+    } finally {
+      watches.forEach((watch, i) => layers[i]!.engine.unwatch(watch));
+    }
+  }
+
+  private *writeAll(key: string, entry: Entry, watch: Watch | undefined): Task<boolean> {
+    const { layers } = this;
+    const purpose = watch?.purpose ?? "set";
+    const parts = purpose === "load" ? watch!.parts : layers.map(({ engine }) => engine.watch(key, purpose));
+    const outrun = (): boolean => purpose !== "set" && !(watch!.allows(entry.tags) && parts.every(allowsEntry));
+    const allowsEntry = (part: Watch): boolean => part.allows(entry.tags);
+    const failures: unknown[] = [];
+    let kept = false;
+    try {
+      for (let i = layers.length - 1; i >= 0 && !outrun(); i--) {
+        const { engine, outdated } = layers[i]!;
+        // A set always reaches the slowest layer. A faster one is skipped if it was changed in the meantime.
+        const part = purpose === "set" && i === layers.length - 1 ? undefined : parts[i];
+        const written = yield* wait(
+          attempt(
+            () => engine.write(key, entry, part),
+            (error) => void failures.push(error),
+          ),
+        );
+        if (written) {
+          kept = true;
+          outdated.delete(key);
+        } else if (!outrun()) yield* this.dropOlder(layers[i]!, key, part, purpose === "set");
+      }
+    } finally {
+      if (purpose !== "load") parts.forEach((part, i) => layers[i]!.engine.unwatch(part));
+    }
+    if (failures.length === layers.length) throw failures.pop();
+    for (const error of failures) this.state.reporter.recovered(error, key);
+    return kept;
+  }
+
+  /** `layer` did not take the new value, so its older one must not come back. */
+  private *dropOlder({ engine, outdated }: Layer, key: string, part: Watch | undefined, replaced: boolean): Task<void> {
+    try {
+      yield* wait(engine.remove(key));
+    } catch {
+      // Reported by the layer. A load's result outdates nothing: an older one is still right for as long as it lives.
+      if (replaced) outdated.add(key);
+    }
+    // The removal was ours, and is no reason to stop at the layers above.
+    part?.rearm();
+  }
+
+  private *removeEverywhere(key: string, cause: RemovalCause): Task<boolean> {
+    let found = false;
+    yield* this.onAll(({ engine, outdated }) => {
+      const removal = attempt(
+        () => engine.remove(key),
+        (error) => {
+          outdated.add(key);
+          throw error;
+        },
+      );
+      return after(removal, (removed) => {
+        outdated.delete(key);
+        found ||= removed;
+      });
+    });
+    if (found) this.state.reporter.emit({ type: "remove", key, cause });
+    return found;
+  }
+
+  private *pruneAll(): Task<string[]> {
+    const gone: string[] = [];
+    for (const key of yield* this.union((engine) => engine.prune())) {
+      if (!(yield* wait(this.read(key, false)))) gone.push(key);
+    }
+    return gone;
+  }
+
+  private *evictFromSlowest(count: number): Task<string[]> {
+    let evicted: string[] = [];
+    for (const { engine } of this.slowestFirst) {
+      if (evicted.length >= count) break;
+      const victims = yield* wait(engine.evict(count - evicted.length));
+      for (const key of victims) yield* this.removeEverywhere(key, "evicted");
+      evicted = evicted.concat(victims);
+    }
+    return evicted;
+  }
+
+  private *claimAll(watch: Watch, exclusive: boolean): Task<void> {
+    const parts: Watch[] = [];
+    for (const layer of this.slowestFirst) {
+      // One lock is enough, and the slowest shared layer is the one that the most processes see.
+      const part = yield* wait(layer.engine.begin(watch.path as string, exclusive && layer === this.shared[0]));
+      watch.contended ||= part.contended;
+      parts.unshift(part);
+    }
+    watch.parts = parts;
+  }
+
+  private *onParts({ parts }: Watch, operation: "confirm" | "unlock" | "end"): Task<void> {
+    for (const [i, part] of parts.entries()) yield* wait(this.layers[i]!.engine[operation](part));
+  }
+
+  /** The keys that `list` gives for the layers that work. */
+  private *union(list: (engine: Engine) => MaybePromise<string[]>): Task<string[]> {
+    const keys = new Set<string>();
+    const failures = yield* this.failuresOf(({ engine }) =>
+      after(list(engine), (some) => some.forEach((key) => keys.add(key))),
+    );
+    if (failures.length === this.layers.length) throw failures[0];
+    for (const error of failures) this.state.reporter.recovered(error);
+    return [...keys];
+  }
+
+  /** Reaches every layer even if one fails, and then throws: an invalidation that failed must not look done. */
+  private *onAll(operation: (layer: Layer) => MaybePromise<void>): Task<void> {
+    const failures = yield* this.failuresOf(operation);
+    if (failures.length > 0) throw failures[0];
+  }
+
+  private *failuresOf(operation: (layer: Layer) => MaybePromise<void>): Task<unknown[]> {
+    const failures: unknown[] = [];
+    for (const layer of this.slowestFirst) {
+      try {
+        yield* wait(operation(layer));
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    return failures;
+  }
+}

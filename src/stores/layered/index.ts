@@ -1,0 +1,93 @@
+import { CacheError, mustBe } from "../../base/errors.js";
+import { attempt, type MaybePromise } from "../../base/task.js";
+import { Engine } from "../contract/engine.js";
+import type { Change } from "../contract/entry.js";
+import { engineOf, storeFrom } from "../contract/facade.js";
+import type { KeyMissing } from "../contract/missing.js";
+import { checkStoreOptions } from "../contract/settings.js";
+import { StoreState, type ChangeListener } from "../contract/state.js";
+import type { AnyStore, AsyncStore, Store, StoreOptions } from "../contract/types.js";
+import { LayeredDriver } from "./driver.js";
+import { Outdated } from "./outdated.js";
+
+/** Synchronous if all of its layers are. */
+export type LayeredStore<
+  Layers extends readonly AnyStore[],
+  Missing = KeyMissing,
+> = (Layers[number] extends Store<unknown> ? Store<Missing> : AsyncStore<Missing>) & {
+  /** The layers as given, fastest first. */
+  readonly layers: Layers;
+};
+
+/**
+ * Stores stacked from fast to slow. A hit is copied upward with its remaining life, and changes go to every layer.
+ * It gets by while one layer fails.
+ */
+export function layeredStore<const Layers extends readonly AnyStore[], Missing = KeyMissing>(
+  layers: Layers,
+  options?: StoreOptions<Missing>,
+): LayeredStore<Layers, Missing> {
+  const engines = checkLayers(layers);
+  const states = engines.map((engine) => engine.state);
+  const any = (trait: "persistent" | "shared" | "clones"): boolean => states.some((layer) => layer.traits[trait]);
+  const state = new StoreState(
+    {
+      info: { type: "layered" },
+      persistent: any("persistent"),
+      shared: any("shared"),
+      clones: any("clones"),
+      layers: states,
+    },
+    checkStoreOptions("layeredStore", options, {}),
+  );
+  const synchronous = engines.every((engine) => engine.synchronous);
+  const followers = engines.map((_, i) => followChanges(state, engines.slice(0, i), synchronous));
+  followers.forEach((follower, i) => states[i]!.subscribe(follower));
+  const outdated = engines.map(() => new Outdated());
+  const driverOver = (faces: Engine[]): LayeredDriver =>
+    new LayeredDriver(
+      state,
+      faces.map((face, i) => ({ engine: face.onBehalfOf(followers[i]!), outdated: outdated[i]! })),
+    );
+
+  const nonBlocking = engines.map((engine) => engine.nonBlocking);
+  const blocks = nonBlocking.some((face, i) => face !== engines[i]);
+  const engine = synchronous
+    ? Engine.sync(state, driverOver(engines), blocks ? driverOver(nonBlocking) : undefined)
+    : Engine.async(state, driverOver(nonBlocking));
+  return Object.assign(storeFrom(engine), { layers: Object.freeze([...layers]) }) as never;
+}
+
+/** When someone else changes a shared layer, the layers above it drop their copies. */
+function followChanges(state: StoreState, above: Engine[], synchronous: boolean): ChangeListener {
+  return (change) => {
+    for (const layer of [...above].reverse()) {
+      if (layer.state.destroyed) continue;
+      void attempt(
+        () => drop(synchronous ? layer : layer.nonBlocking, change),
+        (error) => state.reporter.recovered(error),
+      );
+    }
+    state.announce(change);
+  };
+}
+
+function drop(layer: Engine, change: Change): MaybePromise<unknown> {
+  if ("key" in change) return layer.remove(change.key);
+  return "tags" in change ? layer.removeTagged(change.tags) : layer.removePrefixed(change.prefix);
+}
+
+function checkLayers(layers: unknown): Engine[] {
+  if (!Array.isArray(layers) || layers.length === 0) {
+    throw mustBe("The layers", "an array of stores from fast to slow, such as [memoryStore(), diskStore()]", layers);
+  }
+  const engines = layers.map((layer: unknown, i) => {
+    const engine = engineOf(layer);
+    if (!engine) throw mustBe(`layers[${i}]`, "a memostash store (createStore makes one of your own)", layer);
+    return engine;
+  });
+  if (new Set(engines.map((engine) => engine.state)).size < engines.length) {
+    throw new CacheError("INVALID_OPTION", "The same store is given as two layers; give each store once");
+  }
+  return engines;
+}

@@ -1,0 +1,61 @@
+import { PathIndex } from "../../base/path-index.js";
+import { digestPath, type Path } from "../../base/path.js";
+import type { Expiring } from "../../eviction/expiry.js";
+import type { Tracked } from "../../eviction/policy.js";
+import type { Entry, Stamp } from "../contract/entry.js";
+import { WatchedKeys } from "../contract/watch.js";
+
+/** An entry in memory, with its links. Each field costs 8 bytes an entry. */
+export class Cell implements Entry, Tracked, Expiring {
+  older: Tracked | undefined = undefined;
+  newer: Tracked | undefined = undefined;
+  mark = 0;
+  expiryPosition = 0;
+
+  constructor(
+    readonly space: KeySpace,
+    readonly path: Path,
+    /** As held, which is not always as given out: see `Cells.entryOf`. */
+    readonly value: unknown,
+    readonly writtenAt: number,
+    readonly expiresAt: number,
+    readonly tags: readonly string[],
+    readonly stamp: Stamp | undefined,
+    readonly size: number,
+  ) {}
+}
+
+/**
+ * The cells of one memoized function, found by its bare arguments; or, without a prefix, those that were set by
+ * string. A function's keys are spelled out as strings only for someone who asks.
+ */
+export class KeySpace extends WatchedKeys {
+  readonly cells = new PathIndex<Cell>();
+  /** Cells and open watches. The store lists a space only while it has some. */
+  users = 0;
+  /** Built when someone first looks up one of a function's results by string. */
+  private spelled: Map<string, Cell> | undefined = undefined;
+
+  spell(path: Path): string {
+    return this.prefix === undefined ? (path as string) : this.prefix + digestPath(this.prefix, path);
+  }
+
+  findSpelled(key: string): Cell | undefined {
+    this.spelled ??= new Map(this.cells.items().map((cell) => [this.spell(cell.path), cell]));
+    return this.spelled.get(key);
+  }
+
+  revokeSpelled(key: string): void {
+    for (const { path } of this.latest.items()) if (this.spell(path) === key) this.revoke(path);
+  }
+
+  add(cell: Cell): void {
+    this.cells.set(cell);
+    this.spelled?.set(this.spell(cell.path), cell);
+  }
+
+  delete(cell: Cell): void {
+    this.cells.delete(cell.path);
+    this.spelled?.delete(this.spell(cell.path));
+  }
+}
