@@ -1,0 +1,136 @@
+import { contentOf } from "../base/content.js";
+import { fieldsOf, isEnumerable, kindOf, type Kind } from "../base/kinds.js";
+import { describeTrail } from "../base/trail.js";
+import type { Classes, Special, SpecialObject } from "./form.js";
+
+/** Hears where a value holds something that cannot come back as it is, and the remedy. Throws to refuse it. */
+export type OnLoss = (problem: string, remedy: string) => void;
+
+/** Our own mark, and the names that the MessagePack library does not treat as plain data. */
+const RESERVED_NAMES = new Set(["$", "__proto__", "constructor", "toJSON", "hasOwnProperty"]);
+
+const LEFT_OUT: Special = { $: "undefined" };
+
+/** Rewrites one value as data that MessagePack keeps exactly. */
+export class Lowering {
+  /** Whether the result holds any special form. If not, it needs no raising. */
+  special = false;
+  private readonly numbers = new Map<object, number>();
+  private readonly ancestors: object[] = [];
+
+  constructor(
+    private readonly classes: Classes,
+    private readonly onLoss: OnLoss,
+  ) {}
+
+  lower(value: unknown): unknown {
+    switch (typeof value) {
+      case "string":
+        return value.isWellFormed() ? value : this.mark({ $: "utf16", v: Buffer.from(value, "utf16le") });
+      case "number":
+        return Object.is(value, -0) ? this.mark({ $: "-0" }) : value;
+      case "boolean":
+        return value;
+      case "undefined":
+        return this.mark({ $: "undefined" });
+      case "bigint":
+        return this.mark({ $: "bigint", v: value.toString() });
+      case "symbol": {
+        const key = Symbol.keyFor(value);
+        return key?.isWellFormed() ? this.mark({ $: "symbol", v: key }) : this.leaveOut(value, "a unique symbol");
+      }
+      case "function":
+        return this.leaveOut(value, "a function");
+      default:
+        return value === null ? null : this.lowerObject(value as object);
+    }
+  }
+
+  private mark(form: Special): Special {
+    this.special = true;
+    return form;
+  }
+
+  private lose(value: unknown, description: string, remedy = "Leave it out"): void {
+    this.onLoss(`${describeTrail("value", [...this.ancestors, value])} is ${description}`, remedy);
+  }
+
+  private leaveOut(value: unknown, description: string): Special {
+    this.lose(value, description);
+    return this.mark(LEFT_OUT);
+  }
+
+  private lowerObject(value: object): unknown {
+    const number = this.numbers.get(value);
+    if (number !== undefined) return this.mark({ $: "ref", v: number });
+    this.numbers.set(value, this.numbers.size);
+
+    const kind = kindOf(value);
+    const listed = kind.custom && !kind.hidden && this.classes.get(kind.name) === Object.getPrototypeOf(value);
+    if (kind.hidden) this.lose(value, `an instance of ${kind.name || "a class"}, whose state cannot be read`);
+    else if (kind.custom && !listed) {
+      this.lose(value, `an instance of ${kind.name || "a class"}`, `Add ${kind.name || "its class"} to "classes"`);
+    }
+    const asPlainData = kind.custom && !listed && (kind.base === "Object" || kind.base === "Opaque");
+
+    this.ancestors.push(value);
+    const lowered = asPlainData
+      ? this.lowerAny(value, kindOf({}), Object.keys(value))
+      : this.lowerAny(value, kind, fieldsOf(value, kind), listed ? kind.name : undefined);
+    this.ancestors.pop();
+    return lowered;
+  }
+
+  private lowerAny(value: object, kind: Kind, fields: (string | symbol)[], className?: string): unknown {
+    if (className === undefined && kind.builtinName === "Object" && fields.every(isOrdinaryName)) {
+      const record: Record<string, unknown> = {};
+      for (const name of fields) {
+        const lowered = this.lower((value as Record<string, unknown>)[name]);
+        if (lowered !== LEFT_OUT) record[name] = lowered;
+      }
+      return record;
+    }
+    if (className === undefined && kind.base === "Array" && fields.length === 0 && isDense(value as unknown[])) {
+      return Array.from(value as unknown[], (item) => this.lower(item));
+    }
+
+    const form: SpecialObject = { $: "object", t: kind.builtinName, f: [] };
+    if (className !== undefined) form.c = className;
+    this.addContent(form, value, kind);
+    for (const name of fields) {
+      const loweredName = this.lower(name);
+      const lowered = loweredName === LEFT_OUT ? LEFT_OUT : this.lower(Reflect.get(value, name));
+      if (lowered !== LEFT_OUT) form.f.push(loweredName, lowered, isEnumerable(value, name));
+    }
+    return this.mark(form);
+  }
+
+  private addContent(form: SpecialObject, value: object, kind: Kind): void {
+    if (kind.base === "Array" || kind.base === "Map" || kind.base === "Set") {
+      const items: unknown[] = (form.i = []);
+      if (kind.base === "Array") form.v = (value as unknown[]).length;
+      (value as Map<unknown, unknown>).forEach((item, key) => {
+        if (kind.base !== "Set") items.push(this.lower(key));
+        items.push(this.lower(item));
+      });
+      return;
+    }
+    const content = contentOf(value, kind);
+    if (content instanceof Uint8Array) form.v = Buffer.from(content.buffer, content.byteOffset, content.length);
+    else if (content !== undefined) form.v = this.lowerContent(content);
+  }
+
+  /** Content is not part of the value's own graph, so its lists get no numbers. */
+  private lowerContent(content: unknown): unknown {
+    return Array.isArray(content) ? content.map((item) => this.lowerContent(item)) : this.lower(content);
+  }
+}
+
+function isOrdinaryName(name: string | symbol): name is string {
+  return typeof name === "string" && !RESERVED_NAMES.has(name) && name.isWellFormed();
+}
+
+function isDense(items: unknown[]): boolean {
+  for (let i = 0; i < items.length; i++) if (!(i in items)) return false;
+  return true;
+}
