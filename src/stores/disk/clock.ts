@@ -1,0 +1,21 @@
+import { performance } from "node:perf_hooks";
+import timers from "node:timers";
+import { sharedByCopies } from "../../base/platform.js";
+
+// The file system and other processes live in real time, whatever clock a test installs later.
+export const realNow = Date.now;
+export const { setTimeout: setRealTimeout, setInterval: setRealInterval, clearInterval: clearRealInterval } = timers;
+
+/** A file's time comes back up to a microsecond off, so moments this far apart still keep their order. */
+export const MOMENT_STEP = 4;
+
+const latest = sharedByCopies("moment", () => ({ moment: 0 }));
+
+/** Microseconds since 1970, later at every call, so that uses within one millisecond have an order too. */
+export function nextMoment(): number {
+  const now = Date.now();
+  const fine = performance.timeOrigin + performance.now();
+  // The fine clock orders processes among each other, but does not follow when the system's is set.
+  const moment = Math.floor((Math.abs(fine - now) < 2 ? fine : now) * 1000);
+  return (latest.moment = Math.max(moment, latest.moment + MOMENT_STEP));
+}

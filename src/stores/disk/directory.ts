@@ -1,0 +1,108 @@
+import type { RemovalCause } from "../../base/events.js";
+import { wait, type Task } from "../../base/task.js";
+import type { Limits } from "../../eviction/policy.js";
+import { EVERYTHING, hasExpired } from "../contract/entry.js";
+import type { StoreState } from "../contract/state.js";
+import { expiryOf, type Catalog, type Listing } from "./catalog.js";
+import { EntryFiles, type EntryFile } from "./entry-files.js";
+import type { Files } from "./files.js";
+import type { FileHeader } from "./formats.js";
+import { Journal, type JournalRecord } from "./journal.js";
+import type { Layout } from "./layout.js";
+import { Locks } from "./locks.js";
+import { TagMarks } from "./tag-marks.js";
+import { WorkFiles } from "./work-files.js";
+
+export interface DiskLimits extends Limits {
+  readonly evict: "lru" | "fifo";
+  readonly pruneRate: number;
+}
+
+/** What one store knows of its directory. Its sync and its async face share this. */
+export class Knowledge {
+  readonly journal: Journal;
+  /** Made by the first prune. A store that only reads never has one. */
+  catalog: Catalog | undefined = undefined;
+  /** A scan of the async face that is under way. It never rejects. */
+  scanning: Promise<unknown> | undefined = undefined;
+  othersWrite = false;
+  /** Once destroyed, the directory may be someone else's by the time this store is collected. */
+  cancelFinalizer: (() => void) | undefined = undefined;
+
+  constructor(
+    readonly state: StoreState,
+    readonly layout: Layout,
+    readonly limits: DiskLimits,
+  ) {
+    this.journal = new Journal(layout.journal, limits.maxSize, (record) => {
+      if (record) this.note(record);
+      else this.catalog = undefined;
+      this.othersWrite ||= !record || record.written !== undefined;
+      const change = record ? record.change : EVERYTHING;
+      if (change) state.changedElsewhere(change);
+    });
+  }
+
+  note({ written, gone }: JournalRecord): void {
+    const { catalog } = this;
+    if (!catalog) return;
+    for (const id of gone ?? []) catalog.delete(id);
+    if (!written) return;
+    catalog.set(written);
+    catalog.writes++;
+  }
+}
+
+/** The parts of a cache directory, as one face of a store works on them. */
+export class Directory {
+  readonly state: StoreState;
+  readonly layout: Layout;
+  readonly limits: DiskLimits;
+  readonly marks: TagMarks;
+  readonly entries: EntryFiles;
+  readonly work: WorkFiles;
+  readonly locks: Locks;
+
+  constructor(
+    readonly knowledge: Knowledge,
+    readonly files: Files,
+  ) {
+    ({ state: this.state, layout: this.layout, limits: this.limits } = knowledge);
+    this.marks = new TagMarks(files, this.layout);
+    this.entries = new EntryFiles(files, this.layout, this.marks);
+    this.work = new WorkFiles(files, this.layout);
+    this.locks = new Locks(files, this.layout);
+  }
+
+  *catchUp(): Task<void> {
+    yield* wait(this.knowledge.journal.catchUp(this.files));
+  }
+
+  /** Tells the other processes, and this one's catalog. */
+  *record(record: JournalRecord): Task<void> {
+    this.knowledge.note(record);
+    yield* this.knowledge.journal.append(this.files, record);
+  }
+
+  /** By its own lifetime or by this store's, which may be shorter than its writer's. */
+  isExpired(header: FileHeader): boolean {
+    return hasExpired({ expiresAt: expiryOf(header, this.state.maxAge) });
+  }
+
+  isLive(file: EntryFile | undefined): file is EntryFile & { header: FileHeader } {
+    return file?.state === "whole" && !this.isExpired(file.header!);
+  }
+
+  /** An entry of another format version is ranked by its last use and never expires, so it leaves when room is needed. */
+  listingOf({ id, size, usedAt, header }: EntryFile): Listing {
+    const rank = header && this.limits.evict === "fifo" ? header.moment : usedAt;
+    return { id, size, rank, storedAt: header?.storedAt ?? Infinity, expiresAt: header?.expiresAt };
+  }
+
+  /** Removes and reports an entry. False if someone else was quicker. */
+  *drop(id: string, header: FileHeader | undefined, cause: RemovalCause): Task<boolean> {
+    const removed = yield* this.entries.remove(id, header);
+    if (removed) this.state.removed(header?.key, cause);
+    return removed;
+  }
+}

@@ -1,0 +1,182 @@
+import { dirname } from "node:path";
+import { CacheError } from "../../base/errors.js";
+import { isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
+import type { Driver } from "../contract/driver.js";
+import { entryFrom } from "../contract/entry-header.js";
+import type { Entry } from "../contract/entry.js";
+import type { Watch } from "../contract/watch.js";
+import { expiryOf } from "./catalog.js";
+import { Changes } from "./changes.js";
+import type { Directory } from "./directory.js";
+import { quietly } from "./files.js";
+import type { Format } from "./formats.js";
+import { idOf } from "./layout.js";
+import type { HeldLock } from "./locks.js";
+import type { PruneSchedule } from "./prune-schedule.js";
+import { Pruner } from "./pruner.js";
+
+/** How many milliseconds a memory layer may go without hearing from other processes. */
+const POLL_INTERVAL = 250;
+
+/** Not the driver's own, since a load may begin on the sync face and end on the async one. */
+const heldLocks = new WeakMap<Watch, HeldLock>();
+
+/** One face of a disk store. */
+export class DiskDriver implements Driver {
+  private readonly changes: Changes;
+  private polledAt = -Infinity;
+  private polling: Promise<void> | undefined = undefined;
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly format: Format,
+    private readonly schedule: PruneSchedule,
+  ) {
+    this.changes = new Changes(directory, format);
+  }
+
+  read(key: string, use: boolean): MaybePromise<Entry | undefined> {
+    return run(this.readEntry(key, use));
+  }
+
+  write(key: string, entry: Entry, watch: Watch | undefined): MaybePromise<boolean> {
+    return run(this.writeAndPrune(key, entry, watch));
+  }
+
+  remove(key: string): MaybePromise<boolean> {
+    return run(this.changes.remove(key));
+  }
+
+  removeTagged(tags: readonly string[]): MaybePromise<void> {
+    return run(this.changes.removeTagged(tags));
+  }
+
+  removePrefixed(prefix: string): MaybePromise<void> {
+    return run(this.changes.removePrefixed(prefix));
+  }
+
+  keys(): MaybePromise<string[]> {
+    return run(this.listKeys());
+  }
+
+  prune(): MaybePromise<string[]> {
+    return run(new Pruner(this.directory).prune());
+  }
+
+  evict(count: number): MaybePromise<string[]> {
+    return run(new Pruner(this.directory).evict(count));
+  }
+
+  /** No file stays open between operations, so there is only memory to give back. */
+  close(): void {
+    this.directory.knowledge.catalog = undefined;
+  }
+
+  destroy(): MaybePromise<void> {
+    return run(this.removeEverything());
+  }
+
+  poll(): MaybePromise<void> {
+    if (this.polling) return this.polling;
+    const now = Date.now();
+    if (Math.abs(now - this.polledAt) < POLL_INTERVAL) return;
+    this.polledAt = now;
+    const polled = run(this.directory.catchUp());
+    return isThenable(polled) ? (this.polling = polled.finally(() => (this.polling = undefined))) : polled;
+  }
+
+  claim(watch: Watch, exclusive: boolean): MaybePromise<void> {
+    return run(this.claimKey(watch, exclusive));
+  }
+
+  confirm(): MaybePromise<void> {
+    return run(this.directory.catchUp());
+  }
+
+  unlock(watch: Watch): MaybePromise<void> {
+    const lock = heldLocks.get(watch);
+    heldLocks.delete(watch);
+    return lock && run(this.directory.locks.release(lock));
+  }
+
+  release(watch: Watch): MaybePromise<void> {
+    return this.unlock(watch);
+  }
+
+  private *readEntry(key: string, use: boolean): Task<Entry | undefined> {
+    const { directory } = this;
+    const id = idOf(key);
+    const found = yield* this.format.read(id, use && directory.limits.evict === "lru");
+    if (found === undefined || found === "foreign") return undefined;
+    if (found === "damaged" || found.header.key !== key) {
+      yield* quietly(this.discardDamaged(id));
+      throw new CacheError(
+        "DAMAGED_ENTRY",
+        `${directory.layout.entry(id)} is damaged and was read as a miss. If this recurs, check the disk`,
+      );
+    }
+    const { header } = found;
+    const expired = directory.isExpired(header);
+    if (expired || (header.tags && !(yield* directory.marks.areIntact(id, header)))) {
+      yield* quietly(this.discard(id, header.nonce, expired));
+      return undefined;
+    }
+    const decoded = yield* found.decode();
+    return decoded && entryFrom({ ...header, expiresAt: expiryOf(header, directory.state.maxAge) }, decoded.value);
+  }
+
+  /** Looks again first, since a new entry may have taken the place of the dead one. */
+  private *discard(id: string, nonce: string, expired: boolean): Task<void> {
+    const header = (yield* this.directory.entries.describe(id))?.header;
+    if (header?.nonce === nonce) yield* this.directory.drop(id, header, expired ? "expired" : "invalidated");
+  }
+
+  private *discardDamaged(id: string): Task<void> {
+    yield* this.directory.drop(id, undefined, "damaged");
+    yield* this.directory.record({ gone: [id] });
+  }
+
+  private *writeAndPrune(key: string, entry: Entry, watch: Watch | undefined): Task<boolean> {
+    const { knowledge, state } = this.directory;
+    const size = yield* this.changes.write(key, entry, watch);
+    if (size === undefined) return false;
+    try {
+      if (this.schedule.isDueAfter(size, knowledge.othersWrite)) yield* new Pruner(this.directory).pruneAfterWrite();
+    } catch (error) {
+      // The entry is stored, which is what the caller asked for.
+      state.reporter.recovered(error);
+    }
+    return true;
+  }
+
+  private *listKeys(): Task<string[]> {
+    const { directory } = this;
+    const keys: string[] = [];
+    yield* directory.entries.scan((file) => void (directory.isLive(file) && keys.push(file.header.key)));
+    return keys;
+  }
+
+  private *claimKey(watch: Watch, exclusive: boolean): Task<void> {
+    const key = watch.path as string;
+    const lock = exclusive ? yield* this.directory.locks.acquire(idOf(key), key) : "ours";
+    watch.contended = lock === "taken";
+    if (typeof lock === "object") heldLocks.set(watch, lock);
+    // Last, so that all which came before the load is behind us, the previous holder's write included.
+    yield* this.directory.catchUp();
+  }
+
+  /** Nothing is journaled: other processes take the loss of the journal to mean that everything has changed. */
+  private *removeEverything(): Task<void> {
+    const { files, layout, knowledge, work, locks } = this.directory;
+    for (const { path } of yield* work.list()) yield* files.remove(path);
+    yield* locks.breakPrefixed("");
+    yield* this.changes.dropPrefixed("", []);
+    yield* knowledge.journal.erase(files);
+    const { journal, tags, headers, bookkeeping, dir } = layout;
+    for (const path of [layout.work, layout.locks, journal, tags, headers, bookkeeping, dirname(bookkeeping), dir]) {
+      yield* files.removeIfEmpty(path);
+    }
+    knowledge.catalog = undefined;
+    knowledge.cancelFinalizer?.();
+  }
+}

@@ -1,0 +1,155 @@
+// How an entry becomes files: in our format, one frame; in the user's, their file and a frame beside it.
+import { crc32 } from "node:zlib";
+import { CacheError } from "../../base/errors.js";
+import { ignore, isThenable, type Task } from "../../base/task.js";
+import { readFrame, writeFrame, type Unreadable } from "../../codec/frame.js";
+import type { ValueCodec } from "../../codec/value-codec.js";
+import type { EntryHeader } from "../contract/entry-header.js";
+import { nextMoment } from "./clock.js";
+import type { Files } from "./files.js";
+import { inside, type Layout } from "./layout.js";
+
+export interface FileHeader extends EntryHeader {
+  /** Tells this write from every other of the same key. */
+  readonly nonce: string;
+  /** When it reached this directory, in milliseconds. For a copy from another layer, later than `writtenAt`. */
+  readonly storedAt: number;
+  /** The same in microseconds, and different for every write. The time of last use is the file's own. */
+  readonly moment: number;
+  /** Describes the user's file, if that holds the value. */
+  readonly file?: { readonly size: number; readonly crc: number };
+}
+
+/** Files that have been written, and where they go. The last rename completes the entry. */
+export interface Draft {
+  readonly size: number;
+  readonly moves: readonly (readonly [from: string, to: string])[];
+}
+
+export interface Found {
+  readonly header: FileHeader;
+  /** `undefined` if the entry was replaced or removed in the meantime. */
+  decode(): Task<{ value: unknown } | undefined>;
+}
+
+export interface Format {
+  /** Does all that can be done with the value before any file is touched, and returns the rest of the work. */
+  prepare(id: string, header: FileHeader, value: unknown): (workPath: (suffix: string) => string) => Task<Draft>;
+  read(id: string, touch: boolean): Task<Found | Unreadable | undefined>;
+}
+
+function readAndTouch(files: Files, path: string, touch: boolean): Task<Buffer | undefined> {
+  return files.withFile(path, "r", function* (fd) {
+    const bytes = yield* files.readRest(fd, 0);
+    if (touch) yield* files.touchOpen(fd, nextMoment());
+    return bytes;
+  });
+}
+
+export class OurFormat implements Format {
+  constructor(
+    private readonly files: Files,
+    private readonly layout: Layout,
+    private readonly codec: ValueCodec,
+  ) {}
+
+  prepare(id: string, header: FileHeader, value: unknown): ReturnType<Format["prepare"]> {
+    const { files, layout } = this;
+    const frame = writeFrame(header, this.codec.encode(value));
+    return function* (workPath) {
+      const path = workPath(".tmp");
+      yield* files.create(path, frame, header.moment);
+      return { size: frame.length, moves: [[path, layout.entry(id)]] };
+    };
+  }
+
+  *read(id: string, touch: boolean): Task<Found | Unreadable | undefined> {
+    const bytes = yield* readAndTouch(this.files, this.layout.entry(id), touch);
+    const frame = bytes && readFrame<FileHeader>(bytes);
+    if (typeof frame !== "object") return frame;
+    return { header: frame.header, decode: () => immediately({ value: this.codec.decode(frame.body) }) };
+  }
+}
+
+// eslint-disable-next-line require-yield
+function* immediately<Value>(value: Value): Task<Value> {
+  return value;
+}
+
+export interface UserFunctions {
+  readonly readFn: (path: string) => unknown;
+  readonly writeFn: (value: unknown, path: string) => unknown;
+}
+
+export class UserFormat implements Format {
+  constructor(
+    private readonly files: Files,
+    private readonly layout: Layout,
+    private readonly functions: UserFunctions,
+  ) {}
+
+  prepare(id: string, header: FileHeader, value: unknown): ReturnType<Format["prepare"]> {
+    return (workPath) => this.write(id, header, value, workPath(this.layout.extension), workPath(".head.tmp"));
+  }
+
+  *read(id: string, touch: boolean): Task<Found | Unreadable | undefined> {
+    const { files, layout } = this;
+    const frameBytes = yield* files.readFile(inside(layout.headers, id));
+    const frame = frameBytes && readFrame<FileHeader>(frameBytes);
+    if (typeof frame !== "object") return frame;
+    const { header } = frame;
+    const path = layout.entry(id);
+    const before = yield* files.stat(path);
+    const bytes = yield* readAndTouch(files, path, touch);
+    // Two files cannot be replaced at once, so a mismatch may be a write under way and is not called damage.
+    if (!before || !bytes || bytes.length !== header.file?.size || crc32(bytes) !== header.file.crc) return undefined;
+    return { header, decode: () => this.decode(path, before.ino) };
+  }
+
+  private *write(id: string, header: FileHeader, value: unknown, path: string, headerPath: string): Task<Draft> {
+    const { files, layout } = this;
+    yield* files.makeDirectory(layout.work);
+    yield* files.makeDirectory(layout.headers);
+    yield* files.withDescriptor(this.callUser("writeFn", () => this.functions.writeFn(value, path)));
+    const bytes = yield* files.readFile(path);
+    if (!bytes) {
+      throw new CacheError(
+        "STORE_FAILED",
+        "writeFn left no file. It must write to the path that it is given before it returns",
+      );
+    }
+    yield* files.touch(path, header.moment);
+    const frame = writeFrame({ ...header, file: { size: bytes.length, crc: crc32(bytes) } }, Buffer.alloc(0));
+    yield* files.create(headerPath, frame);
+    return {
+      size: bytes.length + frame.length,
+      moves: [
+        [headerPath, inside(layout.headers, id)],
+        [path, layout.entry(id)],
+      ],
+    };
+  }
+
+  /** `readFn` opens the file anew, so what it read counts only if that is still the file which we checked. */
+  private *decode(path: string, inode: number): Task<{ value: unknown } | undefined> {
+    const { files } = this;
+    try {
+      const value = yield* files.withDescriptor(this.callUser("readFn", () => this.functions.readFn(path)));
+      return (yield* files.stat(path))?.ino === inode ? { value } : undefined;
+    } catch (error) {
+      if ((yield* files.stat(path))?.ino === inode) throw error;
+      return undefined;
+    }
+  }
+
+  private *callUser(name: string, call: () => unknown): Task<unknown> {
+    const result = call();
+    if (!isThenable(result)) return result;
+    if (!this.files.blocking) return yield result;
+    result.then(undefined, ignore);
+    throw new CacheError(
+      "ASYNC_STORE",
+      `${name} returned a promise, which a sync call cannot wait for. Use the store's .async`,
+    );
+  }
+}

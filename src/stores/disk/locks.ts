@@ -1,0 +1,122 @@
+/*
+ * A lock is a file that names the thread which is loading a key. It only spares work: no result depends on it.
+ *
+ * A waiter asks the operating system whether the holder still runs, so a holder that is busy in synchronous code
+ * keeps its lock and a killed one loses it at once. Where that cannot be asked, as from another container, the
+ * holder's heartbeat decides.
+ */
+import { ignore, promised, run, type Task } from "../../base/task.js";
+import { clearRealInterval, realNow, setRealInterval } from "./clock.js";
+import { Files, quietly } from "./files.js";
+import { inside, type Layout } from "./layout.js";
+import { livenessOf, newNonce, thisOwner } from "./owner.js";
+
+const HEARTBEAT = 1000;
+/** Three missed beats and some slack, which still hands over within five seconds. */
+const SILENCE = 4000;
+/** A lock, or the guard that lets one waiter at a time remove a dead holder's. */
+const NAME = /^[0-9a-f]{32}(\.guard)?$/;
+
+export interface HeldLock {
+  readonly path: string;
+  readonly content: string;
+  readonly heartbeat: NodeJS.Timeout;
+}
+
+const inBackground = new Files(false);
+
+export class Locks {
+  constructor(
+    private readonly files: Files,
+    private readonly layout: Layout,
+  ) {}
+
+  /** "ours" if this very thread holds it, which must never wait for itself. */
+  *acquire(id: string, key: string): Task<HeldLock | "ours" | "taken"> {
+    const path = inside(this.layout.locks, id);
+    const content = describeHolder(key);
+    for (let tries = 0; tries < 2; tries++) {
+      if (yield* this.create(path, content)) {
+        const beat = (): void => void promised(() => run(inBackground.touch(path, realNow() * 1000))).catch(ignore);
+        return { path, content, heartbeat: setRealInterval(beat, HEARTBEAT).unref() };
+      }
+      const holder = yield* this.contentOf(path);
+      if (holder?.startsWith(`${thisOwner()} `)) return "ours";
+      if (holder !== undefined && !(yield* this.removeIfAbandoned(path, holder))) break;
+    }
+    return "taken";
+  }
+
+  *release({ path, content, heartbeat }: HeldLock): Task<void> {
+    clearRealInterval(heartbeat);
+    // An invalidation may have broken it, and someone else taken it since.
+    if ((yield* this.contentOf(path)) === content) yield* this.files.remove(path);
+  }
+
+  *break(id: string): Task<void> {
+    yield* this.files.remove(inside(this.layout.locks, id));
+  }
+
+  *breakPrefixed(prefix: string): Task<void> {
+    const quotedPrefix = ` ${JSON.stringify(prefix).slice(0, -1)}`;
+    for (const path of yield* this.paths()) {
+      const holder = (yield* this.contentOf(path)) ?? "";
+      if (prefix === "" || holder.startsWith(quotedPrefix, holder.indexOf(' "'))) yield* this.files.remove(path);
+    }
+  }
+
+  *removeAbandoned(): Task<void> {
+    for (const path of yield* this.paths()) {
+      const holder = yield* this.contentOf(path);
+      if (holder === undefined) continue;
+      if (!path.endsWith(".guard")) yield* this.removeIfAbandoned(path, holder);
+      else if (yield* this.isAbandoned(path, holder)) yield* this.files.remove(path);
+    }
+  }
+
+  private *paths(): Task<string[]> {
+    const { locks } = this.layout;
+    return (yield* this.files.list(locks)).filter((name) => NAME.test(name)).map((name) => inside(locks, name));
+  }
+
+  private *create(path: string, content: string): Task<boolean> {
+    try {
+      return yield* this.files.create(path, Buffer.from(content));
+    } catch (error) {
+      yield* quietly(this.files.remove(path));
+      throw error;
+    }
+  }
+
+  private *contentOf(path: string): Task<string | undefined> {
+    return (yield* this.files.readFile(path))?.toString();
+  }
+
+  private *isAbandoned(path: string, holder: string): Task<boolean> {
+    const liveness = yield* livenessOf(this.files, holder.split(" ")[0]!);
+    if (liveness !== "unknown") return liveness === "dead";
+    const stats = yield* this.files.stat(path);
+    return stats !== undefined && realNow() - stats.mtimeMs > SILENCE;
+  }
+
+  /** Without the guard, a second waiter could remove the lock that the first has just taken. */
+  private *removeIfAbandoned(path: string, holder: string): Task<boolean> {
+    if (!(yield* this.isAbandoned(path, holder))) return false;
+    const guard = `${path}.guard`;
+    if (!(yield* this.create(guard, describeHolder("")))) {
+      const guardHolder = yield* this.contentOf(guard);
+      if (guardHolder !== undefined && (yield* this.isAbandoned(guard, guardHolder))) yield* this.files.remove(guard);
+      return false;
+    }
+    try {
+      if ((yield* this.contentOf(path)) === holder) yield* this.files.remove(path);
+      return true;
+    } finally {
+      yield* this.files.remove(guard);
+    }
+  }
+}
+
+function describeHolder(key: string): string {
+  return `${thisOwner()} ${newNonce()} ${JSON.stringify(key)}`;
+}

@@ -1,0 +1,44 @@
+// Clears away what crashes and overwrites leave behind.
+import type { Task } from "../../base/task.js";
+import type { Directory } from "./directory.js";
+import type { Mark } from "./tag-marks.js";
+
+/** Removes those of `suspects` that are damaged, and not just half-way through a write. Returns their ids. */
+export function* removeDamaged(directory: Directory, suspects: readonly string[]): Task<string[]> {
+  if (suspects.length === 0) return [];
+  const beingWritten = new Set((yield* directory.work.list()).map(({ id }) => id));
+  const removed: string[] = [];
+  for (const id of suspects) {
+    if (beingWritten.has(id) || (yield* directory.entries.describe(id))?.state !== "damaged") continue;
+    yield* directory.drop(id, undefined, "damaged");
+    removed.push(id);
+  }
+  return removed;
+}
+
+/** `current` holds `<id>.<nonce>` for tagged entries that were just seen, whose marks need no second look. */
+export function* removeStrayMarks(
+  { files, marks, work, entries }: Directory,
+  current: ReadonlySet<string>,
+): Task<void> {
+  const directories = yield* marks.directories();
+  const suspects: Mark[] = [];
+  const inUse = new Set<string>();
+  yield* files.forEach(directories, function* (directory) {
+    for (const mark of yield* marks.marksIn(directory)) {
+      if (current.has(`${mark.id}.${mark.nonce}`)) inUse.add(directory);
+      else suspects.push(mark);
+    }
+  });
+  // A write makes its file, then its marks, then renames. Looking in the same order cannot miss one.
+  const beingWritten = new Set((yield* work.list()).map(({ nonce }) => nonce));
+  yield* files.forEach(suspects, function* ({ path, id, nonce }) {
+    if (beingWritten.has(nonce)) return;
+    const file = yield* entries.describe(id);
+    if (file?.header?.nonce !== nonce && file?.state !== "foreign") yield* files.remove(path);
+  });
+  yield* files.forEach(
+    directories.filter((directory) => !inUse.has(directory)),
+    (directory) => files.removeIfEmpty(directory),
+  );
+}

@@ -1,0 +1,57 @@
+import type { Task } from "../../base/task.js";
+import { realNow } from "./clock.js";
+import type { Files } from "./files.js";
+import { inside, type Layout } from "./layout.js";
+import { livenessOf, NONCE_PATTERN, OWNER_PATTERN, thisOwner } from "./owner.js";
+
+/** An invalidation removes the file of a "load", whose rename then fails. That of a "set" is left to land. */
+export type Role = "load" | "set";
+
+interface WorkFile {
+  readonly path: string;
+  readonly id: string;
+  readonly nonce: string;
+  readonly role: string;
+  readonly owner: string;
+}
+
+const NAME = new RegExp(`^([0-9a-f]{32})\\.(${NONCE_PATTERN})\\.(load|set)\\.(${OWNER_PATTERN})\\.`);
+
+/** No write takes this many milliseconds. Only for a file whose owner we cannot see. */
+const LONGEST_WRITE = 10 * 60_000;
+
+/** Files that are being written, and are not entries yet. */
+export class WorkFiles {
+  constructor(
+    private readonly files: Files,
+    private readonly layout: Layout,
+  ) {}
+
+  /** `suffix` lets a user's `writeFn` see the extension that it expects. */
+  pathFor(id: string, nonce: string, role: Role, suffix: string): string {
+    return inside(this.layout.work, `${id}.${nonce}.${role}.${thisOwner()}${suffix}`);
+  }
+
+  *list(): Task<WorkFile[]> {
+    return (yield* this.files.list(this.layout.work)).flatMap((name) => {
+      const [, id, nonce, role, owner] = NAME.exec(name) ?? [];
+      return id ? { path: inside(this.layout.work, name), id, nonce: nonce!, role: role!, owner: owner! } : [];
+    });
+  }
+
+  /** Stops the loads of entry `id`, or of all entries, that have passed their last look at the journal. */
+  *cancelLoads(id?: string): Task<void> {
+    for (const file of yield* this.list()) {
+      if (file.role === "load" && (id ?? file.id) === file.id) yield* this.files.remove(file.path);
+    }
+  }
+
+  *removeAbandoned(): Task<void> {
+    const { files } = this;
+    for (const { path, owner } of yield* this.list()) {
+      const liveness = yield* livenessOf(files, owner);
+      const stats = liveness === "unknown" ? yield* files.stat(path) : undefined;
+      if (liveness === "dead" || (stats && realNow() - stats.mtimeMs > LONGEST_WRITE)) yield* files.remove(path);
+    }
+  }
+}
