@@ -1,0 +1,231 @@
+/*
+ * Key encoding. Arguments are flattened into a list of primitive tokens, such that two lists are equal exactly when
+ * the arguments are deeply and strictly equal. Memory looks the list up as it is; other stores get a digest of it.
+ *
+ * A primitive stands for itself. Anything else opens with a marker, which no argument can imitate, and gives its
+ * length before its content, so that a list can be read in only one way. The tokens are a snapshot: editing an
+ * argument later changes nothing. Persistent keys derive from these lists, so the encoding must never change.
+ */
+import { contentOf } from "../base/content.js";
+import { digest, digestText } from "../base/digest.js";
+import { CacheError } from "../base/errors.js";
+import { fieldsOf, kindOf, type Kind } from "../base/kinds.js";
+import type { Path, Token } from "../base/path.js";
+import { describeTrail } from "../base/trail.js";
+import { cacheKey, hasCacheKey } from "./cache-key.js";
+import { identityOf } from "./identity.js";
+
+const marker = (name: string): symbol => Symbol.for(`<${name}>`);
+const NEGATIVE_ZERO = marker("-0");
+const NOT_A_NUMBER = marker("NaN");
+const BIGINT = marker("bigint");
+const SYMBOL = marker("symbol");
+const LONG_TEXT = marker("text");
+const OBJECT = marker("object");
+const ARRAY = marker("array");
+const HOLE = marker("hole");
+const BUILTIN = marker("builtin");
+const INSTANCE = marker("instance");
+const SELF_KEYED = marker("cacheKey");
+const CYCLE = marker("cycle");
+const UNREADABLE = marker("unreadable");
+
+/** V8 hashes a string of over 16,383 characters by its length alone, so longer ones are cut up. */
+const LONGEST_TOKEN = 16_000;
+const DEEPEST = 1000;
+const MOST_VALUES = 5_000_000;
+
+/** How one kind of key treats what it cannot read. */
+export interface Reading {
+  /** For errors: the function, and what the values are to it. */
+  readonly functionName: string;
+  readonly rootName: string;
+  /** The tokens must mean the same in another process. */
+  readonly persistent: boolean;
+  /** If given, takes every function and class instance, none of which is then read or refused. */
+  readonly onService?: (service: WeakKey) => void;
+}
+
+/** Whether `value` is its own token. */
+export function isToken(value: unknown): value is Token {
+  if (typeof value === "string") return value.length <= LONGEST_TOKEN;
+  if (typeof value === "number") return value === value && !Object.is(value, -0);
+  return typeof value === "boolean" || value === undefined || value === null;
+}
+
+/** The result may be `values` itself, which the caller must then leave alone. */
+export function flatten(values: readonly unknown[], reading: Reading): Path {
+  for (let i = 0; i < values.length; i++) if (!isToken(values[i])) return new Flattener(values, reading).flatten();
+  return (values.length === 1 ? values[0] : values) as Path;
+}
+
+const sourceDigests = new WeakMap<Kind, string>();
+
+class Flattener {
+  private readonly tokens: Token[] = [];
+  private readonly ancestors: object[] = [];
+  private budget = MOST_VALUES;
+
+  constructor(
+    private readonly values: readonly unknown[],
+    private readonly reading: Reading,
+  ) {}
+
+  flatten(): Token[] {
+    for (const value of this.values) this.add(value);
+    return this.tokens;
+  }
+
+  private add(value: unknown): void {
+    if (isToken(value)) this.tokens.push(value);
+    else if (typeof value === "object" || typeof value === "function") this.addObject(value as object);
+    else if (typeof value === "number") this.tokens.push(value === 0 ? NEGATIVE_ZERO : NOT_A_NUMBER);
+    else if (typeof value === "string") this.addLongText(value);
+    else if (typeof value === "bigint") this.addMarked(BIGINT, value.toString(16));
+    else {
+      const name = portableName(value as symbol);
+      if (name === undefined) this.addUnreadable(value as symbol, "a unique symbol");
+      else this.addMarked(SYMBOL, name);
+    }
+  }
+
+  private addMarked(mark: symbol, text: string): void {
+    this.tokens.push(mark);
+    this.add(text);
+  }
+
+  private addLongText(text: string): void {
+    this.tokens.push(LONG_TEXT, text.length);
+    for (let i = 0; i < text.length; i += LONGEST_TOKEN) this.tokens.push(text.slice(i, i + LONGEST_TOKEN));
+  }
+
+  private addObject(value: object): void {
+    const { ancestors, tokens } = this;
+    // Only a cycle is a reference. An object that merely occurs twice is read twice, as a copy of it would be.
+    const level = ancestors.indexOf(value);
+    if (level >= 0) return void tokens.push(CYCLE, level);
+    if (ancestors.length >= DEEPEST) throw this.tooLarge(`nested more than ${DEEPEST} levels deep`);
+    const selfKeyed = hasCacheKey(value);
+    if (typeof value === "function" && !selfKeyed) return this.addUnreadable(value, "a function");
+    const kind = kindOf(value);
+    const fields = selfKeyed || kind.hidden ? [] : fieldsOf(value, kind);
+    if (kind.custom && !selfKeyed) {
+      // An instance without fields is likely to keep its state where we cannot see it.
+      const unreadable = kind.hidden || (kind.base === "Object" && fields.length === 0);
+      if (unreadable || this.reading.onService) {
+        return this.addUnreadable(value, `an instance of ${kind.name || "a class"}, whose state cannot be read`);
+      }
+    }
+
+    ancestors.push(value);
+    if (selfKeyed) {
+      const type = typeof value === "function" ? (value as { name: string }) : undefined;
+      tokens.push(SELF_KEYED, this.classToken(value, kind, type?.name ?? kind.name, type));
+      this.add(value[cacheKey]());
+    } else {
+      if (kind.custom) tokens.push(INSTANCE, this.classToken(value, kind, `${kind.name} ${sourceDigest(kind)}`));
+      this.addContent(value, kind);
+      this.addFields(value, fields, kind);
+    }
+    ancestors.pop();
+  }
+
+  private classToken(value: object, kind: Kind, portable: string, type?: object): Token {
+    if (this.reading.persistent || (!kind.custom && !type)) return portable;
+    return identityOf(type ?? (Object.getPrototypeOf(value) as object));
+  }
+
+  private addContent(value: object, kind: Kind): void {
+    const { tokens } = this;
+    if (kind.builtinName === "Object") return void tokens.push(OBJECT);
+    if (kind.base === "Array") return this.addItems(value as unknown[]);
+    tokens.push(BUILTIN, kind.builtinName);
+    if (kind.base === "Map" || kind.base === "Set") {
+      const collection = value as Map<unknown, unknown>;
+      this.addCount(collection.size);
+      collection.forEach((item, key) => {
+        if (kind.base === "Map") this.add(key);
+        this.add(item);
+      });
+    } else if (kind.base === "Error") {
+      this.add((value as Error).name);
+    } else {
+      const content = contentOf(value, kind);
+      this.add(content instanceof Uint8Array ? digest(content) : content);
+    }
+  }
+
+  private addItems(items: unknown[]): void {
+    this.tokens.push(ARRAY);
+    this.addCount(items.length);
+    for (let i = 0; i < items.length; i++) {
+      const item = items[i];
+      if (item === undefined && !(i in items)) this.tokens.push(HOLE);
+      else this.add(item);
+    }
+  }
+
+  private addFields(value: object, fields: (string | symbol)[], kind: Kind): void {
+    // Where an error was made is no part of what it says.
+    const names = kind.base === "Error" ? fields.filter((name) => name !== "stack") : fields;
+    this.addCount(names.length);
+    for (const name of sortFields(names)) {
+      this.add(name);
+      this.add((value as Record<PropertyKey, unknown>)[name]);
+    }
+  }
+
+  private addCount(count: number): void {
+    if ((this.budget -= count) < 0) throw this.tooLarge(`made of more than ${MOST_VALUES} values`);
+    this.tokens.push(count);
+  }
+
+  private addUnreadable(value: WeakKey, description: string): void {
+    const { functionName, rootName, persistent, onService } = this.reading;
+    if (!persistent) return void this.tokens.push(UNREADABLE, identityOf(value));
+    if (onService) {
+      onService(value);
+      return void this.tokens.push(UNREADABLE, typeof value === "object" ? kindOf(value).name : typeof value);
+    }
+    const trail = [...this.ancestors, value];
+    const where =
+      rootName === "args" ? describeTrail(rootName, [this.values, ...trail]) : describeTrail(rootName, trail);
+    throw new CacheError(
+      "UNKEYABLE_ARGUMENT",
+      `${functionName} cannot make a persistent key: ${where} is ${description}. ` +
+        `Use the "key" option to say what counts, or give its class a [cacheKey]() method`,
+    );
+  }
+
+  private tooLarge(problem: string): CacheError {
+    const { functionName, rootName } = this.reading;
+    const option = rootName === "args" || rootName === "key()" ? "key" : "scope";
+    return new CacheError(
+      "ARGUMENTS_TOO_LARGE",
+      `${functionName} cannot make a key: ${rootName} is ${problem}. Use the "${option}" option to name the part that counts`,
+    );
+  }
+}
+
+/** Two modules may each have a class of one name, so its source counts too. */
+function sourceDigest(kind: Kind): string {
+  let known = sourceDigests.get(kind);
+  if (known === undefined) sourceDigests.set(kind, (known = digestText(kind.source)));
+  return known;
+}
+
+/** What a registered or well-known symbol is called in every process. */
+function portableName(symbol: symbol): string | undefined {
+  const key = Symbol.keyFor(symbol);
+  if (key !== undefined) return `for ${key}`;
+  const { description = "" } = symbol;
+  return Reflect.get(Symbol, description.slice("Symbol.".length)) === symbol ? description : undefined;
+}
+
+/** By code unit, which no locale changes. Symbols come last, as they do in `names`. */
+function sortFields(names: (string | symbol)[]): (string | symbol)[] {
+  if (typeof names.at(-1) !== "symbol") return names.sort();
+  const rank = (name: string | symbol): string =>
+    typeof name === "string" ? `a${name}` : `b${portableName(name) ?? identityOf(name)}`;
+  return names.sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
+}

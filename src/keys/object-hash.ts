@@ -1,0 +1,56 @@
+import hashObject from "object-hash";
+import { aBoolean, aFunction, checkOptions, oneOf, someText } from "../base/options.js";
+
+/** The options of the object-hash package. */
+export interface ObjectHashOptions {
+  /** Any hash that `node:crypto` has. Default: `"sha1"`. */
+  algorithm?: string;
+  /** Default: `"hex"`. */
+  encoding?: "hex" | "base64" | "binary";
+  /** Return true for the property names to leave out. */
+  excludeKeys?: (name: string) => boolean;
+  /** Hashes property names only. Default: false. */
+  excludeValues?: boolean;
+  /** Passes over objects of unknown types instead of throwing. Default: false. */
+  ignoreUnknown?: boolean;
+  /** Maps each value before it is hashed. */
+  replacer?(value: unknown): unknown;
+  /** Default: true. */
+  respectFunctionNames?: boolean;
+  /** Default: true. */
+  respectFunctionProperties?: boolean;
+  /** Whether prototypes count. Default: true. */
+  respectType?: boolean;
+  /** Ignores the order within arrays, but never that of the arguments. Default: false. */
+  unorderedArrays?: boolean;
+  /** Default: true. */
+  unorderedObjects?: boolean;
+  /** Ignores the order within sets and maps. Default: true. */
+  unorderedSets?: boolean;
+}
+
+const CHECKS = {
+  algorithm: someText,
+  encoding: oneOf("hex", "base64", "binary"),
+  excludeKeys: aFunction(),
+  excludeValues: aBoolean,
+  ignoreUnknown: aBoolean,
+  replacer: aFunction(),
+  respectFunctionNames: aBoolean,
+  respectFunctionProperties: aBoolean,
+  respectType: aBoolean,
+  unorderedArrays: aBoolean,
+  unorderedObjects: aBoolean,
+  unorderedSets: aBoolean,
+};
+
+/**
+ * A `hash` option built on the object-hash package. It is slower than the default and gives one key to some
+ * arguments that differ, so choose it for its options.
+ */
+export function objectHash(options?: ObjectHashOptions): (args: readonly unknown[]) => string {
+  const checked = checkOptions("objectHash", options, CHECKS) as hashObject.NormalOption;
+  if (!checked.unorderedArrays) return (args) => hashObject(args, checked);
+  // Hashed as one array, f(1, 2) would be f(2, 1).
+  return (args) => args.map((argument) => hashObject([argument], checked)).join();
+}

@@ -1,0 +1,67 @@
+import { startTimer, type Timer } from "../base/timers.js";
+import type { SharedLoad } from "./shared-load.js";
+
+/** One caller's wait, which its own signals and timeout can end without touching anyone else's. */
+export class Caller {
+  /** It has its answer or its error, so nothing more is done on its behalf. */
+  gone = false;
+  load: SharedLoad | undefined = undefined;
+
+  constructor(readonly signals: readonly AbortSignal[]) {}
+
+  join<Outcome>(load: SharedLoad<Outcome>): Promise<Outcome> {
+    this.load = load;
+    return load.join();
+  }
+
+  /** Settles as `work` does, unless a signal fires first, or `timeout` passes and `onTimeout` gives the answer. */
+  wait<Result>(work: () => Promise<Result>, timeout = Infinity, onTimeout?: () => Promise<Result>): Promise<Result> {
+    const { signals } = this;
+    if (signals.length === 0 && timeout === Infinity) return work();
+    return new Promise((resolve, reject) => {
+      for (const signal of signals) signal.throwIfAborted();
+      const stop = (): void => {
+        this.gone = true;
+        clearTimeout(timer);
+        for (const signal of signals) unlisten(signal, abort);
+      };
+      const abort = (reason: unknown): void => {
+        stop();
+        reject(reason);
+        this.load?.leave(reason);
+      };
+      const timer: Timer = startTimer(timeout, () => {
+        stop();
+        resolve(onTimeout!());
+      });
+      for (const signal of signals) listen(signal, abort);
+      const settleWith =
+        <Value>(settle: (value: Value) => void) =>
+        (value: Value): void => {
+          stop();
+          settle(value);
+        };
+      work().then(settleWith(resolve), settleWith(reject));
+    });
+  }
+}
+
+type OnAbort = (reason: unknown) => void;
+
+/** One listener serves all the callers of a signal: Node.js warns of a leak at the eleventh. */
+const waiting = new WeakMap<AbortSignal, Set<OnAbort>>();
+
+function abortAll({ target }: Event): void {
+  const signal = target as AbortSignal;
+  for (const onAbort of waiting.get(signal) ?? []) onAbort(signal.reason);
+}
+
+function listen(signal: AbortSignal, onAbort: OnAbort): void {
+  waiting.set(signal, (waiting.get(signal) ?? new Set<OnAbort>()).add(onAbort));
+  signal.addEventListener("abort", abortAll);
+}
+
+function unlisten(signal: AbortSignal, onAbort: OnAbort): void {
+  const callers = waiting.get(signal);
+  if (callers?.delete(onAbort) && callers.size === 0) signal.removeEventListener("abort", abortAll);
+}

@@ -1,0 +1,120 @@
+import { CacheError, show } from "../base/errors.js";
+import { after, attempt, type MaybePromise } from "../base/task.js";
+import type { Entries } from "../stores/contract/driver.js";
+import type { Entry } from "../stores/contract/entry.js";
+import type { Watch } from "../stores/contract/watch.js";
+import { Backoff } from "./backoff.js";
+import type { Call } from "./call.js";
+import { Freshness } from "./freshness.js";
+import type { Settings } from "./settings.js";
+
+/** One function's dealings with its store on behalf of a call. What fails here is reported, and the call goes on. */
+export class Results {
+  readonly freshness: Freshness;
+  private readonly backoff = new Backoff();
+
+  constructor(private readonly settings: Settings) {
+    this.freshness = new Freshness(settings);
+  }
+
+  /** This function's entry, fresh or not. */
+  find(call: Call, entries: Entries, how: "read" | "peek"): MaybePromise<Entry | undefined> {
+    const found = attempt(
+      () => entries[how](call.key),
+      (error) => this.cacheFailed(call, error),
+    );
+    return after(found, (entry) => (entry?.stamp?.version === call.binding.identity.version ? entry : undefined));
+  }
+
+  /** Decides how a call is answered, given what `find` found, and counts it. */
+  judge(call: Call, entry: Entry | undefined): "serve" | "serve and refresh" | "load" {
+    const { freshness } = this;
+    const { reporter } = call.binding;
+    if (entry && freshness.isFresh(entry)) {
+      reporter.hits++;
+      this.emit(call, "hit");
+      return "serve";
+    }
+    call.sawStale = entry !== undefined && freshness.isKept(entry);
+    const paused = call.sawStale && !this.backoff.idle && this.backoff.isPaused(spell(call));
+    if (entry && (freshness.servesWhileRevalidating(entry) || (paused && freshness.servesIfError(entry)))) {
+      reporter.staleHits++;
+      this.emit(call, "stale");
+      return paused ? "serve" : "serve and refresh";
+    }
+    reporter.misses++;
+    this.emit(call, "miss");
+    return "load";
+  }
+
+  /** What to answer with after a failed load. It is read anew, since it may have been invalidated meanwhile. */
+  fallback(call: Call, entries: Entries): MaybePromise<Entry | undefined> {
+    if (!call.sawStale || !this.settings.staleIfError) return undefined;
+    return after(this.find(call, entries, "peek"), (entry) => {
+      if (!entry || !this.freshness.servesIfError(entry)) return undefined;
+      this.emit(call, "stale");
+      return entry;
+    });
+  }
+
+  /** Counts a run of the function that has just ended, and returns the time. */
+  loaded(call: Call, startedAt: number, failed: boolean): number {
+    const { reporter } = call.binding;
+    const now = Date.now();
+    const duration = Math.max(0, now - startedAt);
+    reporter.loads++;
+    reporter.loadTime += duration;
+    if (failed) reporter.loadErrors++;
+    else if (!this.backoff.idle) this.backoff.recovered(spell(call));
+    if (reporter.observed) reporter.emit({ type: "load", key: spell(call), duration, failed });
+    return now;
+  }
+
+  /** The function threw, or is taking too long. */
+  originFailed(call: Call, error: unknown): void {
+    const { reporter } = call.binding;
+    if (call.sawStale) this.backoff.failed(spell(call));
+    if (reporter.observed) reporter.emit({ type: "error", key: spell(call), error });
+  }
+
+  /** The entry for a result, or `undefined` if it is not to be kept. */
+  entryFor(call: Call, value: unknown, promised: boolean, now: number): Entry | undefined {
+    const { cacheIf } = this.settings;
+    try {
+      if (cacheIf && !cacheIf(value, ...call.args)) return undefined;
+      return this.freshness.entryFor(value, call.args, call.binding.identity, promised, now);
+    } catch (error) {
+      return this.cacheFailed(call, error);
+    }
+  }
+
+  keep(call: Call, entries: Entries, entry: Entry, watch: Watch): MaybePromise<void> {
+    const written = attempt(
+      () => entries.write(call.key, entry, watch),
+      (error) => this.cacheFailed(call, error),
+    );
+    return after(written, (kept) => (kept ? this.emit(call, "set") : undefined));
+  }
+
+  refuseSingleUse(call: Call, value: unknown): void {
+    const message =
+      `The result, ${show(value)}, can be read only once and was not cached. ` +
+      `Return what you read from it, or use cachedFetch for a Response`;
+    this.cacheFailed(call, new CacheError("UNSTORABLE_VALUE", message));
+  }
+
+  emit(call: Call, type: "hit" | "miss" | "stale" | "set"): void {
+    const { reporter, home } = call.binding;
+    if (reporter.observed) reporter.emit({ type, key: spell(call) });
+    if (type === "stale" && home.engine.state.reporter.observed)
+      home.engine.state.reporter.emit({ type, key: spell(call) });
+  }
+
+  private cacheFailed(call: Call, error: unknown): undefined {
+    call.binding.reporter.recovered(error, call.binding.reporter.observed ? spell(call) : undefined);
+  }
+}
+
+function spell({ binding, key }: Call): string {
+  return binding.entries.spell(key);
+}

@@ -1,0 +1,130 @@
+// Which receivers share a function's results.
+import { CacheError } from "../base/errors.js";
+import { kindOf, kindOfInstances } from "../base/kinds.js";
+import { digestPath, type Path } from "../base/path.js";
+import { sharedByCopies } from "../base/platform.js";
+import { hasCacheKey } from "../keys/cache-key.js";
+import { flatten } from "../keys/flatten.js";
+import { identityOf } from "../keys/identity.js";
+import type { Settings } from "./settings.js";
+
+/** An instance as it was at its first cached call. */
+interface Snapshot {
+  /** A digest of each field that held something other than text. */
+  readonly data: ReadonlyMap<string, string>;
+  /** The identities of its class, and of the objects and functions in it that are not data. */
+  readonly services: string;
+}
+
+const snapshots = sharedByCopies("snapshots", () => new WeakMap<object, Snapshot>());
+
+/** Tokens that change with every login would otherwise pile up. The oldest scopes are forgotten first. */
+const MOST_REMEMBERED = 10_000;
+
+/** Tells apart the receivers of one function in one store. */
+export class Scopes {
+  /** For each scope that was derived from an instance's data, the services of the first such instance. */
+  private readonly servicesByScope = new Map<string, string>();
+
+  constructor(
+    private readonly functionName: string,
+    private readonly scope: NonNullable<Settings["scope"]>,
+    private readonly persistent: boolean,
+  ) {}
+
+  /** Each receiver is its own scope for good, and its results are of no use once it is gone. */
+  get byIdentity(): boolean {
+    return this.scope === "instance" && !this.persistent;
+  }
+
+  /** Receivers with equal paths share results. */
+  pathOf(self: unknown): Path {
+    const { scope, functionName, persistent } = this;
+    if (typeof scope === "function") {
+      return flatten(["scope", scope(self)], { functionName, rootName: "scope()", persistent });
+    }
+    const reading = { functionName, rootName: "this", persistent };
+    const receiver = Object(self) as object;
+    if (scope === "class") return ["class", persistent ? className(receiver) : identityOf(classOf(receiver))];
+    if (receiver !== self || (persistent && hasCacheKey(receiver))) return flatten(["value", self], reading);
+    return persistent ? flatten(this.describe(receiver), reading) : identityOf(receiver);
+  }
+
+  /** Refuses a receiver that `pathOf` cannot tell from an earlier one, though it may well behave differently. */
+  admit(self: unknown, scopeKey: string): void {
+    if (this.scope !== "instance" || !this.persistent || hasCacheKey(Object(self) as object)) return;
+    const services = snapshots.get(self as object)?.services;
+    if (services === undefined) return;
+    const known = this.servicesByScope;
+    if ((known.get(scopeKey) ?? services) !== services) {
+      throw this.scopeRequired(
+        `two instances of ${className(self as object)} hold the same data but other service objects or functions`,
+      );
+    }
+    known.set(scopeKey, services);
+    if (known.size > MOST_REMEMBERED) known.delete(known.keys().next().value!);
+  }
+
+  /** Text such as a URL or a token is read afresh. Other data is frozen, so that a counter changes nothing. */
+  private describe(self: object): unknown[] {
+    const { data } = snapshots.get(self) ?? this.takeSnapshot(self);
+    const description: unknown[] = ["instance", className(self)];
+    for (const name of fieldNames(self).sort()) {
+      const value = fieldValue(self, name);
+      if (typeof value === "string") description.push(name, true, value);
+      else if (data.has(name)) description.push(name, false, data.get(name));
+    }
+    return description;
+  }
+
+  private takeSnapshot(self: object): Snapshot {
+    const kind = typeof self === "function" ? kindOfInstances(self.prototype ?? null) : kindOf(self);
+    if (kind.hidden) throw this.scopeRequired(`${className(self)} has private state, such as #private fields`);
+    const services = [identityOf(classOf(self))];
+    const reading = {
+      functionName: this.functionName,
+      rootName: "this",
+      persistent: true,
+      onService: (service: WeakKey) => void services.push(service === self ? 0 : identityOf(service)),
+    };
+    const data = new Map<string, string>();
+    for (const name of fieldNames(self).sort()) {
+      const value = fieldValue(self, name);
+      if (typeof value !== "string" && value !== undefined) data.set(name, digestPath("", flatten([value], reading)));
+    }
+    const snapshot = { data, services: services.join() };
+    snapshots.set(self, snapshot);
+    return snapshot;
+  }
+
+  private scopeRequired(problem: string): CacheError {
+    return new CacheError(
+      "SCOPE_REQUIRED",
+      `${this.functionName} cannot tell its instances apart in a persistent store: ${problem}. ` +
+        `Set "scope" to "class" or to a function such as (self) => self.id, or add a [cacheKey]() method`,
+    );
+  }
+}
+
+function fieldNames(self: object): string[] {
+  if (typeof self !== "function") return Object.getOwnPropertyNames(self);
+  // Static fields are inherited.
+  const names: string[] = [];
+  for (const name in self) names.push(name);
+  return names;
+}
+
+/** An instance's own getters are not run: one of them may be the very thing that is being cached. */
+function fieldValue(self: object, name: string): unknown {
+  const field = Object.getOwnPropertyDescriptor(self, name);
+  return field ? field.value : Reflect.get(self, name);
+}
+
+/** For a static method the receiver is the class. */
+function classOf(self: object): object {
+  return typeof self === "function" ? self : ((Object.getPrototypeOf(self) as object | null) ?? Object.prototype);
+}
+
+function className(self: object): string {
+  return typeof self === "function" ? self.name : kindOf(self).name;
+}
