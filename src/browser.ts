@@ -1,0 +1,35 @@
+// All that works without Node.js. index.ts adds the rest.
+export { CacheError, type CacheErrorCode } from "./base/errors.js";
+export type { CacheEvent, RemovalCause, StoreEvent } from "./base/events.js";
+export type { Duration, Size } from "./base/units.js";
+export { CacheEvict, CachePut, type CachedMethodTarget, type TagsTarget } from "./decorators/after-success.js";
+export { CacheKey } from "./decorators/cache-key.js";
+export { cacheOf, type MethodControls } from "./decorators/cache-of.js";
+export { Cached } from "./decorators/cached.js";
+export { getCacheMetadata, type CacheMetadata } from "./decorators/registry.js";
+export type { CachedOptions } from "./decorators/types.js";
+export { cacheKey } from "./keys/cache-key.js";
+export { objectHash, type ObjectHashOptions } from "./keys/object-hash.js";
+export { isMemoized, memoize } from "./memoize/memoize.js";
+export type {
+  AsyncCacheControls,
+  AsyncMemoized,
+  CacheControls,
+  FunctionStats,
+  Inspection,
+  Memoized,
+  MemoizeOptions,
+} from "./memoize/types.js";
+export { isKeyMissing, KEY_MISSING, type KeyMissing } from "./stores/contract/missing.js";
+export type {
+  AnyStore,
+  AsyncStore,
+  MissOptions,
+  SetOptions,
+  Store,
+  StoreInfo,
+  StoreOptions,
+  StoreStats,
+} from "./stores/contract/types.js";
+export { layeredStore, type LayeredStore } from "./stores/layered/index.js";
+export { memoryStore, type MemoryStoreOptions } from "./stores/memory/index.js";

@@ -1,0 +1,29 @@
+import { CacheError } from "../base/errors.js";
+import type { Member } from "./member.js";
+
+const KEY_PARAMETERS = "memostash:keyParameters";
+
+type KeyDecorator = (target: object, method: string | symbol | undefined, index: number) => void;
+
+/**
+ * Marks a parameter of a `@Cached` method as part of its key. Those without the mark are then left out.
+ * Needs `experimentalDecorators`: standard decorators cannot go on parameters, so use the `key` option there.
+ */
+export function CacheKey(): KeyDecorator;
+export function CacheKey(target: object, method: string | symbol | undefined, index: number): void;
+export function CacheKey(target?: object, method?: string | symbol, index?: number): KeyDecorator | void {
+  if (target === undefined) return CacheKey;
+  if (typeof index !== "number" || method === undefined) {
+    throw new CacheError(
+      "INVALID_ARGUMENT",
+      '@CacheKey goes on a parameter of a method, under experimentalDecorators. Elsewhere, use the "key" option',
+    );
+  }
+  const marked = [...keyParameters({ holder: target, name: method }), index].sort((a, b) => a - b);
+  Reflect.defineMetadata(KEY_PARAMETERS, marked, target, method);
+}
+
+/** The positions of the marked parameters, in order. */
+export function keyParameters({ holder, name }: Pick<Member, "holder" | "name">): number[] {
+  return (Reflect.getOwnMetadata(KEY_PARAMETERS, holder, name) as number[] | undefined) ?? [];
+}

@@ -1,0 +1,63 @@
+import { CacheError } from "../base/errors.js";
+import { needsSyncStore } from "../memoize/loader.js";
+import { Memoizer } from "../memoize/memoizer.js";
+import { checkSettings, type Callable, type Settings } from "../memoize/settings.js";
+import { wrap } from "../memoize/wrapper.js";
+import { engineOf } from "../stores/contract/facade.js";
+import type { AnyStore, Store } from "../stores/contract/types.js";
+import { keyParameters } from "./cache-key.js";
+import { decorate, type Member } from "./member.js";
+import { register } from "./registry.js";
+import type { CachedOptions, MemberDecorator } from "./types.js";
+
+/** Keeps the results of a method or getter. Write `@Cached`, `@Cached()` or `@Cached({ store, maxAge })`. */
+export function Cached<Self = never, Args extends readonly unknown[] = never[], Result = never>(
+  options?: CachedOptions<Self, Args, Result, Store<unknown>>,
+): MemberDecorator;
+/** Over an AsyncStore, the method or getter must return a promise. */
+export function Cached<Self = never, Args extends readonly unknown[] = never[], Result = never>(
+  options: CachedOptions<Self, Args, Result, AnyStore>,
+): MemberDecorator<PromiseLike<unknown>>;
+export function Cached<Method extends (...args: never[]) => unknown>(
+  method: Method,
+  context: { readonly kind: "method" | "getter" },
+): Method;
+export function Cached<Value>(target: object, name: string | symbol, descriptor: TypedPropertyDescriptor<Value>): void;
+export function Cached(...args: unknown[]): unknown {
+  const bare = args.length > 1 || typeof args[0] === "function";
+  const options = (bare ? undefined : args[0]) as CachedOptions | undefined;
+  if (engineOf(options)) throw new CacheError("INVALID_OPTION", "@Cached takes options; write @Cached({ store })");
+  const settings = checkSettings("@Cached", options);
+  const decorator = (...target: unknown[]): unknown =>
+    decorate("@Cached", target, (member) => cache(member, options ?? {}, settings));
+  return bare ? decorator(...args) : decorator;
+}
+
+function cache(member: Member, options: CachedOptions, given: Settings): Callable {
+  const settings = { ...given };
+  const ownName = (self: unknown): string =>
+    `${member.className(self)}.${member.isStatic ? "static " : ""}${String(member.name)}`;
+
+  const marked = keyParameters(member);
+  if (marked.length > 0) {
+    if (settings.key) {
+      throw new CacheError("INVALID_OPTION", `${ownName(undefined)} has @CacheKey and a "key" option; use only one`);
+    }
+    // The positions are part of the key, so that moving a mark cannot turn old entries into wrong hits.
+    settings.key = (...args) => [marked, marked.map((index) => args[index])];
+  }
+
+  const declared: unknown = Reflect.getOwnMetadata(
+    member.kind === "getter" ? "design:type" : "design:returntype",
+    member.holder,
+    member.name,
+  );
+  if (declared === Promise) settings.async ??= true;
+  // Object stands for every type that the compiler could not name, which may well be a promise.
+  const isSync = [String, Number, Boolean, Array, BigInt].some((type) => type === declared);
+  if (isSync && engineOf(settings.store)?.synchronous === false) throw needsSyncStore(ownName(undefined));
+
+  const memoizer = new Memoizer({ fn: member.fn, settings, scoped: true, ownName, keepsSignature: true });
+  register(member, options, memoizer);
+  return wrap(memoizer);
+}

@@ -1,0 +1,73 @@
+// Hides the difference between standard decorators and experimentalDecorators from the decorators themselves.
+import "reflect-metadata";
+import { CacheError } from "../base/errors.js";
+import { isObject } from "../base/kinds.js";
+import type { Callable } from "../memoize/settings.js";
+
+// tsc gives standard decorators a metadata object only where this symbol exists. esbuild and SWC fall back on this one.
+const METADATA: symbol = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for("Symbol.metadata"));
+
+/** The method or getter that a decorator stands on. */
+export interface Member {
+  readonly fn: Callable;
+  readonly name: string | symbol;
+  readonly kind: "method" | "getter";
+  readonly isStatic: boolean;
+  /** What its metadata is recorded on: the prototype or the class, or the class's standard metadata object. */
+  readonly holder: object;
+  /** The name of the class that declares it. Standard decorators can find that only through a receiver. */
+  className(self: unknown): string;
+}
+
+/** Applies `replace` to whatever a decorator was called with, and returns what its caller expects. */
+export function decorate(decorator: string, args: unknown[], replace: (member: Member) => Callable): unknown {
+  const replaceKeepingMetadata = (member: Member): Callable => {
+    const replacement = replace(member);
+    // NestJS and others record routes and guards on the function itself.
+    for (const key of Reflect.getOwnMetadataKeys(member.fn) as unknown[]) {
+      Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, member.fn), replacement);
+    }
+    return replacement;
+  };
+  if (isObject(args[1])) return replaceKeepingMetadata(standardMember(decorator, args[0], args[1] as DecoratorContext));
+
+  const [holder, name, descriptor] = args as [object, string | symbol, PropertyDescriptor | undefined];
+  const field = descriptor?.get ? "get" : "value";
+  const fn: unknown = descriptor?.[field];
+  if (typeof fn !== "function") throw misplaced(decorator, name ?? (holder as Callable).name);
+  const isStatic = typeof holder === "function";
+  const kind = field === "get" ? "getter" : "method";
+  const className = (): string => (isStatic ? holder : holder.constructor).name;
+  // Edited in place, for decorators that call this one and ignore what it returns.
+  descriptor![field] = replaceKeepingMetadata({ fn: fn as Callable, name, kind, isStatic, holder, className });
+  return descriptor;
+}
+
+function standardMember(decorator: string, fn: unknown, context: DecoratorContext): Member {
+  if (context.kind !== "method" && context.kind !== "getter") throw misplaced(decorator, context.name);
+  const holder = (context.metadata as object | undefined) ?? {};
+  const className = (self: unknown): string => {
+    const classes = lineage(typeof self === "function" ? self : (self as object | undefined)?.constructor);
+    const declaring = classes.find((type) => ownMetadataObject(type) === holder) ?? classes[0];
+    return (declaring as Callable | undefined)?.name ?? "";
+  };
+  return { fn: fn as Callable, name: context.name, kind: context.kind, isStatic: context.static, holder, className };
+}
+
+function misplaced(decorator: string, name: unknown): CacheError {
+  return new CacheError(
+    "INVALID_ARGUMENT",
+    `${decorator} goes on a method or a getter, and ${String(name)} is neither. For a function in a field, use memoize`,
+  );
+}
+
+/** `start` and its prototypes, nearest first. */
+export function lineage(start: object | undefined): object[] {
+  const chain: object[] = [];
+  for (let link = start; link; link = Object.getPrototypeOf(link) as object | undefined) chain.push(link);
+  return chain;
+}
+
+export function ownMetadataObject(type: object): object | undefined {
+  return Object.hasOwn(type, METADATA) ? (Reflect.get(type, METADATA) as object | undefined) : undefined;
+}

@@ -1,0 +1,68 @@
+// Records the cached members of each class. The prototype cannot tell: another decorator may have wrapped ours.
+import { CacheError, mustBe } from "../base/errors.js";
+import { memoizerOf } from "../memoize/wrapper.js";
+import type { Memoizer } from "../memoize/memoizer.js";
+import { lineage, ownMetadataObject, type Member } from "./member.js";
+import type { CachedOptions } from "./types.js";
+
+const CACHED_MEMBERS = "memostash:cached";
+
+/** One member of a class that has `@Cached`. */
+export interface CacheMetadata {
+  readonly name: string | symbol;
+  readonly kind: "method" | "getter";
+  readonly static: boolean;
+  /** As they were given. */
+  readonly options: Readonly<CachedOptions>;
+}
+
+interface Registration {
+  readonly metadata: CacheMetadata;
+  readonly memoizer: Memoizer;
+}
+
+export function register({ holder, name, kind, isStatic }: Member, options: CachedOptions, memoizer: Memoizer): void {
+  const metadata = Object.freeze({ name, kind, static: isStatic, options: Object.freeze({ ...options }) });
+  Reflect.defineMetadata(CACHED_MEMBERS, [...registeredOn(holder), { metadata, memoizer }], holder);
+}
+
+function registeredOn(holder: object | undefined): Registration[] {
+  return (holder && (Reflect.getOwnMetadata(CACHED_MEMBERS, holder) as Registration[] | undefined)) ?? [];
+}
+
+/** Those of `type` and its superclasses, nearest first. */
+function registrationsOf(type: object | undefined): Registration[] {
+  return lineage(type).flatMap((link) =>
+    [(link as { prototype?: object }).prototype, link, ownMetadataObject(link)].flatMap(registeredOn),
+  );
+}
+
+/** The cached methods and getters of a class, inherited ones included, each with its options. */
+export function getCacheMetadata(type: abstract new (...args: never[]) => unknown): CacheMetadata[] {
+  if (typeof type !== "function") throw mustBe("The argument of getCacheMetadata", "a class", type, "INVALID_ARGUMENT");
+  const all = registrationsOf(type).map(({ metadata }) => metadata);
+  return all.filter((one) => one === all.find((other) => other.name === one.name && other.static === one.static));
+}
+
+/** The memoizers behind `self[name]`: the nearest first, then those that it may reach through `super`. */
+export function memoizersOf(self: unknown, name: unknown): [Memoizer, ...Memoizer[]] {
+  if (Object(self) !== self)
+    throw mustBe("The instance", "an object, or a class for a static method", self, "INVALID_ARGUMENT");
+  const isStatic = typeof self === "function";
+  const type = isStatic ? self : (self as object).constructor;
+  const members = registrationsOf(type).filter(({ metadata }) => metadata.static === isStatic);
+  const [nearest, ...inherited] = members
+    .filter(({ metadata }) => metadata.name === name)
+    .map(({ memoizer }) => memoizer);
+  if (nearest) return [nearest, ...inherited];
+
+  // A method that was wrapped by hand: obj.method = memoize(obj.method).
+  const fields = lineage(self as object).map((link) => Object.getOwnPropertyDescriptor(link, name as string));
+  const byHand = memoizerOf(fields.find(Boolean)?.value);
+  if (byHand) return [byHand];
+  const others = [...new Set(members.map(({ metadata }) => String(metadata.name)))].join(", ");
+  throw new CacheError(
+    "NOT_CACHED",
+    `${type?.name ?? "Object"}.${String(name)} is not cached. Put @Cached on it${others && `, or name one of: ${others}`}`,
+  );
+}

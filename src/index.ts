@@ -1,0 +1,2 @@
+export * from "./browser.js";
+export { diskStore, type DiskStore, type DiskStoreOptions } from "./stores/disk/index.js";
