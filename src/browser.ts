@@ -33,3 +33,4 @@ export type {
 } from "./stores/contract/types.js";
 export { layeredStore, type LayeredStore } from "./stores/layered/index.js";
 export { memoryStore, type MemoryStoreOptions } from "./stores/memory/index.js";
+export type { MapLike } from "./stores/custom/map.js";
