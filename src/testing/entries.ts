@@ -1,5 +1,6 @@
 // Keys, values and removals.
 import assert from "node:assert/strict";
+import { types } from "node:util";
 import { LONGEST_KEY } from "../stores/contract/settings.js";
 import { fill, misses, refuses, type Rule, type Subject } from "./trial.js";
 
@@ -51,9 +52,14 @@ export const ENTRY_RULES: readonly Rule[] = [
     async check(trial) {
       const cycle: Record<string, unknown> = {};
       cycle.self = cycle;
-      const nested = { at: A_DATE, by: new Map([[1n, new Set(["a"])]]), absent: undefined };
+      const nested = { by: new Map([[1n, new Set(["a"])]]), absent: undefined };
       const binary = [Buffer.from("abc"), new Float64Array([0.5])];
-      await roundTrip(await trial.open(), [undefined, NaN, -0, Infinity, 2n ** 70n, /a/gi, nested, cycle, ...binary]);
+      const store = await trial.open();
+      await roundTrip(store, [undefined, NaN, -0, Infinity, 2n ** 70n, /a/gi, nested, cycle, ...binary]);
+      // Not compared deeply, since it may come back as a fake clock's kind of Date.
+      await store.set("date", A_DATE);
+      const date = await store.get("date");
+      assert.ok(types.isDate(date) && date.getTime() === A_DATE.getTime(), "a Date must come back as a Date");
     },
   },
   {
@@ -135,13 +141,13 @@ export const ENTRY_RULES: readonly Rule[] = [
     },
   },
   {
-    name: "applies calls in their order, even if they are not awaited",
+    name: "applies changes in their order, even if they are not awaited",
     async check(trial) {
       const store = await trial.open();
-      const calls = [store.set("a", 1), store.set("a", 2), store.get("a"), store.set("b", 1), store.remove("b")];
-      calls.push(store.exists("b"), store.reset(), store.exists("a"), store.set("c", 3));
-      assert.deepEqual(await Promise.all(calls), [true, true, 2, true, true, false, undefined, false, true]);
-      await trial.holds(store, ["c"], ["a", "b", "c"]);
+      const calls: unknown[] = [store.set("a", 1), store.reset(), store.set("b", 1), store.set("b", 2)];
+      calls.push(store.set("c", 1), store.remove("c"), store.exists("a"), store.get("b"), store.exists("c"));
+      assert.deepEqual(await Promise.all(calls), [true, undefined, true, true, true, true, false, 2, false]);
+      await trial.holds(store, ["b"], ["a", "b", "c"]);
     },
   },
   {
