@@ -1,0 +1,63 @@
+// Speed beside the peers. Names of work after the command limit it to those; --peer leaves out all but the target's peer.
+import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { WORK } from "./speed/work.js";
+
+interface Row {
+  title: string;
+  script: string;
+  work: string;
+  libraries: readonly string[];
+  target?: number;
+}
+
+const ASYNC_DISKS = ["memostash .async", "cache-manager-fs-hash", "cacache"];
+const ROWS: Record<string, Row> = {
+  ...Object.fromEntries(Object.entries(WORK).map(([work, row]) => [work, { ...row, script: "in-memory", work }])),
+  diskSet: { title: "`.async` disk set of 1 kB", script: "on-disk", work: "set", libraries: ASYNC_DISKS, target: 0.8 },
+  diskGet: { title: "`.async` disk get of 1 kB", script: "on-disk", work: "get", libraries: ASYNC_DISKS, target: 0.8 },
+  syncGet: {
+    title: "Sync disk get",
+    script: "on-disk",
+    work: "get",
+    libraries: ["memostash", "bare read"],
+    target: 1.5,
+  },
+};
+
+const ROUNDS = quick ? 1 : 5;
+/** The peers that no target is about get fewer, to keep the whole run to a few minutes. */
+const ROUNDS_FOR_OTHERS = quick ? 1 : 3;
+
+const chosen = process.argv.slice(2).filter((arg) => !arg.startsWith("-"));
+const show = (time: number): string => (time < 5000 ? `${time.toFixed(0)} ns` : `${(time / 1000).toFixed(0)} µs`);
+const targets: string[][] = [];
+const others: string[][] = [];
+
+for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
+  const row = ROWS[name];
+  if (!row) throw new Error(`There is no work "${name}". Choose from ${Object.keys(ROWS).join(", ")}`);
+  const libraries = process.argv.includes("--peer") ? row.libraries.slice(0, 2) : row.libraries;
+  const samples = libraries.map((): number[] => []);
+  // Libraries take turns, so that a slow spell of the machine falls on all of them.
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [i, library] of libraries.entries()) {
+      if (i >= 2 && round >= ROUNDS_FOR_OTHERS) continue;
+      samples[i]!.push(inOwnProcess(new URL(`speed/${row.script}.ts`, import.meta.url), row.work, library));
+    }
+  }
+  const [ours, peer, ...rest] = samples.map(median) as [number, number, ...number[]];
+  targets.push([
+    row.title,
+    show(ours),
+    `${libraries[1]}, ${show(peer)}`,
+    (ours / peer).toFixed(2),
+    String(row.target ?? ""),
+  ]);
+  const described = rest.map(
+    (time, i) => `${libraries[i + 2]} ${(time / ours).toPrecision(time / ours < 100 ? 2 : 3)}`,
+  );
+  if (rest.length > 0) others.push([row.title, described.join("; ")]);
+}
+
+printTable(["Work", "Ours", "Peer", "Ours ÷ peer", "Target"], targets);
+if (others.length > 0) printTable(["Work", "Their time ÷ ours"], others);
