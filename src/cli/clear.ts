@@ -1,0 +1,41 @@
+import type { Task } from "../base/task.js";
+import { Changes } from "../stores/disk/changes.js";
+import type { OpenStore } from "./open-store.js";
+import { Removals, type RemovalOptions } from "./removals.js";
+import type { Report } from "./report.js";
+import { finish, type Selection } from "./survey.js";
+import type { Target } from "./target.js";
+
+export function clear(target: Target, options: Selection & RemovalOptions): Report {
+  const removals = new Removals(target, options);
+  for (const layout of target.layouts) finish(invalidate(removals.open(layout), options));
+  return { json: removals.json(), lines: () => removals.lines() };
+}
+
+function* invalidate(store: OpenStore, { function: names, tag: tags }: Selection): Task<void> {
+  const changes = new Changes(store, store.formats.ours);
+  if (tags) yield* changes.removeTagged(tags);
+  else if (!names) yield* changes.removePrefixed("");
+  else for (const name of names) yield* new FunctionChanges(store, name).removePrefixed(`${name}:`);
+}
+
+/**
+ * A function's keys begin with its name and a colon, but so may others: `user:1`, or those of "user:profile".
+ * Running programs are told of the whole prefix, which also stops loads and memory layers that have nothing on disk,
+ * and costs the others no more than a read. On disk, the stamp decides.
+ */
+class FunctionChanges extends Changes {
+  constructor(
+    private readonly opened: OpenStore,
+    private readonly name: string,
+  ) {
+    super(opened, opened.formats.ours);
+  }
+
+  override dropPrefixed(): Task<void> {
+    const { opened, name } = this;
+    return opened.entries.scan(function* ({ id, header }) {
+      if (header?.stamp?.name === name) yield* opened.drop(id, header, "cleared");
+    });
+  }
+}

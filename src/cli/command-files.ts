@@ -1,0 +1,76 @@
+// The file system as a command sees it. A dry run is the store's own code, run on files that only pretend to change.
+import { basename, dirname } from "node:path";
+import type { Stats } from "node:fs";
+import { CacheError } from "../base/errors.js";
+import { wait, type Task } from "../base/task.js";
+import { Files } from "../stores/disk/files.js";
+import { inside, type Layout } from "../stores/disk/layout.js";
+
+/** Blocking, which is faster, since the process has nothing else to do. */
+export class CommandFiles extends Files {
+  /** The paths of the temporary files and locks that were removed. */
+  readonly leftovers: string[] = [];
+
+  constructor(protected readonly layout: Layout) {
+    super(true);
+  }
+
+  override *remove(path: string): Task<boolean> {
+    const removed = yield* this.unlink(path);
+    const folder = dirname(path);
+    // A guard is the remover's own, held for a moment.
+    const isLock = folder === this.layout.locks && !basename(path).endsWith(".guard");
+    if (removed && (isLock || folder === this.layout.work)) this.leftovers.push(path);
+    return removed;
+  }
+
+  protected unlink(path: string): Task<boolean> {
+    return super.remove(path);
+  }
+}
+
+/** Changes nothing. What it has pretended to remove is gone from its view, so later steps decide as they would. */
+export class DryFiles extends CommandFiles {
+  private readonly gone = new Set<string>();
+
+  override *withFile<Result>(
+    path: string,
+    flags: string | number,
+    use: (fd: number) => Task<Result>,
+  ): Task<Result | undefined> {
+    if (flags !== "r") refuse();
+    return this.gone.has(path) ? undefined : yield* super.withFile(path, flags, use);
+  }
+
+  override *stat(path: string): Task<Stats | undefined> {
+    return this.gone.has(path) ? undefined : yield* super.stat(path);
+  }
+
+  override *list(dir: string): Task<string[]> {
+    return (yield* super.list(dir)).filter((name) => !this.gone.has(inside(dir, name)));
+  }
+
+  /** Removing a dead holder's lock takes a guard. */
+  override create(path: string): Task<boolean> {
+    return dirname(path) === this.layout.locks ? wait(true) : refuse();
+  }
+
+  override removeIfEmpty(): Task<void> {
+    return wait(undefined);
+  }
+
+  override makeDirectory = refuse;
+  override rename = refuse;
+  override touch = refuse;
+  override makePrivate = refuse;
+
+  protected override *unlink(path: string): Task<boolean> {
+    const exists = (yield* this.stat(path)) !== undefined;
+    if (exists) this.gone.add(path);
+    return exists;
+  }
+}
+
+function refuse(): never {
+  throw new CacheError("UNSUPPORTED", "This command must change nothing, and was about to. Please report this bug");
+}

@@ -1,0 +1,52 @@
+import type { Report } from "./report.js";
+import { byKey, recordOf, survey, type EntryRecord, type Selection } from "./survey.js";
+import { keyColumn, table, type Column } from "./table.js";
+import type { Target } from "./target.js";
+import { ageText, durationText, printable, sizeText } from "./text.js";
+
+export const ORDERS = {
+  key: () => 0,
+  size: (a, b) => b.size - a.size,
+  age: (a, b) => Number(a.storedAt) - Number(b.storedAt),
+  idle: (a, b) => Number(a.usedAt) - Number(b.usedAt),
+} satisfies Record<string, (a: EntryRecord, b: EntryRecord) => number>;
+
+export function ls(target: Target, options: Selection & { readonly sort: keyof typeof ORDERS }): Report {
+  const entries: EntryRecord[] = [];
+  survey(target, (file, { layout }) => {
+    const entry = recordOf(layout, file);
+    if (isSelected(entry, options)) entries.push(entry);
+  });
+  entries.sort((a, b) => ORDERS[options.sort](a, b) || byKey(a, b));
+  return {
+    json: { dir: target.dir, entries },
+    lines: () =>
+      entries.length > 0
+        ? table(entries, columns(target, entries))
+        : [`No ${options.function || options.tag ? "such " : ""}entries in ${printable(target.dir)}.`],
+  };
+}
+
+function isSelected(entry: EntryRecord, { function: names, tag: tags }: Selection): boolean {
+  if (names) return entry.function !== null && names.includes(entry.function);
+  return !tags || tags.some((tag) => entry.tags.includes(tag));
+}
+
+function columns({ layouts }: Target, entries: readonly EntryRecord[]): (Column<EntryRecord> | false)[] {
+  const now = Date.now();
+  return [
+    { title: "SIZE", right: true, text: ({ size }) => sizeText(size) },
+    { title: "AGE", right: true, text: ({ storedAt }) => ageText(storedAt, now) },
+    { title: "IDLE", right: true, text: ({ usedAt }) => ageText(usedAt, now) },
+    { title: "EXPIRES", text: (entry) => expiryText(entry, now) },
+    layouts.length > 1 && { title: "STORE", text: ({ extension }) => extension },
+    keyColumn,
+    entries.some(({ tags }) => tags.length > 0) && { title: "TAGS", text: ({ tags }) => tags.map(printable).join(" ") },
+  ];
+}
+
+function expiryText({ status, expiresAt }: EntryRecord, now: number): string {
+  if (status !== "live" && status !== "stale") return status;
+  const expiry = expiresAt ? `in ${durationText(expiresAt.getTime() - now)}` : "never";
+  return status === "stale" ? `${expiry} (stale)` : expiry;
+}

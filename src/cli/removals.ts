@@ -1,0 +1,76 @@
+// What prune and clear have removed, or would.
+import type { RemovalCause } from "../base/events.js";
+import type { Layout } from "../stores/disk/layout.js";
+import { OpenStore, type Limits } from "./open-store.js";
+import { byKey, recordOf, type EntryRecord } from "./survey.js";
+import { keyColumn, table } from "./table.js";
+import type { Target } from "./target.js";
+import { ageText, amountText, countText, printable, sizeText, type Amount } from "./text.js";
+
+export interface RemovalOptions {
+  readonly dryRun?: boolean;
+  readonly verbose?: boolean;
+}
+
+type Removal = EntryRecord & { readonly cause: RemovalCause };
+
+export class Removals {
+  readonly dryRun: boolean;
+  readonly listed: boolean;
+  private readonly removed: Removal[] = [];
+
+  constructor(
+    private readonly target: Target,
+    { dryRun = false, verbose = false }: RemovalOptions,
+  ) {
+    this.dryRun = dryRun;
+    this.listed = dryRun || verbose;
+  }
+
+  /** A store whose removals are noted here. */
+  open(layout: Layout, limits?: Limits): OpenStore {
+    return new OpenStore(layout, this.target.progress, {
+      ...limits,
+      dry: this.dryRun,
+      onDrop: (file, cause) => void this.removed.push({ ...recordOf(layout, file), cause }),
+    });
+  }
+
+  get total(): Amount {
+    return { entries: this.removed.length, size: this.removed.reduce((sum, { size }) => sum + size, 0) };
+  }
+
+  json(): object {
+    return { dir: this.target.dir, dryRun: this.dryRun, total: this.total, removed: this.removed.sort(byKey) };
+  }
+
+  *lines(detail = ""): Generator<string> {
+    const { removed, target } = this;
+    if (removed.length === 0) return yield `No entries to remove from ${printable(target.dir)}.`;
+    if (this.listed) {
+      const now = Date.now();
+      yield* table<Removal>(removed.sort(byKey), [
+        { title: "CAUSE", text: ({ cause }) => cause },
+        { title: "SIZE", right: true, text: ({ size }) => sizeText(size) },
+        { title: "AGE", right: true, text: ({ storedAt }) => ageText(storedAt, now) },
+        { title: "IDLE", right: true, text: ({ usedAt }) => ageText(usedAt, now) },
+        target.layouts.length > 1 && { title: "STORE", text: ({ extension }) => extension },
+        keyColumn,
+      ]);
+      yield "";
+    }
+    yield `${this.verb} ${amountText(this.total)} from ${printable(target.dir)}${detail && `: ${detail}`}.`;
+  }
+
+  get verb(): string {
+    return this.dryRun ? "Would remove" : "Removed";
+  }
+
+  /** Such as "12 evicted, 3 expired". */
+  causesText(): string {
+    const counts = new Map<RemovalCause, number>();
+    for (const { cause } of this.removed) counts.set(cause, (counts.get(cause) ?? 0) + 1);
+    const causes = [...counts.keys()].sort();
+    return causes.map((cause) => `${countText(counts.get(cause)!)} ${cause}`).join(", ");
+  }
+}

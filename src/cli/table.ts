@@ -1,0 +1,35 @@
+import type { EntryRecord } from "./survey.js";
+import { printable } from "./text.js";
+
+export interface Column<Row> {
+  readonly title: string;
+  /** Aligned to the right, as numbers are. */
+  readonly right?: boolean;
+  text(row: Row): string;
+}
+
+/** Nothing is cut short, but one long key does not push every other row's next column out of sight. */
+const WIDEST_ALIGNED = 100;
+
+export const keyColumn: Column<EntryRecord> = {
+  title: "KEY",
+  text: ({ key, file }) => (key === null ? `(in ${file})` : printable(key)),
+};
+
+/** A column that is `false` is left out. Cells are made twice, to measure and to print, and so are never all held. */
+export function* table<Row>(rows: readonly Row[], wanted: readonly (Column<Row> | false)[]): Generator<string> {
+  const columns = wanted.filter((column) => column !== false);
+  const widths = columns.map(({ title, text }) =>
+    rows.reduce((widest, row) => {
+      const { length } = text(row);
+      return length > WIDEST_ALIGNED ? widest : Math.max(widest, length);
+    }, title.length),
+  );
+  const line = (cellOf: (column: Column<Row>) => string): string =>
+    columns
+      .map((column, index) => cellOf(column)[column.right ? "padStart" : "padEnd"](widths[index]!))
+      .join("  ")
+      .trimEnd();
+  yield line(({ title }) => title);
+  for (const row of rows) yield line(({ text }) => text(row));
+}

@@ -1,0 +1,71 @@
+import type { Task } from "../base/task.js";
+import type { OpenStore, Sighting } from "./open-store.js";
+import type { Report } from "./report.js";
+import { byKey, finish, recordOf, survey, type EntryRecord } from "./survey.js";
+import { table } from "./table.js";
+import type { Target } from "./target.js";
+import { amountText, entriesText, printable } from "./text.js";
+
+export function verify(target: Target): Report {
+  const sound = { entries: 0, size: 0 };
+  const problems: EntryRecord[] = [];
+  const skipped: EntryRecord[] = [];
+  survey(target, (seen, store) => {
+    const first = finish(check(store, seen));
+    const file = first.state === "damaged" ? finish(checkAgain(store, seen.id)) : first;
+    if (!file) return;
+    if (file.state === "foreign") skipped.push(recordOf(store.layout, file));
+    else if (file.state === "damaged" || file.state === "unreadable") problems.push(recordOf(store.layout, file));
+    else {
+      sound.entries++;
+      sound.size += file.size;
+    }
+  });
+  problems.sort(byKey);
+  skipped.sort(byKey);
+
+  function* lines(): Generator<string> {
+    const damaged = problems.filter(({ status }) => status === "damaged").length;
+    const unreadable = problems.length - damaged;
+    if (problems.length > 0) {
+      yield* table(problems, [
+        { title: "PROBLEM", text: ({ status }) => status },
+        { title: "FILE", text: ({ file }) => file },
+        { title: "KEY", text: ({ key }) => (key === null ? "-" : printable(key)) },
+      ]);
+      yield "";
+    }
+    yield `${amountText(sound)} sound in ${printable(target.dir)}.`;
+    if (damaged > 0) yield `${entriesText(damaged)} damaged. Programs read these as misses; the files may be deleted.`;
+    if (unreadable > 0) yield `${entriesText(unreadable)} closed to this user. Run the command as the owner.`;
+    if (skipped.length > 0) yield `${entriesText(skipped.length)} not checked: in another version of the format.`;
+  }
+  return { json: { dir: target.dir, sound, problems, skipped }, lines, unsound: problems.length > 0 };
+}
+
+/** A sighting vouches only for the header. Reading checks the value's bytes too, and leaves decoding for later. */
+function* check({ formats }: OpenStore, file: Sighting): Task<Sighting> {
+  if (!file.header) return file;
+  const found = yield* (file.header.file ? formats.users : formats.ours).read(file.id, false);
+  return typeof found === "object" ? file : { ...file, state: "damaged" };
+}
+
+/**
+ * A running program can make an entry look damaged: by removing it between two of our reads, or by being between the
+ * two renames of an entry in its own format. Gives `undefined` for an entry that is being changed.
+ */
+function* checkAgain(store: OpenStore, id: string): Task<Sighting | undefined> {
+  const before = yield* identityOf(store, id);
+  const seen = yield* store.sight(id);
+  const file = seen && (yield* check(store, seen));
+  if (file?.state !== "damaged") return file;
+  // The store is dry, so this only puts the files of dead writers out of sight.
+  yield* store.work.removeAbandoned();
+  if ((yield* store.work.list()).some((work) => work.id === id)) return undefined;
+  return (yield* store.sight(id)) && before === (yield* identityOf(store, id)) ? file : undefined;
+}
+
+function* identityOf({ files, layout }: OpenStore, id: string): Task<string | undefined> {
+  const stats = yield* files.stat(layout.entry(id));
+  return stats && `${stats.ino} ${stats.birthtimeMs}`;
+}
