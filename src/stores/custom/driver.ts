@@ -174,7 +174,7 @@ export class BackendDriver implements Driver {
 
   private *liveHeaders(): Task<Header[]> {
     const headers: Header[] = [];
-    for (const slot of (yield* wait(this.backend.keys())).filter(isEntrySlot)) {
+    for (const slot of new Set((yield* wait(this.backend.keys())).filter(isEntrySlot))) {
       const stored = yield* this.fetch(slot);
       if (typeof stored === "object" && !(yield* this.causeOfDeath(stored.header))) headers.push(stored.header);
     }

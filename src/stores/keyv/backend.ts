@@ -45,7 +45,12 @@ export class KeyvBackend implements AsyncStoreBackend {
   private async *iterate(): AsyncIterable<string> {
     const pairs = this.keyv.iterator!()[Symbol.asyncIterator]();
     const next = async (): Promise<unknown> => (await pairs.next()).value;
-    for (let pair = await this.checked(next); pair; pair = await this.checked(next)) yield (pair as [string])[0];
+    for (let pair = await this.checked(next); pair; pair = await this.checked(next)) {
+      // Keyv 5 cuts a key at its first colon: too little if the namespace has one, and all of it without a namespace.
+      const [key] = pair as [string];
+      if (key === "") throw new Error("Keyv lost a key while iterating; give it a namespace");
+      yield key.slice(key.lastIndexOf(":") + 1);
+    }
   }
 
   /** An event does not say whose call failed, so it counts against each one that came back with nothing. */
