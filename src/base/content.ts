@@ -1,5 +1,48 @@
 // Takes the content out of a built-in, and makes a built-in from it again. Copies and the codec share these rules.
-import { bytesOf, type Base, type Kind } from "./kinds.js";
+import { isEnumerable, isIndex } from "./fields.js";
+import { kindOf, OPAQUE, type Base, type Kind } from "./kinds.js";
+
+/** The kind of `value`, which is opaque if it is not what its prototype says: `Math`, or a proxy of a date. */
+export function contentKindOf(value: object): Kind {
+  const kind = kindOf(value);
+  return isGenuine(value, kind) ? kind : { ...OPAQUE, name: kind.name };
+}
+
+function isGenuine(value: object, kind: Kind): boolean {
+  const { base } = kind;
+  if (base === "Array") return Array.isArray(value);
+  if (base === "View") return ArrayBuffer.isView(value);
+  if (base === "Object") {
+    return (
+      kind.custom ||
+      Object.prototype.toString.call(value) === "[object Object]" ||
+      isEnumerable(value, Symbol.toStringTag)
+    );
+  }
+  try {
+    // Both throw for an object without the built-in's internal slots.
+    if (base === "Map" || base === "Set") void (value as Set<unknown>).size;
+    else contentOf(value, kind);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Visits what an array, a map or a set holds, whichever methods a subclass overrides. Other kinds hold nothing. */
+export function forEachItem(value: object, { base, custom }: Kind, visit: (item: unknown, key: unknown) => void): void {
+  if (base === "Array") {
+    const items = value as unknown[];
+    let index = 0;
+    for (; index < items.length && index in items; index++) visit(items[index], index);
+    // Stepping through holes could take four billion steps.
+    if (index < items.length)
+      for (const name of Object.keys(items).slice(index)) if (isIndex(name)) visit(items[+name], +name);
+  } else if (base === "Map" || base === "Set") {
+    // A reactive proxy works only through its own method.
+    ((custom ? globalThis[base].prototype : value) as Map<unknown, unknown>).forEach.call(value, visit);
+  }
+}
 
 /** The content of a built-in that holds no other objects: primitives, bytes, or lists of strings. */
 export function contentOf(value: object, { base, builtinName }: Kind): unknown {
@@ -16,8 +59,12 @@ export function contentOf(value: object, { base, builtinName }: Kind): unknown {
     case "Boxed":
       return (Reflect.get(globalThis, builtinName) as typeof Object).prototype.valueOf.call(value);
     case "ArrayBuffer":
-    case "View":
-      return bytesOf(value as ArrayBuffer);
+      // A detached buffer is empty, and cannot be viewed.
+      return (value as ArrayBuffer).byteLength ? new Uint8Array(value as ArrayBuffer) : new Uint8Array();
+    case "View": {
+      const { buffer, byteOffset, byteLength } = value as Uint8Array;
+      return byteLength ? new Uint8Array(buffer, byteOffset, byteLength) : new Uint8Array();
+    }
     default:
       return undefined;
   }
@@ -55,7 +102,9 @@ export function rebuild(base: Base, name: string, content: unknown): object {
   }
 }
 
-/** Adds a field without running a setter, even if its name is `__proto__`. */
-export function defineField(target: object, name: PropertyKey, value: unknown, enumerable: boolean): void {
-  Object.defineProperty(target, name, { value, enumerable, writable: true, configurable: true });
+/** Undoes one visit of `forEachItem`, on what `rebuild` made. */
+export function addItem(target: object, base: Base, item: unknown, key: unknown): void {
+  if (base === "Set") (target as Set<unknown>).add(item);
+  else if (base === "Map") (target as Map<unknown, unknown>).set(key, item);
+  else (target as unknown[])[key as number] = item;
 }

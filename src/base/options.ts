@@ -25,8 +25,12 @@ export function checkOptions<Checks extends Record<string, Check<unknown>>>(
     throw mustBe(`The options of ${owner}`, "an object", options);
   }
   const checked: Record<string, unknown> = {};
-  for (const [name, value] of Object.entries(options)) {
+  for (const name of Object.keys(options)) {
     if (!Object.hasOwn(checks, name)) throw unknownOption(owner, name, Object.keys(checks));
+  }
+  // Read by name, so that an option which is inherited, or a getter of a class, is not dropped in silence.
+  for (const name in checks) {
+    const value = (options as Record<string, unknown>)[name];
     if (value !== undefined) checked[name] = checks[name]!(value, name);
   }
   return checked as Checked<Checks>;

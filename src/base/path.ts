@@ -22,10 +22,17 @@ export function firstDifference(a: readonly Token[], b: readonly Token[]): numbe
   return position;
 }
 
+/** Beyond this the text so far is folded into its digest, as arguments may hold more than one string can. */
+const LONGEST_TEXT = 2 ** 20;
+
 /** Part of the stored format: persistent keys end in this. */
 export function digestPath(prefix: string, path: Path): string {
   let text = JSON.stringify(prefix);
-  for (const token of isList(path) ? path : [path]) text += `,${spell(token)}`;
+  for (const token of isList(path) ? path : [path]) {
+    text += `,${spell(token)}`;
+    // Unfolded text begins with a quote, so it cannot pass for a digest.
+    if (text.length > LONGEST_TEXT) text = digest(text);
+  }
   return digest(text);
 }
 

@@ -4,7 +4,10 @@ export function describeTrail(rootName: string, trail: readonly unknown[]): stri
 }
 
 function describeStep(parent: object, child: unknown): string {
-  const name = Reflect.ownKeys(parent).find((key) => key === child || Object.is(Reflect.get(parent, key), child));
+  // No getter is run: one that throws would take the place of the error being described.
+  const name = Reflect.ownKeys(parent).find(
+    (key) => key === child || Object.getOwnPropertyDescriptor(parent, key)?.value === child,
+  );
   if (name === undefined) return "[…]";
   if (typeof name === "symbol" || /^\d+$/.test(name)) return `[${String(name)}]`;
   return /^[a-z_$][\w$]*$/i.test(name) ? `.${name}` : `[${JSON.stringify(name)}]`;

@@ -1,15 +1,23 @@
 /*
- * MessagePack holds null, booleans, numbers, well-formed strings, bytes, arrays and maps. Whatever else a value
- * contains is written as a map with a "$" field, described here. So is a plain object that has such a field itself,
- * which is why no data can pass for one of these.
+ * MessagePack is given only null, booleans, numbers, strings, arrays and maps. Whatever else a value contains is
+ * written as a map with a "$" field, described here. So is a plain object that has such a field itself, which is why
+ * no data can pass for one of these.
+ *
+ * Binary data follows the MessagePack and is not part of it. msgpackr would offer a Buffer to the extensions that the
+ * application has registered, which are global; the six types above never reach them.
  */
+
+/** A stretch of the binary data. */
+export type Span = [offset: number, length: number];
 
 export type Special =
   | { $: "undefined" | "-0" }
-  /** `v` is the decimal digits, or the symbol's key in the registry. */
-  | { $: "bigint" | "symbol"; v: string }
-  /** A string with a lone surrogate, as UTF-16LE. */
-  | { $: "utf16"; v: Uint8Array }
+  /** In decimal digits. */
+  | { $: "bigint"; v: string }
+  /** Its key in the registry: a string, or the form of one. */
+  | { $: "symbol"; v: unknown }
+  /** A string with a lone surrogate or a leading byte order mark, as UTF-16LE. */
+  | { $: "utf16"; v: Span }
   /** An object met before. Objects are numbered from 0 in the order in which they begin. */
   | { $: "ref"; v: number }
   | SpecialObject;
@@ -22,6 +30,8 @@ export interface SpecialObject {
   c?: string;
   /** The built-in's content: see base/content.ts. For an array, its length. */
   v?: unknown;
+  /** The content, if it is bytes. */
+  b?: Span;
   /** A set's items, a map's keys and values in turn, or an array's indexes and items in turn. */
   i?: unknown[];
   /** Each field's name, value, and whether it is enumerable, in turn. */

@@ -1,7 +1,8 @@
-import { contentOf } from "../base/content.js";
-import { fieldsOf, isEnumerable, kindOf, type Kind } from "../base/kinds.js";
+import { contentKindOf, contentOf, forEachItem } from "../base/content.js";
+import { fieldsOf, isEnumerable, type FieldName } from "../base/fields.js";
+import { kindOf, type Kind } from "../base/kinds.js";
 import { describeTrail } from "../base/trail.js";
-import type { Classes, Special, SpecialObject } from "./form.js";
+import type { Classes, Span, Special, SpecialObject } from "./form.js";
 
 /** Hears where a value holds something that cannot come back as it is, and the remedy. Throws to refuse it. */
 export type OnLoss = (problem: string, remedy: string) => void;
@@ -15,6 +16,9 @@ const LEFT_OUT: Special = { $: "undefined" };
 export class Lowering {
   /** Whether the result holds any special form. If not, it needs no raising. */
   special = false;
+  /** What the spans in the result point into, once joined. */
+  readonly binary: Uint8Array[] = [];
+  private binaryLength = 0;
   private readonly numbers = new Map<object, number>();
   private readonly ancestors: object[] = [];
 
@@ -26,8 +30,10 @@ export class Lowering {
   lower(value: unknown): unknown {
     switch (typeof value) {
       case "string":
-        return value.isWellFormed() ? value : this.mark({ $: "utf16", v: Buffer.from(value, "utf16le") });
+        return survivesUtf8(value) ? value : this.mark({ $: "utf16", v: this.attach(Buffer.from(value, "utf16le")) });
       case "number":
+        // A NaN has many bit patterns, which depend on the processor.
+        if (Number.isNaN(value)) return NaN;
         return Object.is(value, -0) ? this.mark({ $: "-0" }) : value;
       case "boolean":
         return value;
@@ -37,7 +43,9 @@ export class Lowering {
         return this.mark({ $: "bigint", v: value.toString() });
       case "symbol": {
         const key = Symbol.keyFor(value);
-        return key?.isWellFormed() ? this.mark({ $: "symbol", v: key }) : this.leaveOut(value, "a unique symbol");
+        return key === undefined
+          ? this.leaveOut(value, "a unique symbol")
+          : this.mark({ $: "symbol", v: this.lower(key) });
       }
       case "function":
         return this.leaveOut(value, "a function");
@@ -49,6 +57,13 @@ export class Lowering {
   private mark(form: Special): Special {
     this.special = true;
     return form;
+  }
+
+  private attach(bytes: Uint8Array): Span {
+    const span: Span = [this.binaryLength, bytes.length];
+    this.binary.push(bytes);
+    this.binaryLength += bytes.length;
+    return span;
   }
 
   private lose(value: unknown, description: string, remedy = "Leave it out"): void {
@@ -65,7 +80,7 @@ export class Lowering {
     if (number !== undefined) return this.mark({ $: "ref", v: number });
     this.numbers.set(value, this.numbers.size);
 
-    const kind = kindOf(value);
+    const kind = contentKindOf(value);
     const listed = kind.custom && !kind.hidden && this.classes.get(kind.name) === Object.getPrototypeOf(value);
     if (kind.hidden) this.lose(value, `an instance of ${kind.name || "a class"}, whose state cannot be read`);
     else if (kind.custom && !listed) {
@@ -76,13 +91,13 @@ export class Lowering {
     this.ancestors.push(value);
     const lowered = asPlainData
       ? this.lowerAny(value, kindOf({}), Object.keys(value))
-      : this.lowerAny(value, kind, fieldsOf(value, kind), listed ? kind.name : undefined);
+      : this.lowerAny(value, kind, fieldsOf(value, kind, true), listed ? kind.name : undefined);
     this.ancestors.pop();
     return lowered;
   }
 
-  private lowerAny(value: object, kind: Kind, fields: (string | symbol)[], className?: string): unknown {
-    if (className === undefined && kind.builtinName === "Object" && fields.every(isOrdinaryName)) {
+  private lowerAny(value: object, kind: Kind, fields: FieldName[], className?: string): unknown {
+    if (className === undefined && kind.builtinName === "Object" && areOrdinary(value, fields)) {
       const record: Record<string, unknown> = {};
       for (const name of fields) {
         const lowered = this.lower((value as Record<string, unknown>)[name]);
@@ -109,14 +124,14 @@ export class Lowering {
     if (kind.base === "Array" || kind.base === "Map" || kind.base === "Set") {
       const items: unknown[] = (form.i = []);
       if (kind.base === "Array") form.v = (value as unknown[]).length;
-      (value as Map<unknown, unknown>).forEach((item, key) => {
+      forEachItem(value, kind, (item, key) => {
         if (kind.base !== "Set") items.push(this.lower(key));
         items.push(this.lower(item));
       });
       return;
     }
     const content = contentOf(value, kind);
-    if (content instanceof Uint8Array) form.v = Buffer.from(content.buffer, content.byteOffset, content.length);
+    if (content instanceof Uint8Array) form.b = this.attach(content);
     else if (content !== undefined) form.v = this.lowerContent(content);
   }
 
@@ -126,8 +141,16 @@ export class Lowering {
   }
 }
 
-function isOrdinaryName(name: string | symbol): name is string {
-  return typeof name === "string" && !RESERVED_NAMES.has(name) && name.isWellFormed();
+/** UTF-8 has no lone surrogates, and without its native addon msgpackr drops the byte order mark of a long string. */
+function survivesUtf8(text: string): boolean {
+  return text.isWellFormed() && !text.startsWith("\ufeff");
+}
+
+function areOrdinary(value: object, fields: FieldName[]): fields is string[] {
+  return (
+    fields.length === Object.keys(value).length &&
+    fields.every((name) => typeof name === "string" && !RESERVED_NAMES.has(name) && survivesUtf8(name))
+  );
 }
 
 function isDense(items: unknown[]): boolean {

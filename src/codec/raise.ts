@@ -1,17 +1,21 @@
-import { defineField, rebuild } from "../base/content.js";
+import { addItem, rebuild } from "../base/content.js";
 import { CacheError } from "../base/errors.js";
+import { defineField } from "../base/fields.js";
 import { baseNamed, isObject } from "../base/kinds.js";
-import type { Classes, Special, SpecialObject } from "./form.js";
+import type { Classes, Span, Special, SpecialObject } from "./form.js";
 
 /** Undoes a Lowering, in place. It calls no constructor, setter or method of the user's. */
 export class Raising {
   private readonly objects: object[] = [];
 
-  constructor(private readonly classes: Classes) {}
+  constructor(
+    private readonly classes: Classes,
+    private readonly binary: Buffer,
+  ) {}
 
   raise(data: unknown): unknown {
     if (!isObject(data)) return data;
-    if ("$" in data) return this.raiseSpecial(data as Special);
+    if (Object.hasOwn(data, "$")) return this.raiseSpecial(data as Special);
     this.objects.push(data);
     const record = data as Record<string, unknown>;
     if (Array.isArray(data)) for (let i = 0; i < data.length; i++) data[i] = this.raise(data[i]);
@@ -28,10 +32,11 @@ export class Raising {
       case "bigint":
         return BigInt(form.v);
       case "symbol":
-        return Symbol.for(form.v);
+        return Symbol.for(this.raise(form.v) as string);
       case "utf16":
-        return Buffer.from(form.v).toString("utf16le");
+        return this.bytesAt(form.v).toString("utf16le");
       case "ref":
+        if (!(form.v in this.objects)) throw new RangeError("a reference to no object");
         return this.objects[form.v];
       case "object":
         return this.raiseObject(form);
@@ -40,19 +45,17 @@ export class Raising {
     }
   }
 
-  private raiseObject({ t: type, c: className, v: content, i: items = [], f: fields }: SpecialObject): object {
+  private raiseObject({ t: type, c: className, v: content, b: span, i: items = [], f: fields }: SpecialObject): object {
     // Only names on this list are ever looked up, whatever the entry says.
     const base = type === "" ? "Object" : baseNamed(type);
     if (base === undefined) throw new TypeError("unknown built-in");
-    const value = rebuild(base, type, this.raiseContent(content));
+    const value = rebuild(base, type, span ? this.bytesAt(span) : this.raiseContent(content));
     this.objects.push(value);
 
     if (base === "Array") (value as unknown[]).length = content as number;
-    for (let i = 0; i < items.length;) {
-      const first = this.raise(items[i++]);
-      if (base === "Set") (value as Set<unknown>).add(first);
-      else if (base === "Map") (value as Map<unknown, unknown>).set(first, this.raise(items[i++]));
-      else defineField(value, first as number, this.raise(items[i++]), true);
+    for (let i = 0; i < items.length; i++) {
+      const key = base === "Set" ? undefined : this.raise(items[i++]);
+      addItem(value, base, this.raise(items[i]), key);
     }
     for (let i = 0; i < fields.length; i += 3) {
       defineField(value, this.raise(fields[i]) as string, this.raise(fields[i + 1]), fields[i + 2] === true);
@@ -61,8 +64,13 @@ export class Raising {
   }
 
   private raiseContent(content: unknown): unknown {
-    if (ArrayBuffer.isView(content)) return content;
     return Array.isArray(content) ? content.map((item) => this.raiseContent(item)) : this.raise(content);
+  }
+
+  private bytesAt([offset, length]: Span): Buffer {
+    const bytes = this.binary.subarray(offset, offset + length);
+    if (bytes.length !== length) throw new RangeError("binary data cut short");
+    return bytes;
   }
 
   private prototypeOf(className: string): object {

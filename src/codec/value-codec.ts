@@ -22,9 +22,14 @@ export const CODEC_CHECKS = { classes: checkClasses, refObjects: oneOf("refuse",
 // Without records, msgpackr writes standard MessagePack and compiles no code while reading.
 const messagePack = new Packr({ useRecords: false, mapsAsObjects: true, variableMapSize: true });
 
-/** The first byte of an encoded value. */
+/** The first byte of an encoded value. MessagePack follows. */
 const PLAIN = 0;
+/** Here the length of the MessagePack comes first, in four bytes, and the binary data last. */
 const WITH_SPECIAL_FORMS = 1;
+const SPECIAL_PREAMBLE = 5;
+
+/** msgpackr keeps the buffer that its largest value needed. Beyond this many bytes we take it away. */
+const LARGEST_KEPT_BUFFER = 4 * 2 ** 20;
 
 /**
  * Values to bytes and back, with their types.
@@ -45,8 +50,11 @@ export class ValueCodec {
   encode(value: unknown): Buffer {
     const lowering = new Lowering(this.classes, (problem, remedy) => this.onLoss(problem, remedy));
     try {
-      const packed = messagePack.pack(lowering.lower(value));
-      return Buffer.concat([Buffer.of(lowering.special ? WITH_SPECIAL_FORMS : PLAIN), packed]);
+      const packed = pack(lowering.lower(value));
+      if (!lowering.special) return Buffer.concat([Buffer.of(PLAIN), packed]);
+      const preamble = Buffer.alloc(SPECIAL_PREAMBLE, WITH_SPECIAL_FORMS);
+      preamble.writeUInt32BE(packed.length, 1);
+      return Buffer.concat([preamble, packed, ...lowering.binary]);
     } catch (cause) {
       if (!(cause instanceof RangeError)) throw cause;
       const message = `Cannot store a value this large or deeply nested (${cause.message}). Store it in parts`;
@@ -56,8 +64,12 @@ export class ValueCodec {
 
   decode(bytes: Buffer): unknown {
     try {
-      const data: unknown = messagePack.unpack(bytes.subarray(1));
-      return bytes[0] === PLAIN ? data : new Raising(this.classes).raise(data);
+      if (bytes[0] === PLAIN) return messagePack.unpack(bytes.subarray(1));
+      if (bytes[0] !== WITH_SPECIAL_FORMS) throw new TypeError("unknown encoding");
+      const end = SPECIAL_PREAMBLE + bytes.readUInt32BE(1);
+      return new Raising(this.classes, bytes.subarray(end)).raise(
+        messagePack.unpack(bytes.subarray(SPECIAL_PREAMBLE, end)),
+      );
     } catch (cause) {
       if (cause instanceof CacheError) throw cause;
       const message = `A stored value cannot be decoded (${messageOf(cause)}), so it was read as a miss. Set it again`;
@@ -77,6 +89,13 @@ export class ValueCodec {
       this.warn(new CacheError("UNSTORABLE_VALUE", `A value was stored as plain data: ${problem}. ${remedy}`));
     }
   }
+}
+
+function pack(data: unknown): Buffer {
+  const packed = messagePack.pack(data);
+  // The buffer is shared with the application, which may be packing further up this very stack.
+  if (packed.buffer.byteLength > LARGEST_KEPT_BUFFER) queueMicrotask(() => messagePack.useBuffer(Buffer.alloc(8192)));
+  return packed;
 }
 
 function checkClasses(list: unknown, name: string): Classes {

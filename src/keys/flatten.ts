@@ -6,10 +6,11 @@
  * length before its content, so that a list can be read in only one way. The tokens are a snapshot: editing an
  * argument later changes nothing. Persistent keys derive from these lists, so the encoding must never change.
  */
-import { contentOf } from "../base/content.js";
+import { contentKindOf, contentOf, forEachItem } from "../base/content.js";
 import { digest, digestText } from "../base/digest.js";
 import { CacheError } from "../base/errors.js";
-import { fieldsOf, kindOf, type Kind } from "../base/kinds.js";
+import { fieldsOf, isEnumerable, type FieldName } from "../base/fields.js";
+import { kindOf, type Kind } from "../base/kinds.js";
 import type { Path, Token } from "../base/path.js";
 import { describeTrail } from "../base/trail.js";
 import { cacheKey, hasCacheKey } from "./cache-key.js";
@@ -27,11 +28,13 @@ const HOLE = marker("hole");
 const BUILTIN = marker("builtin");
 const INSTANCE = marker("instance");
 const SELF_KEYED = marker("cacheKey");
+const NOT_ENUMERABLE = marker("hidden");
 const CYCLE = marker("cycle");
 const UNREADABLE = marker("unreadable");
 
 /** V8 hashes a string of over 16,383 characters by its length alone, so longer ones are cut up. */
 const LONGEST_TOKEN = 16_000;
+const ERROR_PARTS: FieldName[] = ["name", "message", "stack"];
 const DEEPEST = 1000;
 const MOST_VALUES = 5_000_000;
 
@@ -95,6 +98,7 @@ class Flattener {
   }
 
   private addLongText(text: string): void {
+    this.spend(text.length / LONGEST_TOKEN);
     this.tokens.push(LONG_TEXT, text.length);
     for (let i = 0; i < text.length; i += LONGEST_TOKEN) this.tokens.push(text.slice(i, i + LONGEST_TOKEN));
   }
@@ -107,27 +111,34 @@ class Flattener {
     if (ancestors.length >= DEEPEST) throw this.tooLarge(`nested more than ${DEEPEST} levels deep`);
     const selfKeyed = hasCacheKey(value);
     if (typeof value === "function" && !selfKeyed) return this.addUnreadable(value, "a function");
-    const kind = kindOf(value);
-    const fields = selfKeyed || kind.hidden ? [] : fieldsOf(value, kind);
+    const kind = contentKindOf(value);
     if (kind.custom && !selfKeyed) {
       // An instance without fields is likely to keep its state where we cannot see it.
-      const unreadable = kind.hidden || (kind.base === "Object" && fields.length === 0);
-      if (unreadable || this.reading.onService) {
+      if (kind.hidden || this.reading.onService || (kind.base === "Object" && Reflect.ownKeys(value).length === 0)) {
         return this.addUnreadable(value, `an instance of ${kind.name || "a class"}, whose state cannot be read`);
       }
     }
 
+    if (selfKeyed) return this.addSelfKeyed(value, kind);
     ancestors.push(value);
-    if (selfKeyed) {
-      const type = typeof value === "function" ? (value as { name: string }) : undefined;
-      tokens.push(SELF_KEYED, this.classToken(value, kind, type?.name ?? kind.name, type));
-      this.add(value[cacheKey]());
-    } else {
-      if (kind.custom) tokens.push(INSTANCE, this.classToken(value, kind, `${kind.name} ${sourceDigest(kind)}`));
-      this.addContent(value, kind);
-      this.addFields(value, fields, kind);
-    }
+    if (kind.custom) tokens.push(INSTANCE, this.classToken(value, kind, `${kind.name} ${sourceDigest(kind)}`));
+    this.addContent(value, kind);
+    this.addFields(value, kind);
     ancestors.pop();
+  }
+
+  private addSelfKeyed(value: { [cacheKey](): unknown }, kind: Kind): void {
+    const chosen = value[cacheKey]();
+    // Either would give all instances one key. An id that has not been assigned yet is the usual cause.
+    if (chosen === undefined || chosen === value) {
+      const result = chosen ? "the object itself" : "undefined";
+      throw this.unkeyable(value, `has a [cacheKey]() that returned ${result}. Return what tells it from others`);
+    }
+    const type = typeof value === "function" ? (value as { name: string }) : undefined;
+    this.tokens.push(SELF_KEYED, this.classToken(value, kind, type?.name ?? kind.name, type));
+    this.ancestors.push(value);
+    this.add(chosen);
+    this.ancestors.pop();
   }
 
   private classToken(value: object, kind: Kind, portable: string, type?: object): Token {
@@ -141,14 +152,14 @@ class Flattener {
     if (kind.base === "Array") return this.addItems(value as unknown[]);
     tokens.push(BUILTIN, kind.builtinName);
     if (kind.base === "Map" || kind.base === "Set") {
-      const collection = value as Map<unknown, unknown>;
-      this.addCount(collection.size);
-      collection.forEach((item, key) => {
+      this.addCount((value as Set<unknown>).size);
+      forEachItem(value, kind, (item, key) => {
         if (kind.base === "Map") this.add(key);
         this.add(item);
       });
     } else if (kind.base === "Error") {
       this.add((value as Error).name);
+      this.add((value as Error).message);
     } else {
       const content = contentOf(value, kind);
       this.add(content instanceof Uint8Array ? digest(content) : content);
@@ -165,44 +176,60 @@ class Flattener {
     }
   }
 
-  private addFields(value: object, fields: (string | symbol)[], kind: Kind): void {
-    // Where an error was made is no part of what it says.
-    const names = kind.base === "Error" ? fields.filter((name) => name !== "stack") : fields;
+  private addFields(value: object, kind: Kind): void {
+    const isError = kind.base === "Error";
+    let names = fieldsOf(value, kind);
+    // The name and message are its content, and where an error was made is no part of what it says.
+    if (isError) names = names.filter((name) => isEnumerable(value, name) || !ERROR_PARTS.includes(name));
     this.addCount(names.length);
     for (const name of sortFields(names)) {
+      if ((isError || kind.custom) && !isEnumerable(value, name)) this.tokens.push(NOT_ENUMERABLE);
       this.add(name);
       this.add((value as Record<PropertyKey, unknown>)[name]);
     }
   }
 
   private addCount(count: number): void {
-    if ((this.budget -= count) < 0) throw this.tooLarge(`made of more than ${MOST_VALUES} values`);
+    this.spend(count);
     this.tokens.push(count);
   }
 
+  private spend(count: number): void {
+    if ((this.budget -= count) < 0) throw this.tooLarge(`made of more than ${MOST_VALUES} values`);
+  }
+
   private addUnreadable(value: WeakKey, description: string): void {
-    const { functionName, rootName, persistent, onService } = this.reading;
+    const { persistent, onService } = this.reading;
     if (!persistent) return void this.tokens.push(UNREADABLE, identityOf(value));
     if (onService) {
       onService(value);
       return void this.tokens.push(UNREADABLE, typeof value === "object" ? kindOf(value).name : typeof value);
     }
+    const remedy = `Use the "${this.option}" option to say what counts, or give its class a [cacheKey]() method`;
+    throw this.unkeyable(value, `is ${description}. ${remedy}`);
+  }
+
+  /** The option that would take the place of these values. */
+  private get option(): string {
+    const { rootName } = this.reading;
+    return rootName === "args" || rootName === "key()" ? "key" : "scope";
+  }
+
+  private unkeyable(value: WeakKey, problem: string): CacheError {
+    const { functionName, rootName, persistent } = this.reading;
     const trail = [...this.ancestors, value];
-    const where =
-      rootName === "args" ? describeTrail(rootName, [this.values, ...trail]) : describeTrail(rootName, trail);
-    throw new CacheError(
+    const where = describeTrail(rootName, rootName === "args" ? [this.values, ...trail] : trail);
+    return new CacheError(
       "UNKEYABLE_ARGUMENT",
-      `${functionName} cannot make a persistent key: ${where} is ${description}. ` +
-        `Use the "key" option to say what counts, or give its class a [cacheKey]() method`,
+      `${functionName} cannot make a ${persistent ? "persistent " : ""}key: ${where} ${problem}`,
     );
   }
 
   private tooLarge(problem: string): CacheError {
     const { functionName, rootName } = this.reading;
-    const option = rootName === "args" || rootName === "key()" ? "key" : "scope";
     return new CacheError(
       "ARGUMENTS_TOO_LARGE",
-      `${functionName} cannot make a key: ${rootName} is ${problem}. Use the "${option}" option to name the part that counts`,
+      `${functionName} cannot make a key: ${rootName} is ${problem}. Use the "${this.option}" option to name the part that counts`,
     );
   }
 }
@@ -223,9 +250,9 @@ function portableName(symbol: symbol): string | undefined {
 }
 
 /** By code unit, which no locale changes. Symbols come last, as they do in `names`. */
-function sortFields(names: (string | symbol)[]): (string | symbol)[] {
+function sortFields(names: FieldName[]): FieldName[] {
   if (typeof names.at(-1) !== "symbol") return names.sort();
-  const rank = (name: string | symbol): string =>
+  const rank = (name: FieldName): string =>
     typeof name === "string" ? `a${name}` : `b${portableName(name) ?? identityOf(name)}`;
   return names.sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
 }

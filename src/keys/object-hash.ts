@@ -1,4 +1,5 @@
 import hashObject from "object-hash";
+import { CacheError, messageOf, mustBe } from "../base/errors.js";
 import { aBoolean, aFunction, checkOptions, oneOf, someText } from "../base/options.js";
 
 /** The options of the object-hash package. */
@@ -50,7 +51,22 @@ const CHECKS = {
  */
 export function objectHash(options?: ObjectHashOptions): (args: readonly unknown[]) => string {
   const checked = checkOptions("objectHash", options, CHECKS) as hashObject.NormalOption;
-  if (!checked.unorderedArrays) return (args) => hashObject(args, checked);
-  // Hashed as one array, f(1, 2) would be f(2, 1).
-  return (args) => args.map((argument) => hashObject([argument], checked)).join();
+  try {
+    hashObject(null, { algorithm: checked.algorithm });
+  } catch {
+    throw mustBe("algorithm", 'a hash that node:crypto has, such as "sha256"', checked.algorithm);
+  }
+  return (args) => {
+    try {
+      // Hashed as one unordered array, f(1, 2) would be f(2, 1).
+      return checked.unorderedArrays
+        ? args.map((argument) => hashObject([argument], checked)).join()
+        : hashObject(args, checked);
+    } catch (cause) {
+      // Any other error is from the user's own replacer or getter.
+      if (!/^(Unknown object type|Hashing Blob)/.test(messageOf(cause))) throw cause;
+      const message = `objectHash cannot hash an argument (${messageOf(cause).split("\n")[0]}). Use its "replacer" or "excludeKeys" option`;
+      throw new CacheError("UNKEYABLE_ARGUMENT", message, { cause });
+    }
+  };
 }
