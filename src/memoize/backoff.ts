@@ -10,6 +10,7 @@ export class Backoff {
 
   /** If so, callers need not spell their key. */
   get idle(): boolean {
+    if (this.pauses.size > 0) this.forgetOld();
     return this.pauses.size === 0;
   }
 
@@ -19,7 +20,7 @@ export class Backoff {
   }
 
   failed(key: string): void {
-    // Several callers of one load each report its failure.
+    // Loads that overlap, such as one that timed out and its successor, are one failure.
     if (this.isPaused(key)) return;
     const length = Math.min(2 * (this.pauses.get(key)?.length ?? FIRST_PAUSE / 2), LONGEST_PAUSE);
     this.pauses.delete(key);

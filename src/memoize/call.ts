@@ -1,4 +1,7 @@
-import type { Path } from "../base/path.js";
+import { deepCopy } from "../base/copy.js";
+import { isObject, kindOf } from "../base/kinds.js";
+import { samePath, type Path } from "../base/path.js";
+import { attempt, ignore } from "../base/task.js";
 import type { Binding } from "./binding.js";
 
 /** One call of a memoized function that the fast path did not answer. */
@@ -6,10 +9,10 @@ export interface Call {
   readonly binding: Binding;
   readonly key: Path;
   readonly self: unknown;
-  readonly args: unknown[];
+  args: unknown[];
   /** It must run the function, whatever is stored. */
   readonly forced: boolean;
-  /** A copy of `args`, taken if the function can only start later, when the caller may have edited them. */
+  /** The arguments as they were when `key` was made. Set only if they will be needed after they could have changed. */
   original: unknown[] | undefined;
   /** A stale result was in the store. */
   sawStale: boolean;
@@ -17,4 +20,21 @@ export interface Call {
 
 export function newCall(binding: Binding, key: Path, self: unknown, args: unknown[], forced = false): Call {
   return { binding, key, self, args, forced, original: undefined, sawStale: false };
+}
+
+/** To be called before other code gets a turn. A `key` option often picks from something huge, so then one level is kept. */
+export function preserveArguments(call: Call): void {
+  const { args, binding } = call;
+  call.original ??= !args.some(isObject) ? args : binding.home.keying.standard ? deepCopy(args) : args.map(shallowCopy);
+}
+
+/** The caller's own arguments if they still have the call's key, or else the preserved ones if those do. */
+export function argumentsAsCalled({ binding, key, args, original = args }: Call): unknown[] | undefined {
+  if (original === args) return args;
+  return [args, original].find((candidate) => attempt(() => samePath(binding.keyOf(candidate), key), ignore) === true);
+}
+
+function shallowCopy(value: unknown): unknown {
+  if (!isObject(value) || kindOf(value).custom) return value;
+  return Array.isArray(value) ? value.slice() : kindOf(value).base === "Object" ? { ...value } : value;
 }

@@ -1,9 +1,10 @@
+import { promised } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
 import type { SharedLoad } from "./shared-load.js";
 
 /** One caller's wait, which its own signals and timeout can end without touching anyone else's. */
 export class Caller {
-  /** It has its answer or its error, so nothing more is done on its behalf. */
+  /** It has its answer, has aborted or has timed out, so nothing more is done on its behalf. */
   gone = false;
   load: SharedLoad | undefined = undefined;
 
@@ -20,6 +21,7 @@ export class Caller {
     if (signals.length === 0 && timeout === Infinity) return work();
     return new Promise((resolve, reject) => {
       for (const signal of signals) signal.throwIfAborted();
+      let awaited: Promise<Result> | undefined;
       const stop = (): void => {
         this.gone = true;
         clearTimeout(timer);
@@ -30,20 +32,29 @@ export class Caller {
         reject(reason);
         this.load?.leave(reason);
       };
+      const follow = (source: () => Promise<Result>): void => {
+        const answer = (awaited = promised(source));
+        const settle = (): void => {
+          if (awaited !== answer) return;
+          stop();
+          resolve(answer);
+        };
+        answer.then(settle, settle);
+      };
+      // `onTimeout` may have to wait for a store, so the signals still count.
       const timer: Timer = startTimer(timeout, () => {
-        stop();
-        resolve(onTimeout!());
+        this.gone = true;
+        follow(onTimeout!);
       });
       for (const signal of signals) listen(signal, abort);
-      const settleWith =
-        <Value>(settle: (value: Value) => void) =>
-        (value: Value): void => {
-          stop();
-          settle(value);
-        };
-      work().then(settleWith(resolve), settleWith(reject));
+      follow(work);
     });
   }
+}
+
+/** For work that goes on after its one caller was answered. */
+export function forwardAborts(signals: readonly AbortSignal[], controller: AbortController): void {
+  for (const signal of signals) listen(signal, (reason) => controller.abort(reason));
 }
 
 type OnAbort = (reason: unknown) => void;

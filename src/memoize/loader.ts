@@ -1,26 +1,29 @@
 // Runs a function on behalf of all the callers who wait for one key, and stores its result.
-import { deepCopy } from "../base/copy.js";
 import { CacheError } from "../base/errors.js";
-import { isObject } from "../base/kinds.js";
 import { samePath } from "../base/path.js";
-import { after, isThenable, promised, run, wait, type MaybePromise, type Task } from "../base/task.js";
+import { after, attempt, ignore, isThenable, promised, run, wait, type MaybePromise, type Task } from "../base/task.js";
 import { startBackgroundTimer, within } from "../base/timers.js";
 import { hasSignal, withSignal } from "../keys/signals.js";
 import type { Entry } from "../stores/contract/entry.js";
-import type { Watch } from "../stores/contract/watch.js";
 import type { Bindings, Subject } from "./binding.js";
-import type { Call } from "./call.js";
+import { argumentsAsCalled, preserveArguments, type Call } from "./call.js";
 import { claim } from "./claim.js";
 import type { Results } from "./results.js";
 import { SharedLoad } from "./shared-load.js";
 import { isSingleUse } from "./single-use.js";
 
-/** `undefined` says that the load stood down, and its callers must start another. */
-export type Outcome = { readonly value: unknown; readonly onlyFor?: Call } | undefined;
+export interface Outcome {
+  readonly value?: unknown;
+  /** How many more callers may have `value`. Each of the rest runs the function by itself. */
+  shares: number;
+}
 
-export class Load extends SharedLoad<Outcome> {
-  /** The result, while it is being written. */
+/** It has no outcome if it stood down before the function ran, and then its callers start another. */
+export class Load extends SharedLoad<Outcome | undefined> {
+  // Both are known before the callers are told, while the result is being written.
+  result: Outcome | undefined = undefined;
   entry: Entry | undefined = undefined;
+  timedOut = false;
 }
 
 /**
@@ -30,7 +33,6 @@ export class Load extends SharedLoad<Outcome> {
 const WRITE_PATIENCE = 1000;
 /** Without a `timeout`, when a background refresh that hangs stops standing in the way of the next. */
 const BACKGROUND_TIMEOUT = 60_000;
-export const DEFAULT_LOCK_TIMEOUT = 30_000;
 
 export class Loader {
   constructor(
@@ -53,90 +55,71 @@ export class Loader {
     return loads.add(new Load(loads, nonBlocking, key, identity.version));
   }
 
-  start(call: Call, load: Load): void {
-    this.drive(call, load, this.produce(call, load, false), this.subject.settings.timeout);
+  start(call: Call, load: Load, background = false): void {
+    drive(load, this.produce(call, load, background));
   }
 
   /** Takes over a run that a call began synchronously, and that turned out to return a promise. */
-  adopt(call: Call, load: Load, watch: Watch, result: Promise<unknown>, startedAt: number): void {
-    load.watch = watch;
-    this.drive(
-      call,
-      load,
-      this.conclude(call, load, () => result, call.args, startedAt),
-      this.subject.settings.timeout,
-    );
+  adopt(call: Call, load: Load, result: Promise<unknown>, startedAt: number): void {
+    const task = this.conclude(call, load, startedAt, () => result);
+    drive(load, task);
   }
 
   /** `deferred` is for a sync function, whose caller must get the stale result before the work is done. */
   refreshInBackground(call: Call, deferred: boolean): void {
     if (this.joinable(call)) return;
+    if (!call.binding.table || deferred) preserveArguments(call);
     const load = this.create(call);
-    // Nobody waits for it, and so no caller's abort may end it.
-    void load.join();
-    const start = (): void =>
-      this.drive(call, load, this.produce(call, load, true), this.subject.settings.timeout ?? BACKGROUND_TIMEOUT);
-    if (!call.binding.table || deferred) this.preserveArguments(call);
-    if (deferred) startBackgroundTimer(0, start);
-    else start();
+    const { timeout = BACKGROUND_TIMEOUT } = this.subject.settings;
+    const timer = startBackgroundTimer(timeout, () => this.timeOut(call, load, timeout));
+    const stopTimer = (): void => clearTimeout(timer);
+    // It counts as a caller that never leaves, so that the abort of one who joins later cannot end it.
+    load.join().then(stopTimer, stopTimer);
+    if (deferred) startBackgroundTimer(0, () => this.start(call, load, true));
+    else this.start(call, load, true);
   }
 
-  /** To be called before `call` first waits for its store. */
-  preserveArguments(call: Call): void {
-    if (call.binding.home.keying.standard && call.args.some(isObject)) call.original ??= deepCopy(call.args);
-  }
-
-  private drive(call: Call, load: Load, task: Task<Outcome>, timeout = Infinity): void {
-    const timer = startBackgroundTimer(timeout, () => {
-      if (load.entry) return;
-      load.markOverdue();
-      this.results.originFailed(call, timedOut(call, timeout));
-    });
-    promised(() => run(task)).then(
-      (outcome) => {
-        clearTimeout(timer);
-        load.resolve(outcome);
-      },
-      (error: unknown) => {
-        clearTimeout(timer);
-        void load.finish();
-        load.reject(error);
-      },
+  /** The error for a call that has waited too long. Its load is reported once, however many waited for it. */
+  timeOut(call: Call, load: Load | undefined, timeout: number): CacheError {
+    const error = new CacheError(
+      "TIMEOUT",
+      `${call.binding.identity.name} did not answer within ${timeout} ms. Raise "timeout", or set "staleIfError" to answer with an older result`,
     );
+    if (load?.timedOut || load?.result) return error;
+    if (load) load.timedOut = true;
+    load?.markOverdue();
+    this.results.originFailed(call, error);
+    return error;
   }
 
-  private *produce(call: Call, load: Load, background: boolean): Task<Outcome> {
+  private *produce(call: Call, load: Load, background: boolean): Task<Outcome | undefined> {
     const { fn, settings } = this.subject;
     const { watch, stored } = yield* claim(call, load.entries, this.results, {
       exclusive: (settings.lock ?? (this.isAsync || !call.binding.synchronous)) && !call.forced,
-      patience: settings.lockTimeout ?? DEFAULT_LOCK_TIMEOUT,
+      patience: settings.lockTimeout,
       blocking: false,
-      // Whoever has the lock is doing the refresh.
-      givesUp: () => background || load.abandoned,
+      // Whoever has the lock is doing the refresh. And a wait on nobody's behalf would keep the process alive.
+      givesUp: () => background || load.abandoned || load.timedOut,
     });
     load.watch = watch;
-    if (!watch || load.abandoned) {
-      void load.finish();
-      return stored && { value: stored.value };
-    }
-    const startsLate = !call.binding.table || call.original !== undefined;
-    const args = startsLate ? this.argumentsAsCalled(call, watch) : call.args;
+    if (!watch || stored || load.abandoned)
+      return yield* close(load, stored && { value: stored.value, shares: Infinity });
+
+    // What the function would compute now is not what the key stands for, so nobody else may get it.
+    const args = argumentsAsCalled(call);
+    if (!args || !this.keepsScope(call)) return yield* close(load, { shares: 0 });
+    call.args = args;
+    if (load.timedOut) void load.entries.unlock(watch);
+    this.results.beforeRun(call);
     const invoke = (): unknown => fn.apply(call.self, hasSignal(args) ? withSignal(args, load.signal) : args);
-    return yield* this.conclude(call, load, invoke, args, Date.now());
+    return yield* this.conclude(call, load, Date.now(), invoke);
   }
 
-  /** A result must not be stored under the key of arguments, or of a receiver, that have changed since. */
-  private argumentsAsCalled(call: Call, watch: Watch): unknown[] {
-    const { binding, key, self, args, original } = call;
-    const fits = (candidate: unknown[]): boolean => samePath(binding.keyOf(candidate), key);
-    if (!samePath(this.bindings.of(self).scope, binding.scope)) watch.revoked = true;
-    if (!args.some(isObject) || fits(args)) return args;
-    if (original && fits(original)) return original;
-    watch.revoked = true;
-    return args;
+  private keepsScope({ binding, self, original }: Call): unknown {
+    return !original || attempt(() => samePath(this.bindings.of(self).scope, binding.scope), ignore);
   }
 
-  private *conclude(call: Call, load: Load, invoke: () => unknown, args: unknown[], startedAt: number): Task<Outcome> {
+  private *conclude(call: Call, load: Load, startedAt: number, invoke: () => unknown): Task<Outcome | undefined> {
     const { results } = this;
     let value: unknown;
     let wasPromised: boolean;
@@ -145,34 +128,50 @@ export class Loader {
       wasPromised = isThenable(result);
       value = yield* wait(result);
     } catch (error) {
+      // First, so that a listener who calls again does not join this failure.
       const finished = load.finish();
       results.loaded(call, startedAt, true);
       if (!load.abandoned) results.originFailed(call, error);
       yield* wait(briefly(finished));
       throw error;
     }
-    if (!wasPromised && this.subject.keepsSignature && !call.binding.synchronous)
+    if (!wasPromised && this.subject.keepsSignature && !call.binding.synchronous) {
       throw needsSyncStore(call.binding.identity.name);
+    }
 
     const now = results.loaded(call, startedAt, false);
-    const singleUse = isSingleUse(value);
-    if (singleUse) results.refuseSingleUse(call, value);
-    else load.entry = results.entryFor(args === call.args ? call : { ...call, args }, value, wasPromised, now);
-    const written = load.entry && results.keep(call, load.entries, load.entry, load.watch!);
-    yield* wait(briefly(after(written, () => load.finish())));
-    return singleUse ? { value, onlyFor: call } : { value };
+    if (isSingleUse(value)) {
+      results.refuseSingleUse(call, value);
+      return yield* close(load, { value, shares: 1 });
+    }
+    const entry = (load.entry = results.entryFor(call, value, wasPromised, now));
+    return yield* close(
+      load,
+      { value, shares: Infinity },
+      entry && results.keep(call, load.entries, entry, load.watch!),
+    );
   }
 }
 
-function briefly(work: MaybePromise<void>): MaybePromise<void> {
-  return isThenable(work) ? within(WRITE_PATIENCE, work, () => undefined) : work;
+function drive(load: Load, task: Task<Outcome | undefined>): void {
+  promised(() => run(task)).then(
+    (outcome) => load.resolve(outcome),
+    (error: unknown) => {
+      void load.finish();
+      load.reject(error);
+    },
+  );
 }
 
-export function timedOut({ binding }: Call, timeout: number): CacheError {
-  return new CacheError(
-    "TIMEOUT",
-    `${binding.identity.name} did not answer within ${timeout} ms. Raise "timeout", or set "staleIfError" to answer with an older result`,
-  );
+/** Callers can join until the write is over, and so need not queue behind it to read what it wrote. */
+function* close(load: Load, outcome: Outcome | undefined, write?: MaybePromise<unknown>): Task<Outcome | undefined> {
+  load.result = outcome;
+  yield* wait(briefly(after(write, () => load.finish())));
+  return outcome;
+}
+
+function briefly(work: MaybePromise<void>): MaybePromise<void> {
+  return isThenable(work) ? within(WRITE_PATIENCE, work, ignore) : work;
 }
 
 export function needsSyncStore(name: string): CacheError {

@@ -4,7 +4,7 @@ import type { Entries } from "../stores/contract/driver.js";
 import type { Entry } from "../stores/contract/entry.js";
 import type { Watch } from "../stores/contract/watch.js";
 import { Backoff } from "./backoff.js";
-import type { Call } from "./call.js";
+import { argumentsAsCalled, preserveArguments, type Call } from "./call.js";
 import { Freshness } from "./freshness.js";
 import type { Settings } from "./settings.js";
 
@@ -57,6 +57,11 @@ export class Results {
     });
   }
 
+  /** Tags are worked out last. If the arguments had been edited by then, an invalidation would miss the result. */
+  beforeRun(call: Call): void {
+    if (!this.freshness.fixedTags) preserveArguments(call);
+  }
+
   /** Counts a run of the function that has just ended, and returns the time. */
   loaded(call: Call, startedAt: number, failed: boolean): number {
     const { reporter } = call.binding;
@@ -81,19 +86,33 @@ export class Results {
   entryFor(call: Call, value: unknown, promised: boolean, now: number): Entry | undefined {
     const { cacheIf } = this.settings;
     try {
-      if (cacheIf && !cacheIf(value, ...call.args)) return undefined;
-      return this.freshness.entryFor(value, call.args, call.binding.identity, promised, now);
+      const args = (!this.freshness.fixedTags && argumentsAsCalled(call)) || call.args;
+      if (cacheIf && !cacheIf(value, ...args)) return undefined;
+      return this.freshness.entryFor(value, args, call.binding.identity, promised, now);
     } catch (error) {
       return this.cacheFailed(call, error);
     }
   }
 
-  keep(call: Call, entries: Entries, entry: Entry, watch: Watch): MaybePromise<void> {
+  /** Whether the store took `entry`. */
+  keep(call: Call, entries: Entries, entry: Entry, watch?: Watch): MaybePromise<boolean | undefined> {
     const written = attempt(
       () => entries.write(call.key, entry, watch),
       (error) => this.cacheFailed(call, error),
     );
-    return after(written, (kept) => (kept ? this.emit(call, "set") : undefined));
+    return after(written, (kept) => {
+      if (kept) this.emit(call, "set");
+      return kept;
+    });
+  }
+
+  /** Unlike the rest, this throws if it fails: an invalidation must not look done. */
+  remove(call: Call, entries: Entries): MaybePromise<boolean> {
+    const { reporter } = call.binding;
+    return after(entries.remove(call.key), (found) => {
+      if (found && reporter.observed) reporter.emit({ type: "remove", key: spell(call), cause: "removed" });
+      return found;
+    });
   }
 
   refuseSingleUse(call: Call, value: unknown): void {

@@ -16,8 +16,9 @@ export class SharedLoad<Outcome = unknown> {
   readonly outcome: Promise<Outcome>;
   private settle!: (outcome: unknown) => void;
   reject!: (error: unknown) => void;
+  /** Made when the work first asks for `signal`. */
+  controller: AbortController | undefined = undefined;
   private callers = 0;
-  private controller: AbortController | undefined = undefined;
 
   /** `entries` is where its watch is opened. Only callers of one `version` share it. */
   constructor(

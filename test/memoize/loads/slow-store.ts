@@ -1,0 +1,88 @@
+// An async store that other processes might share, and that does nothing until the test lets it.
+import { CacheError, type AsyncStore } from "memostash";
+import type { Driver } from "../../../src/stores/contract/driver.js";
+import { Engine } from "../../../src/stores/contract/engine.js";
+import { hasExpired, type Entry } from "../../../src/stores/contract/entry.js";
+import { storeFrom } from "../../../src/stores/contract/facade.js";
+import { checkStoreOptions } from "../../../src/stores/contract/settings.js";
+import { StoreState } from "../../../src/stores/contract/state.js";
+import type { Watch } from "../../../src/stores/contract/watch.js";
+
+/** An operation takes effect in one step and is answered in a second. It can fail at either. */
+interface Step {
+  name: string;
+  go(): void;
+  fail(): void;
+}
+
+export class SlowStore {
+  readonly steps: Step[] = [];
+  readonly claims = new Set<Watch>();
+  readonly store: AsyncStore;
+  /** Whether an operation waits in `steps`. */
+  holds = (_name: string) => true;
+  lockedElsewhere = false;
+  private readonly entries = new Map<string, Entry>();
+
+  constructor() {
+    const settings = checkStoreOptions("SlowStore", { onEvent() {} }, {});
+    const state = new StoreState({ info: { type: "slow" }, shared: true }, settings);
+    this.store = storeFrom(Engine.async(state, this.driver()));
+  }
+
+  /** Lets through what is waiting, and all that follows. */
+  open() {
+    this.holds = () => false;
+    for (const step of this.steps.splice(0)) step.go();
+  }
+
+  private driver(): Driver {
+    const { entries, claims } = this;
+    const dropWhere = (matches: (key: string, entry: Entry) => boolean) => {
+      for (const [key, entry] of entries) if (matches(key, entry)) entries.delete(key);
+    };
+    const unused = () => {
+      throw new Error("A memoized function has no use for this");
+    };
+    return {
+      read: (key) =>
+        this.operation("read", () => {
+          dropWhere((_, entry) => hasExpired(entry));
+          return entries.get(key);
+        }),
+      write: (key, entry) => this.operation("write", () => !!entries.set(key, entry)),
+      remove: (key) => this.operation("remove", () => entries.delete(key)),
+      removeTagged: (tags) =>
+        this.operation("remove", () => dropWhere((_, entry) => entry.tags.some((tag) => tags.includes(tag)))),
+      removePrefixed: (prefix) => this.operation("remove", () => dropWhere((key) => key.startsWith(prefix))),
+      claim: (watch, exclusive) => {
+        claims.add(watch);
+        return this.operation("claim", () => void (watch.contended = exclusive && this.lockedElsewhere));
+      },
+      confirm: () => this.operation("confirm", () => {}),
+      unlock: () => this.operation("unlock", () => {}),
+      release: (watch) => {
+        claims.delete(watch);
+        return this.operation("release", () => {});
+      },
+      keys: unused,
+      prune: unused,
+      evict: unused,
+      destroy: unused,
+    };
+  }
+
+  private async operation<Result>(name: string, effect: () => Result): Promise<Result> {
+    await this.step(name);
+    const result = effect();
+    await this.step(`${name} answer`);
+    return result;
+  }
+
+  private step(name: string) {
+    if (!this.holds(name)) return;
+    return new Promise<void>((go, reject) => {
+      this.steps.push({ name, go, fail: () => reject(new CacheError("STORE_FAILED", `${name} failed`)) });
+    });
+  }
+}
