@@ -1,6 +1,6 @@
-import sinon from "sinon";
 import { diskStore, layeredStore, memoryStore } from "memostash";
 import { storeContract } from "memostash/testing";
+import { useFakeClock } from "./fixtures.js";
 
 /** The limits go to each layer, and the other options to the stack. */
 const stacked =
@@ -37,11 +37,8 @@ const stores = {
 
 for (const [kind, [makeStore, abilities]] of Object.entries(stores)) {
   describe(kind, () => {
-    let clock;
-    beforeEach(() => (clock = sinon.useFakeTimers({ now: Date.now(), toFake: ["Date"] })));
-    afterEach(() => clock.restore());
-
-    for (const { name, run } of storeContract(makeStore, { ...abilities, advanceTime: (ms) => clock.tick(ms) })) {
+    const clock = useFakeClock();
+    for (const { name, run } of storeContract(makeStore, { ...abilities, advanceTime: clock.tick })) {
       it(name, run);
     }
   });

@@ -2,19 +2,15 @@
  * Reads go from the fastest layer down. Changes go from the slowest up, so that a reader who comes in between cannot
  * copy an outdated entry into a layer that was cleaned already.
  */
-import type { RemovalCause } from "../../base/events.js";
 import { after, attempt, run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
-import type { Entry } from "../contract/entry.js";
+import { entryWith, hasExpired, type Change, type Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import type { Watch } from "../contract/watch.js";
-import type { Outdated } from "./outdated.js";
+import { drop, type Layer } from "./layer.js";
 
-export interface Layer {
-  readonly engine: Engine;
-  readonly outdated: Outdated;
-}
+type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
 
 export class LayeredDriver implements Driver {
   private readonly slowestFirst: readonly Layer[];
@@ -34,23 +30,24 @@ export class LayeredDriver implements Driver {
   }
 
   write(key: string, entry: Entry, watch: Watch | undefined): MaybePromise<boolean> {
-    return run(this.writeAll(key, entry, watch));
+    // A poll may empty the faster layers, which had better happen before they are written.
+    return after(watch ? undefined : this.poll(), () => run(this.writeAll(key, entry, watch)));
   }
 
   remove(key: string): MaybePromise<boolean> {
-    return run(this.removeEverywhere(key, "removed"));
+    return run(this.removeEverywhere(key));
   }
 
   removeTagged(tags: readonly string[]): MaybePromise<void> {
-    return run(this.onAll(({ engine }) => engine.removeTagged(tags)));
+    return this.dropEverywhere({ tags });
   }
 
   removePrefixed(prefix: string): MaybePromise<void> {
-    return run(this.onAll(({ engine }) => engine.removePrefixed(prefix)));
+    return this.dropEverywhere({ prefix });
   }
 
   keys(): MaybePromise<string[]> {
-    return after(this.poll(), () => run(this.union((engine) => engine.keys())));
+    return after(this.poll(), () => run(this.liveKeys()));
   }
 
   prune(): MaybePromise<string[]> {
@@ -76,7 +73,7 @@ export class LayeredDriver implements Driver {
   }
 
   claim(watch: Watch, exclusive: boolean): MaybePromise<void> {
-    return run(this.claimAll(watch, exclusive));
+    return after(this.poll(), () => run(this.claimAll(watch, exclusive)));
   }
 
   confirm(watch: Watch): MaybePromise<void> {
@@ -96,7 +93,14 @@ export class LayeredDriver implements Driver {
       () => (use ? engine.read(key) : engine.peek(key)),
       (error) => void this.state.reporter.recovered(error, key),
     );
-    return after(read, (entry) => (entry && !outdated.has(key, entry) ? entry : undefined));
+    return after(read, (entry) => (entry && !outdated.has(key, entry) ? this.withinMaxAge(entry) : undefined));
+  }
+
+  /** An entry may have reached its layer some other way than through this store, and so with a longer life. */
+  private withinMaxAge(entry: Entry): Entry | undefined {
+    const expiresAt = entry.writtenAt + this.state.maxAge;
+    if (expiresAt >= entry.expiresAt) return entry;
+    return hasExpired({ expiresAt }) ? undefined : entryWith(entry, entry.value, expiresAt);
   }
 
   private *readBelow(key: string, use: boolean): Task<Entry | undefined> {
@@ -110,7 +114,8 @@ export class LayeredDriver implements Driver {
         for (let above = found - 1; use && above >= 0; above--) {
           if (!watches.every((watch) => watch.allows(entry.tags))) break;
           try {
-            yield* wait(layers[above]!.engine.write(key, entry, watches[above]));
+            const { engine, outdated } = layers[above]!;
+            if (yield* wait(engine.write(key, entry, watches[above]))) outdated.delete({ key });
           } catch (error) {
             this.state.reporter.recovered(error, key);
           }
@@ -144,7 +149,7 @@ export class LayeredDriver implements Driver {
         );
         if (written) {
           kept = true;
-          outdated.delete(key);
+          outdated.delete({ key });
         } else if (!outrun()) yield* this.dropOlder(layers[i]!, key, part, purpose === "set");
       }
     } finally {
@@ -161,29 +166,31 @@ export class LayeredDriver implements Driver {
       yield* wait(engine.remove(key));
     } catch {
       // Reported by the layer. A load's result outdates nothing: an older one is still right for as long as it lives.
-      if (replaced) outdated.add(key);
+      if (replaced) outdated.add({ key });
     }
     // The removal was ours, and is no reason to stop at the layers above.
     part?.rearm();
   }
 
-  private *removeEverywhere(key: string, cause: RemovalCause): Task<boolean> {
+  private *removeEverywhere(key: string): Task<boolean> {
     let found = false;
-    yield* this.onAll(({ engine, outdated }) => {
-      const removal = attempt(
-        () => engine.remove(key),
-        (error) => {
-          outdated.add(key);
-          throw error;
-        },
-      );
-      return after(removal, (removed) => {
-        outdated.delete(key);
-        found ||= removed;
-      });
-    });
-    if (found) this.state.reporter.emit({ type: "remove", key, cause });
+    yield* this.onAll((layer) => after(drop(layer, { key }), (removed) => (found ||= removed)));
+    if (found) this.state.removed(key, "removed");
     return found;
+  }
+
+  private dropEverywhere(change: Change): MaybePromise<void> {
+    return run(this.onAll((layer) => drop(layer, change)));
+  }
+
+  /** A layer may list entries that a read would pass over. Only where that can be so are they read to find out. */
+  private *liveKeys(): Task<string[]> {
+    const live: string[] = [];
+    for (const key of yield* this.union((engine) => engine.keys())) {
+      const inDoubt = this.state.maxAge !== Infinity || this.layers.some(({ outdated }) => outdated.mayHave(key));
+      if (!inDoubt || (yield* wait(this.read(key, false)))) live.push(key);
+    }
+    return live;
   }
 
   private *pruneAll(): Task<string[]> {
@@ -195,14 +202,22 @@ export class LayeredDriver implements Driver {
   }
 
   private *evictFromSlowest(count: number): Task<string[]> {
-    let evicted: string[] = [];
-    for (const { engine } of this.slowestFirst) {
-      if (evicted.length >= count) break;
-      const victims = yield* wait(engine.evict(count - evicted.length));
-      for (const key of victims) yield* this.removeEverywhere(key, "evicted");
-      evicted = evicted.concat(victims);
+    const evicted = new Set<string>();
+    yield* this.onWorking(({ engine }) =>
+      evicted.size < count
+        ? after(engine.evict(count - evicted.size), (victims) => run(this.evictEverywhere(victims, evicted)))
+        : undefined,
+    );
+    return [...evicted];
+  }
+
+  private *evictEverywhere(victims: readonly string[], evicted: Set<string>): Task<void> {
+    for (const key of victims) {
+      yield* this.onWorking((layer) => drop(layer, { key }));
+      evicted.add(key);
+      // The layer that chose it has counted it.
+      this.state.reporter.emit({ type: "remove", key, cause: "evicted" });
     }
-    return evicted;
   }
 
   private *claimAll(watch: Watch, exclusive: boolean): Task<void> {
@@ -223,21 +238,24 @@ export class LayeredDriver implements Driver {
   /** The keys that `list` gives for the layers that work. */
   private *union(list: (engine: Engine) => MaybePromise<string[]>): Task<string[]> {
     const keys = new Set<string>();
-    const failures = yield* this.failuresOf(({ engine }) =>
-      after(list(engine), (some) => some.forEach((key) => keys.add(key))),
-    );
-    if (failures.length === this.layers.length) throw failures[0];
-    for (const error of failures) this.state.reporter.recovered(error);
+    yield* this.onWorking(({ engine }) => after(list(engine), (some) => some.forEach((key) => keys.add(key))));
     return [...keys];
   }
 
+  /** Throws only if every layer fails. */
+  private *onWorking(operation: LayerOperation): Task<void> {
+    const failures = yield* this.failuresOf(operation);
+    if (failures.length === this.layers.length) throw failures[0];
+    for (const error of failures) this.state.reporter.recovered(error);
+  }
+
   /** Reaches every layer even if one fails, and then throws: an invalidation that failed must not look done. */
-  private *onAll(operation: (layer: Layer) => MaybePromise<void>): Task<void> {
+  private *onAll(operation: LayerOperation): Task<void> {
     const failures = yield* this.failuresOf(operation);
     if (failures.length > 0) throw failures[0];
   }
 
-  private *failuresOf(operation: (layer: Layer) => MaybePromise<void>): Task<unknown[]> {
+  private *failuresOf(operation: LayerOperation): Task<unknown[]> {
     const failures: unknown[] = [];
     for (const layer of this.slowestFirst) {
       try {

@@ -1,13 +1,13 @@
 import { CacheError, mustBe } from "../../base/errors.js";
-import { attempt, type MaybePromise } from "../../base/task.js";
+import { attempt } from "../../base/task.js";
 import { Engine } from "../contract/engine.js";
-import type { Change } from "../contract/entry.js";
 import { engineOf, storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions } from "../contract/settings.js";
 import { StoreState, type ChangeListener } from "../contract/state.js";
 import type { AnyStore, AsyncStore, Store, StoreOptions } from "../contract/types.js";
 import { LayeredDriver } from "./driver.js";
+import { drop, type Layer } from "./layer.js";
 import { Outdated } from "./outdated.js";
 
 /** Synchronous if all of its layers are. */
@@ -41,16 +41,17 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
     checkStoreOptions("layeredStore", options, {}),
   );
   const synchronous = engines.every((engine) => engine.synchronous);
-  const followers = engines.map((_, i) => followChanges(state, engines.slice(0, i), synchronous));
-  followers.forEach((follower, i) => states[i]!.subscribe(follower));
+  const nonBlocking = engines.map((engine) => engine.nonBlocking);
   const outdated = engines.map(() => new Outdated());
+  const followed = (synchronous ? engines : nonBlocking).map((engine, i) => ({ engine, outdated: outdated[i]! }));
+  const followers = engines.map((_, i) => followChanges(state, followed.slice(0, i).reverse()));
+  followers.forEach((follower, i) => states[i]!.subscribe(follower));
   const driverOver = (faces: Engine[]): LayeredDriver =>
     new LayeredDriver(
       state,
       faces.map((face, i) => ({ engine: face.onBehalfOf(followers[i]!), outdated: outdated[i]! })),
     );
 
-  const nonBlocking = engines.map((engine) => engine.nonBlocking);
   const blocks = nonBlocking.some((face, i) => face !== engines[i]);
   const engine = synchronous
     ? Engine.sync(state, driverOver(engines), blocks ? driverOver(nonBlocking) : undefined)
@@ -59,22 +60,17 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
 }
 
 /** When someone else changes a shared layer, the layers above it drop their copies. */
-function followChanges(state: StoreState, above: Engine[], synchronous: boolean): ChangeListener {
+function followChanges(state: StoreState, above: Layer[]): ChangeListener {
   return (change) => {
-    for (const layer of [...above].reverse()) {
-      if (layer.state.destroyed) continue;
+    for (const layer of above) {
+      if (layer.engine.state.destroyed) continue;
       void attempt(
-        () => drop(synchronous ? layer : layer.nonBlocking, change),
+        () => drop(layer, change),
         (error) => state.reporter.recovered(error),
       );
     }
     state.announce(change);
   };
-}
-
-function drop(layer: Engine, change: Change): MaybePromise<unknown> {
-  if ("key" in change) return layer.remove(change.key);
-  return "tags" in change ? layer.removeTagged(change.tags) : layer.removePrefixed(change.prefix);
 }
 
 function checkLayers(layers: unknown): Engine[] {
@@ -86,8 +82,13 @@ function checkLayers(layers: unknown): Engine[] {
     if (!engine) throw mustBe(`layers[${i}]`, "a memostash store (createStore makes one of your own)", layer);
     return engine;
   });
-  if (new Set(engines.map((engine) => engine.state)).size < engines.length) {
+  const stores = engines.flatMap((engine) => storesIn(engine.state));
+  if (new Set(stores).size < stores.length) {
     throw new CacheError("INVALID_OPTION", "The same store is given as two layers; give each store once");
   }
   return engines;
+}
+
+function storesIn(state: StoreState): StoreState[] {
+  return state.traits.layers?.flatMap(storesIn) ?? [state];
 }

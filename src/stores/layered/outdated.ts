@@ -1,31 +1,51 @@
-import type { Entry } from "../contract/entry.js";
+import { EVERYTHING, type Change, type Entry } from "../contract/entry.js";
 
-/** Past this many keys, one time stands in for them all. */
-const MOST_KEYS = 10_000;
+/** Past this many keys, tags and prefixes, one time stands in for them all. */
+const MOST_MARKS = 10_000;
 
 /**
  * What one layer still holds only because it was failing when told to drop it. When the layer is back, these entries
  * must not come back with it.
  */
 export class Outdated {
-  /** For each key, the time up to which its entries are outdated. */
+  // Each gives the time up to which entries are outdated.
   private readonly keys = new Map<string, number>();
-  private everythingUpTo = -Infinity;
+  private readonly tags = new Map<string, number>();
+  private readonly prefixes = new Map<string, number>();
 
-  add(key: string): void {
-    if (this.keys.size < MOST_KEYS) this.keys.set(key, Date.now());
-    else {
-      this.keys.clear();
-      this.everythingUpTo = Date.now();
-    }
+  /** The layer failed to make `change`. */
+  add(change: Change): void {
+    const [marks, names] = this.marksOf(change);
+    for (const name of names) marks.set(name, Date.now());
+    if (this.keys.size + this.tags.size + this.prefixes.size <= MOST_MARKS) return;
+    this.delete(EVERYTHING);
+    this.add(EVERYTHING);
   }
 
-  /** The layer has replaced or dropped `key` after all. */
-  delete(key: string): void {
-    this.keys.delete(key);
+  /** The layer has made `change` after all. */
+  delete(change: Change): void {
+    const [marks, names] = this.marksOf(change);
+    if (marks === this.prefixes && names[0] === "") for (const all of [this.keys, this.tags, marks]) all.clear();
+    else for (const name of names) marks.delete(name);
   }
 
-  has(key: string, entry: Entry): boolean {
-    return entry.writtenAt <= Math.max(this.keys.get(key) ?? -Infinity, this.everythingUpTo);
+  /** False if no entry of `key` can be outdated. */
+  mayHave(key: string): boolean {
+    return this.tags.size > 0 || this.timeOf(key) > -Infinity;
+  }
+
+  has(key: string, { writtenAt, tags }: Entry): boolean {
+    return writtenAt <= this.timeOf(key) || tags.some((tag) => writtenAt <= (this.tags.get(tag) ?? -Infinity));
+  }
+
+  private timeOf(key: string): number {
+    let latest = this.keys.get(key) ?? -Infinity;
+    for (const [prefix, time] of this.prefixes) if (key.startsWith(prefix)) latest = Math.max(latest, time);
+    return latest;
+  }
+
+  private marksOf(change: Change): [marks: Map<string, number>, names: readonly string[]] {
+    if ("key" in change) return [this.keys, [change.key]];
+    return "tags" in change ? [this.tags, change.tags] : [this.prefixes, [change.prefix]];
   }
 }
