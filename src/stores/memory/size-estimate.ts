@@ -69,12 +69,12 @@ function sizeOfObject(object: object, addChild: (child: unknown) => void): numbe
       return COLLECTION;
     }
   }
-  // An instance may have getters that throw or do work, so only plain data is read directly.
   const plain = kind.base === "Object" && !kind.custom;
   const names = plain ? Object.keys(object) : Object.getOwnPropertyNames(object);
   const isTable = names.length > MOST_INLINE_PROPERTIES;
   for (const name of names) {
-    addChild(plain ? Reflect.get(object, name) : Object.getOwnPropertyDescriptor(object, name)!.value);
+    // A getter is not run: it may throw, do work, or give a new object each time, without end.
+    addChild(Object.getOwnPropertyDescriptor(object, name)?.value);
     if (isTable) addChild(name);
   }
   const header = kind.base === "Object" && !kind.hidden ? OBJECT_HEADER : COLLECTION;
