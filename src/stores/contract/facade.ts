@@ -30,7 +30,11 @@ class CacheStore {
       return after(
         attempt(
           () => engine.read(key),
-          (error) => missBecause(engine, error),
+          (error) => {
+            swallow(engine, error);
+            state.reporter.misses++;
+            return void state.reporter.emit({ type: "miss", key });
+          },
         ),
         (entry) => (entry ? entry.value : onMissing ? onMissing(key) : missing),
       );
@@ -48,7 +52,11 @@ class CacheStore {
         );
       }
       const writtenAt = Date.now();
-      return engine.write(key, { value, writtenAt, expiresAt: writtenAt + maxAge, tags, stamp: undefined });
+      const entry = { value, writtenAt, expiresAt: writtenAt + maxAge, tags, stamp: undefined };
+      return after(engine.write(key, entry), (kept) => {
+        if (!kept) engine.state.log("set", key, "refused");
+        return kept;
+      });
     });
   }
 
@@ -59,7 +67,7 @@ class CacheStore {
       return after(
         attempt(
           () => engine.peek(key),
-          (error) => missBecause(engine, error),
+          (error) => swallow(engine, error),
         ),
         (entry) => entry !== undefined,
       );
@@ -141,9 +149,8 @@ class CacheStore {
   }
 }
 
-function missBecause({ state }: Engine, error: unknown): undefined {
+function swallow({ state }: Engine, error: unknown): undefined {
   state.assertUsable();
-  state.reporter.misses++;
   state.reporter.swallowed(error);
 }
 

@@ -19,13 +19,15 @@ export function logEvent(log: Log, event: CacheEvent): unknown {
 }
 
 function lineWriter(target: unknown, name: string): (line: string) => unknown {
-  const stream = target as { write?(line: string): unknown } | null;
-  if (typeof stream?.write === "function") return (line) => stream.write!(line);
+  const stream = target as { write?(line: string): unknown; writableEnded?: boolean } | null;
+  // A write after the end raises an error event, which would bring the process down.
+  if (typeof stream?.write === "function") return (line) => stream.writableEnded || stream.write!(line);
   const fs = builtin("fs");
-  const isPath = (typeof target === "string" && target !== "") || target instanceof URL;
+  const isPath = target instanceof URL ? target.protocol === "file:" : typeof target === "string" && target !== "";
   if (!fs || !isPath) throw mustBe(name, fs ? "a path or a writable stream" : "an object with a write method", target);
+  const path = typeof target === "string" ? process.getBuiltinModule("node:path").resolve(target) : (target as URL);
   // No descriptor is held, so the file can be rotated and an unclosed store leaks nothing.
-  return (line) => fs.appendFileSync(target, line);
+  return (line) => fs.appendFileSync(path, line);
 }
 
 /** A quoted string that no terminal or log reader takes for a line break, an escape or a change of direction. */
