@@ -1,15 +1,21 @@
-import { Controls } from "../memoize/controls.js";
+import { after } from "../base/task.js";
+import { Controls, type Manner } from "../memoize/controls.js";
+import type { Memoizer } from "../memoize/memoizer.js";
 import type { AnyFunction, AsyncCacheControls, CacheControls } from "../memoize/types.js";
 import { memoizersOf } from "./registry.js";
-
-/** A getter is controlled as a method without parameters. */
-type AsMethod<Member> = Member extends AnyFunction ? Member : () => Member;
+import type { AsMethod } from "./types.js";
 
 /** The controls of one instance's cached method or getter. */
 export interface MethodControls<Fn extends AnyFunction> extends CacheControls<Fn> {
   /** The same controls, returning promises. These work with every store. */
   readonly async: AsyncCacheControls<Fn>;
 }
+
+/** Distributing over `Self` lets TypeScript see through the type of `this`. */
+type ControlsOf<Self, Name> = Self extends unknown ? MethodControls<AsMethod<MemberOf<Self, Name>>> : never;
+
+/** Also a private member, which `keyof` leaves out. */
+type MemberOf<Self, Name> = Name extends keyof Self ? Self[Name] : (Self & Record<string, never>)[Name & string];
 
 /**
  * The controls of a `@Cached` method or getter, for the results that `instance` sees. For a static one, pass the class.
@@ -18,8 +24,31 @@ export interface MethodControls<Fn extends AnyFunction> extends CacheControls<Fn
 export function cacheOf<Self extends object, Name extends keyof Self>(
   instance: Self,
   method: Name,
-): MethodControls<AsMethod<Self[Name]>> {
-  const [memoizer] = memoizersOf(instance, method);
-  const controls = new Controls(memoizer, instance, "sync");
-  return Object.assign(controls, { async: new Controls(memoizer, instance, "async") }) as never;
+): ControlsOf<Self, Name>;
+/** For a private member. Inside its class, write `cacheOf(this as MyClass, "name")`. */
+export function cacheOf<Self extends object, Name extends string>(
+  instance: Self,
+  method: [MemberOf<Self, Name>] extends [never] ? keyof Self : Name,
+): ControlsOf<Self, Name>;
+export function cacheOf(instance: object, method: PropertyKey): unknown {
+  const memoizers = memoizersOf(instance, method);
+  return Object.assign(controlsOf(memoizers, instance, "sync"), { async: controlsOf(memoizers, instance, "async") });
+}
+
+/** An override would refill itself from what its cached `super` still holds, so that is dropped first. */
+const REACHING_BEHIND = [
+  ["invalidate", "invalidate"],
+  ["refresh", "invalidate"],
+  ["clear", "clear"],
+] as const;
+
+function controlsOf(memoizers: Memoizer[], instance: object, manner: Manner): Controls {
+  const [nearest, ...behind] = memoizers.map((memoizer) => new Controls(memoizer, instance, manner));
+  for (const [verb, verbBehind] of REACHING_BEHIND) {
+    for (const inner of behind) {
+      const own = nearest![verb];
+      nearest![verb] = (...args: unknown[]) => after(inner[verbBehind](...args), () => own(...args)) as never;
+    }
+  }
+  return nearest!;
 }

@@ -1,23 +1,25 @@
 import { CacheError } from "../base/errors.js";
+import { withoutSignals } from "../keys/signals.js";
 import { needsSyncStore } from "../memoize/loader.js";
 import { Memoizer } from "../memoize/memoizer.js";
 import { checkSettings, type Callable, type Settings } from "../memoize/settings.js";
+import type { StoreOrMap } from "../memoize/types.js";
 import { wrap } from "../memoize/wrapper.js";
 import { engineOf } from "../stores/contract/facade.js";
-import type { AnyStore, Store } from "../stores/contract/types.js";
+import type { Store } from "../stores/contract/types.js";
+import { isMapLike } from "../stores/custom/map.js";
 import { keyParameters } from "./cache-key.js";
 import { decorate, type Member } from "./member.js";
 import { register } from "./registry.js";
-import type { CachedOptions, MemberDecorator } from "./types.js";
+import type { ArgumentsAt, CachedOptions, DecoratorOver, InferringSite, ResultAt, SelfAt, Site } from "./types.js";
 
-/** Keeps the results of a method or getter. Write `@Cached`, `@Cached()` or `@Cached({ store, maxAge })`. */
-export function Cached<Self = never, Args extends readonly unknown[] = never[], Result = never>(
-  options?: CachedOptions<Self, Args, Result, Store<unknown>>,
-): MemberDecorator;
-/** Over an AsyncStore, the method or getter must return a promise. */
-export function Cached<Self = never, Args extends readonly unknown[] = never[], Result = never>(
-  options: CachedOptions<Self, Args, Result, AnyStore>,
-): MemberDecorator<PromiseLike<unknown>>;
+/**
+ * Keeps the results of a method or getter. Write `@Cached`, `@Cached()` or `@Cached({ store, maxAge })`.
+ * Over an AsyncStore, it must return a promise.
+ */
+export function Cached<At extends Site = Site, Held extends StoreOrMap = Store>(
+  options?: CachedOptions<SelfAt<At>, ArgumentsAt<At>, ResultAt<At>, Held>,
+): InferringSite<At, DecoratorOver<At, Held>>;
 export function Cached<Method extends (...args: never[]) => unknown>(
   method: Method,
   context: { readonly kind: "method" | "getter" },
@@ -26,7 +28,8 @@ export function Cached<Value>(target: object, name: string | symbol, descriptor:
 export function Cached(...args: unknown[]): unknown {
   const bare = args.length > 1 || typeof args[0] === "function";
   const options = (bare ? undefined : args[0]) as CachedOptions | undefined;
-  if (engineOf(options)) throw new CacheError("INVALID_OPTION", "@Cached takes options; write @Cached({ store })");
+  if (engineOf(options) || isMapLike(options))
+    throw new CacheError("INVALID_OPTION", "@Cached takes options; write @Cached({ store })");
   const settings = checkSettings("@Cached", options);
   const decorator = (...target: unknown[]): unknown =>
     decorate("@Cached", target, (member) => cache(member, options ?? {}, settings));
@@ -44,7 +47,7 @@ function cache(member: Member, options: CachedOptions, given: Settings): Callabl
       throw new CacheError("INVALID_OPTION", `${ownName(undefined)} has @CacheKey and a "key" option; use only one`);
     }
     // The positions are part of the key, so that moving a mark cannot turn old entries into wrong hits.
-    settings.key = (...args) => [marked, marked.map((index) => args[index])];
+    settings.key = (...args) => [marked, withoutSignals(marked.map((index) => args[index]))];
   }
 
   const declared: unknown = Reflect.getOwnMetadata(

@@ -27,7 +27,8 @@ export function decorate(decorator: string, args: unknown[], replace: (member: M
     for (const key of Reflect.getOwnMetadataKeys(member.fn) as unknown[]) {
       Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, member.fn), replacement);
     }
-    return replacement;
+    // Others set plain properties. This also shows the decorator above whether the method is async.
+    return Object.setPrototypeOf(replacement, member.fn) as Callable;
   };
   if (isObject(args[1])) return replaceKeepingMetadata(standardMember(decorator, args[0], args[1] as DecoratorContext));
 

@@ -13,7 +13,7 @@ export interface CacheMetadata {
   readonly kind: "method" | "getter";
   readonly static: boolean;
   /** As they were given. */
-  readonly options: Readonly<CachedOptions>;
+  readonly options: Readonly<CachedOptions<never, never[], never>>;
 }
 
 interface Registration {
@@ -23,7 +23,11 @@ interface Registration {
 
 export function register({ holder, name, kind, isStatic }: Member, options: CachedOptions, memoizer: Memoizer): void {
   const metadata = Object.freeze({ name, kind, static: isStatic, options: Object.freeze({ ...options }) });
-  Reflect.defineMetadata(CACHED_MEMBERS, [...registeredOn(holder), { metadata, memoizer }], holder);
+  const earlier = registeredOn(holder);
+  // Of two on one member, the later is the outer, and so the nearer to the caller.
+  const inner = earlier.findIndex((other) => other.metadata.name === name && other.metadata.static === isStatic);
+  const all = earlier.toSpliced(inner < 0 ? earlier.length : inner, 0, { metadata, memoizer });
+  Reflect.defineMetadata(CACHED_MEMBERS, all, holder);
 }
 
 function registeredOn(holder: object | undefined): Registration[] {

@@ -7,6 +7,7 @@ import type { Entries } from "../stores/contract/driver.js";
 import type { Engine } from "../stores/contract/engine.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { AnyStore } from "../stores/contract/types.js";
+import { isMapLike, storeOverMap } from "../stores/custom/map.js";
 import type { MemoryDriver } from "../stores/memory/driver.js";
 import { memoryStore } from "../stores/memory/index.js";
 import type { Table } from "../stores/memory/table.js";
@@ -23,6 +24,9 @@ export class FunctionReporter extends Reporter {
   loadTime = 0;
 }
 
+/** Follows the function's prefix in every key that has a scope. No digest contains it. */
+const SCOPED = "@";
+
 /** One function in one store. */
 class Home {
   readonly engine: Engine;
@@ -32,6 +36,8 @@ class Home {
   readonly scopes: Scopes;
   /** For calls without a receiver. Its prefix covers those with one. */
   readonly unscoped: Binding;
+  /** Each receiver's latest. */
+  readonly latest = new WeakMap<object, Binding>();
 
   constructor(
     readonly store: AnyStore,
@@ -50,8 +56,8 @@ class Home {
   }
 
   bind(self: unknown, scope: Path): Binding {
-    const { prefix } = this.identity;
-    if (typeof scope === "number") return new Binding(this, scope, `${prefix}#${scope}:`, self as object);
+    const prefix = this.identity.prefix + SCOPED;
+    if (typeof scope === "number") return new Binding(this, scope, `${prefix}${scope}:`, self as object);
     const scopeKey = digestPath("", scope);
     this.scopes.admit(self, scopeKey);
     return new Binding(this, scope, `${prefix}${scopeKey}:`);
@@ -115,7 +121,8 @@ export interface Subject {
 
 export function checkStore(store: unknown, name: string): AnyStore {
   if (engineOf(store)) return store as AnyStore;
-  throw mustBe(name, "a store, such as memoryStore() or diskStore()", store);
+  if (isMapLike(store)) return storeOverMap(store);
+  throw mustBe(name, "a store, such as memoryStore() or diskStore(), or a Map", store);
 }
 
 /** Finds the binding for each call of one function. */
@@ -123,11 +130,11 @@ export class Bindings {
   /** Set if every call has the same binding. */
   readonly fixed: Binding | undefined = undefined;
   /** Whether any call so far had a receiver that counted. */
-  sawReceiver = false;
+  private sawReceiver = false;
   private readonly store: AnyStore | Callable;
   private readonly homes = new WeakMap<AnyStore, Home>();
-  /** Each receiver's latest. */
-  private readonly latest = new WeakMap<object, Binding>();
+  /** Set if every call has the same store. */
+  private home: Home | undefined = undefined;
   private reporter: FunctionReporter | undefined = undefined;
 
   constructor(private readonly subject: Subject) {
@@ -141,17 +148,31 @@ export class Bindings {
 
   of(self: unknown): Binding {
     if (this.fixed !== undefined) return this.fixed;
-    const latest = this.latest.get(self as object);
-    if (latest !== undefined && latest.home.scopes.byIdentity && typeof this.store !== "function") return latest;
+    const home = this.home ?? this.homeFor(self);
+    const latest = home.latest.get(self as object);
+    if (latest !== undefined && home.scopes.byIdentity) return latest;
 
-    const home = this.homeFor(self);
-    if (self === undefined || self === null || !this.subject.scoped) return home.unscoped;
     const scope = home.scopes.pathOf(self);
-    if (latest?.home === home && samePath(latest.scope, scope)) return latest;
+    if (scope === undefined) return home.unscoped;
+    if (latest !== undefined && samePath(latest.scope, scope)) return latest;
     const binding = home.bind(self, scope);
-    if (Object(self) === self) this.latest.set(self as object, binding);
+    if (Object(self) === self) home.latest.set(self as object, binding);
     this.sawReceiver = true;
     return binding;
+  }
+
+  /** As `of`, but without a receiver it covers every scope, and asks no `scope` function. */
+  widest(self: unknown): Binding {
+    return self === undefined ? this.homeFor(self).unscoped : this.of(self);
+  }
+
+  /** Covers the results of all receivers, if there may be any. In a persistent store another process may have left some. */
+  ofAllReceivers(): Binding | undefined {
+    const home = this.homeFor(undefined);
+    const mayExist = this.subject.scoped && (this.sawReceiver || home.keying.reading.persistent);
+    return mayExist && home.scopes.needsReceiver
+      ? new Binding(home, undefined, home.identity.prefix + SCOPED)
+      : undefined;
   }
 
   private homeFor(self: unknown): Home {
@@ -162,6 +183,7 @@ export class Bindings {
       const name = typeof ownName === "string" ? ownName : ownName(self);
       this.reporter ??= new FunctionReporter("function", settings.name ?? (name || "anonymous"), settings.onEvent);
       this.homes.set(store, (home = new Home(store, this.reporter, fn, name, settings)));
+      if (store === this.store) this.home = home;
     }
     return home;
   }

@@ -3,7 +3,7 @@ import { digestText } from "../base/digest.js";
 import { CacheError } from "../base/errors.js";
 import { isNative, sourceOf } from "../base/kinds.js";
 import { sharedByCopies } from "../base/platform.js";
-import { newIdentity } from "../keys/identity.js";
+import { identityOf, newIdentity } from "../keys/identity.js";
 import type { StoreState } from "../stores/contract/state.js";
 import { LONGEST_NAME, type Callable, type Settings } from "./settings.js";
 
@@ -22,8 +22,8 @@ export function prefixPart(...parts: string[]): string {
   return `${digestText(...parts).slice(0, SHORT_DIGEST)}:`;
 }
 
-/** For each persistent store, the function that holds each unnamed identity. */
-const holders = sharedByCopies("holders", () => new WeakMap<StoreState, Map<string, WeakRef<Callable>>>());
+/** For each persistent store, the function and the callbacks that hold each unnamed identity, as their numbers. */
+const holders = sharedByCopies("holders", () => new WeakMap<StoreState, Map<string, string>>());
 
 /** `ownName` includes the class of a method, and is empty for an anonymous function. */
 export function identify(fn: Callable, ownName: string, settings: Settings, store: StoreState): Identity {
@@ -33,30 +33,32 @@ export function identify(fn: Callable, ownName: string, settings: Settings, stor
     return { name, prefix: `${name}:${part}`, version: settings.version ?? "" };
   }
   // What a key means is part of the function too: editing `key` must not turn old entries into wrong hits.
-  const sources = [fn, settings.key, settings.hash, settings.scope].map((part) =>
+  const parts = [fn, settings.key, settings.hash, settings.scope];
+  const sources = parts.map((part) =>
     typeof part === "function" ? sourceOf(part) : (part ?? "").replace("instance", ""),
   );
   const fingerprint = digestText(...sources);
   const version = settings.version ?? fingerprint;
   if (settings.name !== undefined) return { name, prefix: `${name}:${prefixPart("named", name)}`, version };
 
-  if (isNative(fn) && ownName.startsWith("bound "))
-    throw nameRequired(name, "is a bound function, whose source is hidden");
+  // A true built-in has its name in its source.
+  if (isNative(fn) && (ownName.startsWith("bound ") || sourceOf(fn).startsWith("function ()"))) {
+    throw nameRequired(name, "is a bound function or a proxy, whose source is hidden");
+  }
   // With neither name nor source, all anonymous functions of one version would be the same.
   const prefix = `${name}:${prefixPart("unnamed", ownName, version, ownName === "" ? fingerprint : "")}`;
-  hold(store, prefix, fn, name);
+  hold(store, prefix, parts.map((part) => (typeof part === "function" ? identityOf(part) : "")).join(), name);
   return { name, prefix, version };
 }
 
-function hold(store: StoreState, prefix: string, fn: Callable, name: string): void {
+function hold(store: StoreState, prefix: string, holder: string, name: string): void {
   if (!store.traits.persistent) return;
-  if (store.traits.layers) return store.traits.layers.forEach((layer) => hold(layer, prefix, fn, name));
-  const held = holders.get(store) ?? new Map<string, WeakRef<Callable>>();
+  if (store.traits.layers) return store.traits.layers.forEach((layer) => hold(layer, prefix, holder, name));
+  const held = holders.get(store) ?? new Map<string, string>();
   holders.set(store, held);
-  const holder = held.get(prefix);
   // A holder that was collected still counts: its results are in the store.
-  if (!holder) held.set(prefix, new WeakRef(fn));
-  else if (holder.deref() !== fn) {
+  if (!held.has(prefix)) held.set(prefix, holder);
+  else if (held.get(prefix) !== holder) {
     throw nameRequired(
       name,
       "cannot be told from another function in this store, such as a closure from the same factory",

@@ -1,17 +1,20 @@
 // Which receivers share a function's results.
-import { CacheError } from "../base/errors.js";
+import { CacheError, mustBe } from "../base/errors.js";
 import { kindOf, kindOfInstances } from "../base/kinds.js";
 import { digestPath, type Path } from "../base/path.js";
 import { sharedByCopies } from "../base/platform.js";
+import { isThenable } from "../base/task.js";
 import { hasCacheKey } from "../keys/cache-key.js";
 import { flatten } from "../keys/flatten.js";
 import { identityOf } from "../keys/identity.js";
 import type { Settings } from "./settings.js";
 
+type FieldName = string | symbol;
+
 /** An instance as it was at its first cached call. */
 interface Snapshot {
   /** A digest of each field that held something other than text. */
-  readonly data: ReadonlyMap<string, string>;
+  readonly data: ReadonlyMap<FieldName, string>;
   /** The identities of its class, and of the objects and functions in it that are not data. */
   readonly services: string;
 }
@@ -23,7 +26,7 @@ const MOST_REMEMBERED = 10_000;
 
 /** Tells apart the receivers of one function in one store. */
 export class Scopes {
-  /** For each scope that was derived from an instance's data, the services of the first such instance. */
+  /** For each scope that was derived from an instance's data or class name, the services of the first such instance. */
   private readonly servicesByScope = new Map<string, string>();
 
   constructor(
@@ -37,28 +40,47 @@ export class Scopes {
     return this.scope === "instance" && !this.persistent;
   }
 
-  /** Receivers with equal paths share results. */
+  /** False for a function such as `() => currentTenant()`, which has its answer from elsewhere. */
+  get needsReceiver(): boolean {
+    return typeof this.scope !== "function" || this.scope.length > 0;
+  }
+
+  /** Receivers with equal paths share results. `undefined` is for a call that has no scope, for want of a receiver. */
   pathOf(self: unknown): Path {
     const { scope, functionName, persistent } = this;
+    const isAbsent = self === undefined || self === null;
     if (typeof scope === "function") {
-      return flatten(["scope", scope(self)], { functionName, rootName: "scope()", persistent });
+      let chosen: unknown;
+      try {
+        chosen = scope(self);
+      } catch (error) {
+        if (isAbsent && this.needsReceiver) return undefined;
+        throw error;
+      }
+      if (isThenable(chosen)) throw mustBe("The result of scope", "the scope itself, so scope cannot be async", chosen);
+      return flatten(["scope", chosen], { functionName, rootName: "scope()", persistent });
     }
+    if (isAbsent) return undefined;
     const reading = { functionName, rootName: "this", persistent };
     const receiver = Object(self) as object;
     if (scope === "class") return ["class", persistent ? className(receiver) : identityOf(classOf(receiver))];
-    if (receiver !== self || (persistent && hasCacheKey(receiver))) return flatten(["value", self], reading);
+    if (receiver !== self || (persistent && isValue(receiver))) return flatten(["value", self], reading);
     return persistent ? flatten(this.describe(receiver), reading) : identityOf(receiver);
   }
 
   /** Refuses a receiver that `pathOf` cannot tell from an earlier one, though it may well behave differently. */
   admit(self: unknown, scopeKey: string): void {
-    if (this.scope !== "instance" || !this.persistent || hasCacheKey(Object(self) as object)) return;
-    const services = snapshots.get(self as object)?.services;
-    if (services === undefined) return;
+    if (typeof this.scope === "function" || !this.persistent) return;
+    const receiver = Object(self) as object;
+    const snapshot = this.scope === "instance" ? snapshots.get(receiver) : undefined;
+    const services = snapshot?.services ?? String(identityOf(classOf(receiver)));
     const known = this.servicesByScope;
     if ((known.get(scopeKey) ?? services) !== services) {
+      const name = className(receiver);
       throw this.scopeRequired(
-        `two instances of ${className(self as object)} hold the same data but other service objects or functions`,
+        snapshot
+          ? `two instances of ${name} hold the same data but other service objects or functions`
+          : `two classes are named "${name}"`,
       );
     }
     known.set(scopeKey, services);
@@ -69,10 +91,10 @@ export class Scopes {
   private describe(self: object): unknown[] {
     const { data } = snapshots.get(self) ?? this.takeSnapshot(self);
     const description: unknown[] = ["instance", className(self)];
-    for (const name of fieldNames(self).sort()) {
+    for (const name of fieldNames(self)) {
       const value = fieldValue(self, name);
-      if (typeof value === "string") description.push(name, true, value);
-      else if (data.has(name)) description.push(name, false, data.get(name));
+      if (typeof value === "string") description.push(String(name), true, value);
+      else if (data.has(name)) description.push(String(name), false, data.get(name));
     }
     return description;
   }
@@ -80,6 +102,9 @@ export class Scopes {
   private takeSnapshot(self: object): Snapshot {
     const kind = typeof self === "function" ? kindOfInstances(self.prototype ?? null) : kindOf(self);
     if (kind.hidden) throw this.scopeRequired(`${className(self)} has private state, such as #private fields`);
+    if (kind.base !== "Object" && kind.base !== "Array" && typeof self !== "function") {
+      throw this.scopeRequired(`${className(self)} keeps its data in the ${kind.builtinName} that it extends`);
+    }
     const services = [identityOf(classOf(self))];
     const reading = {
       functionName: this.functionName,
@@ -87,8 +112,8 @@ export class Scopes {
       persistent: true,
       onService: (service: WeakKey) => void services.push(service === self ? 0 : identityOf(service)),
     };
-    const data = new Map<string, string>();
-    for (const name of fieldNames(self).sort()) {
+    const data = new Map<FieldName, string>();
+    for (const name of fieldNames(self)) {
       const value = fieldValue(self, name);
       if (typeof value !== "string" && value !== undefined) data.set(name, digestPath("", flatten([value], reading)));
     }
@@ -101,23 +126,31 @@ export class Scopes {
     return new CacheError(
       "SCOPE_REQUIRED",
       `${this.functionName} cannot tell its instances apart in a persistent store: ${problem}. ` +
-        `Set "scope" to "class" or to a function such as (self) => self.id, or add a [cacheKey]() method`,
+        `Set "scope" to a function such as (self) => self.id or to "class", or add a [cacheKey]() method`,
     );
   }
 }
 
-function fieldNames(self: object): string[] {
-  if (typeof self !== "function") return Object.getOwnPropertyNames(self);
+/** Whether it is keyed as an argument would be: by its `[cacheKey]()`, or as a built-in such as a Date or an array. */
+function isValue(self: object): boolean {
+  const { custom, base } = kindOf(self);
+  return hasCacheKey(self) || (!custom && base !== "Object");
+}
+
+function fieldNames(self: object): FieldName[] {
+  if (typeof self !== "function") {
+    return [...Object.getOwnPropertyNames(self).sort(), ...Object.getOwnPropertySymbols(self)];
+  }
   // Static fields are inherited.
   const names: string[] = [];
   for (const name in self) names.push(name);
-  return names;
+  return names.sort();
 }
 
-/** An instance's own getters are not run: one of them may be the very thing that is being cached. */
-function fieldValue(self: object, name: string): unknown {
+/** An instance's own getter counts as a function and is not run: it may be the very thing that is being cached. */
+function fieldValue(self: object, name: FieldName): unknown {
   const field = Object.getOwnPropertyDescriptor(self, name);
-  return field ? field.value : Reflect.get(self, name);
+  return field ? (field.get ?? field.value) : Reflect.get(self, name);
 }
 
 /** For a static method the receiver is the class. */

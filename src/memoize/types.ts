@@ -1,31 +1,76 @@
 import type { CacheEvent } from "../base/events.js";
 import type { Duration } from "../base/units.js";
-import type { AnyStore } from "../stores/contract/types.js";
+import type { AnyStore, AsyncStore, Store } from "../stores/contract/types.js";
+import type { MapLike } from "../stores/custom/map.js";
 
 /** Any function at all. */
 export type AnyFunction = (...args: never[]) => unknown;
 
+/** A store, or a map to use as one. */
+export type StoreOrMap = AnyStore | MapLike;
+
+/**
+ * The arguments and the return type of each of the last eight overloads, where `Parameters` and `ReturnType` see only
+ * the last. TypeScript has no way to ask for all of them, but repeats the first if there are fewer.
+ */
+type Overloads<Fn> = Fn extends {
+  (...args: infer A1): infer R1;
+  (...args: infer A2): infer R2;
+  (...args: infer A3): infer R3;
+  (...args: infer A4): infer R4;
+  (...args: infer A5): infer R5;
+  (...args: infer A6): infer R6;
+  (...args: infer A7): infer R7;
+  (...args: infer A8): infer R8;
+}
+  ? [[A1, R1], [A2, R2], [A3, R3], [A4, R4], [A5, R5], [A6, R6], [A7, R7], [A8, R8]]
+  : [[never[], unknown]];
+
+/** The arguments of `Fn`, in any of its overloads. */
+export type ArgumentsOf<Fn> = Overloads<Fn>[number][0];
+
+type Head<Args extends readonly unknown[]> = Args extends readonly [] ? undefined : Args[0];
+type Tail<Args> = Args extends readonly [unknown?, ...infer Rest] ? Rest : [];
+
+/** Several lists of arguments as one, position by position. */
+type Merged<Args extends readonly unknown[]> = [Args] extends [Tail<Args>]
+  ? Args[number][]
+  : [Head<Args>, ...Merged<Tail<Args>>];
+
+/** The parameters of a callback that gets the arguments of `Fn`. With a union of lists it could not leave any out. */
+export type CallbackArguments<Fn> = Fn extends (...args: infer Last) => unknown
+  ? ((...args: Last) => void) extends (...args: ArgumentsOf<Fn>) => void
+    ? Last
+    : Merged<ArgumentsOf<Fn>>
+  : never[];
+
+/** What `Fn` returns, in any of its overloads. */
+export type ReturnedBy<Fn> = Overloads<Fn>[number][1];
+
 /** What `Fn` returns, or resolves to. */
-export type ResultOf<Fn extends AnyFunction> = Awaited<ReturnType<Fn>>;
+export type ResultOf<Fn> = Awaited<ReturnedBy<Fn>>;
 
 /** How a function with these arguments and this result is cached. */
-export interface MemoizeOptions<Args extends readonly unknown[] = never[], Result = never> {
+export interface MemoizeOptions<Args extends readonly unknown[] = unknown[], Result = unknown, Self = unknown> {
   /**
    * How long a result stays fresh, from when it arrived. Lowering a fixed one affects entries already stored.
    * Default: `Infinity`.
    */
   maxAge?: Duration | ((result: Result, ...args: Args) => Duration);
-  /** Returns what to key on in place of the arguments. */
+  /** Returns what to key on in place of the arguments. Default: every argument counts. */
   key?: (...args: Args) => unknown;
   /** Replaces the hashing: calls that give the same string share an entry. With `key`, it gets `[key(...args)]`. */
   hash?: (args: Args) => string;
-  /** Identifies the function across restarts and edits. Functions with one name share their entries. */
+  /**
+   * Identifies the function across restarts and edits. Functions with one name and version share their entries.
+   * Default: in memory each function is its own, and in a persistent store it is known by its own name and source.
+   */
   name?: string;
   /** Results of another version are not served. In a persistent store the default is a fingerprint of the source. */
   version?: string | number;
   /** Whether to keep this result. Default: every result, and no error. */
   cacheIf?: (result: Result, ...args: Args) => boolean;
-  /** Names by which `store.invalidateTags` finds a result. */
+  /** Names by which `store.invalidateTags` finds a result. Default: none. */
   tags?: readonly string[] | ((result: Result, ...args: Args) => readonly string[]);
   /** For this long after `maxAge`, answers at once with the old result and refreshes it in the background. Default: 0. */
   staleWhileRevalidate?: Duration;
@@ -33,7 +78,7 @@ export interface MemoizeOptions<Args extends readonly unknown[] = never[], Resul
   staleIfError?: Duration;
   /** The longest that a caller waits for a promise. The load goes on, and may fill the cache. Default: `Infinity`. */
   timeout?: Duration;
-  /** Says that the function returns a promise, if it has no `async` keyword to show it. */
+  /** Says that the function returns a promise, if it has no `async` keyword to show it. Default: false. */
   async?: boolean;
   /**
    * On disk and Redis, one process loads and the others wait for it. Default: true for a function known to be async.
@@ -43,10 +88,11 @@ export interface MemoizeOptions<Args extends readonly unknown[] = never[], Resul
   /** How long to wait for another process before loading anyway. Default: `"30s"`. */
   lockTimeout?: Duration;
   /**
-   * Who shares results when the function uses `this`: each receiver has its own (`"instance"`, the default), all of
-   * a class share theirs (`"class"`), or those for which a function of the receiver gives equal values.
+   * Who shares the results of a method, or of a function that uses `this`: each instance has its own (`"instance"`,
+   * the default), all of a class share theirs (`"class"`), or those for which a function gives equal values. That
+   * function is evaluated at each call.
    */
-  scope?: "instance" | "class" | ((self: never) => unknown);
+  scope?: "instance" | "class" | ((self: Self) => unknown);
   /** Hears of each hit, miss, load and failure. With it, failures of the cache are not printed as warnings. */
   onEvent?: (event: CacheEvent) => unknown;
 }
@@ -82,46 +128,65 @@ export interface FunctionStats {
 }
 
 /** Looks into, and changes, the results of one function. */
-export interface CacheControls<Fn extends AnyFunction> {
+export interface CacheControls<Fn extends AnyFunction, Held = AnyStore> {
   /** Whether a fresh result is stored. Does not count as a use. */
-  has(...args: Parameters<Fn>): boolean;
+  has(...args: ArgumentsOf<Fn>): boolean;
   /** Drops the result, also that of a load under way. Returns whether one was stored. */
-  invalidate(...args: Parameters<Fn>): boolean;
+  invalidate(...args: ArgumentsOf<Fn>): boolean;
   /** Runs the function and stores its result. The old one stays until then, and if the run fails. */
-  refresh(...args: Parameters<Fn>): ReturnType<Fn>;
+  refresh(...args: ArgumentsOf<Fn>): ReturnedBy<Fn>;
   /** Stores `value` as the result for `args`. Returns whether it was kept. */
-  set(args: Readonly<Parameters<Fn>>, value: ResultOf<Fn>): boolean;
+  set(args: Readonly<ArgumentsOf<Fn>>, value: ResultOf<Fn>): boolean;
   /** The stored result, fresh or stale. Does not count as a use. */
-  inspect(...args: Parameters<Fn>): Inspection<ResultOf<Fn>> | undefined;
+  inspect(...args: ArgumentsOf<Fn>): Inspection<ResultOf<Fn>> | undefined;
   /** The key, as the store and its events have it. */
-  key(...args: Parameters<Fn>): string;
+  key(...args: ArgumentsOf<Fn>): string;
   /** Drops this function's results and no others. */
   clear(): void;
   stats(): FunctionStats;
-  readonly store: AnyStore;
+  readonly store: Held;
 }
 
 /** The same as {@link CacheControls}, returning promises. */
-export interface AsyncCacheControls<Fn extends AnyFunction> {
-  has(...args: Parameters<Fn>): Promise<boolean>;
-  invalidate(...args: Parameters<Fn>): Promise<boolean>;
-  refresh(...args: Parameters<Fn>): Promise<ResultOf<Fn>>;
-  set(args: Readonly<Parameters<Fn>>, value: ResultOf<Fn>): Promise<boolean>;
-  inspect(...args: Parameters<Fn>): Promise<Inspection<ResultOf<Fn>> | undefined>;
-  key(...args: Parameters<Fn>): Promise<string>;
+export interface AsyncCacheControls<Fn extends AnyFunction, Held = AnyStore> {
+  has(...args: ArgumentsOf<Fn>): Promise<boolean>;
+  invalidate(...args: ArgumentsOf<Fn>): Promise<boolean>;
+  refresh(...args: ArgumentsOf<Fn>): Promise<ResultOf<Fn>>;
+  set(args: Readonly<ArgumentsOf<Fn>>, value: ResultOf<Fn>): Promise<boolean>;
+  inspect(...args: ArgumentsOf<Fn>): Promise<Inspection<ResultOf<Fn>> | undefined>;
+  key(...args: ArgumentsOf<Fn>): Promise<string>;
   clear(): Promise<void>;
   stats(): Promise<FunctionStats>;
-  readonly store: AnyStore;
+  readonly store: Held;
 }
 
 /** `Fn` itself, with its controls and the store that it was given. */
-export type Memoized<Fn extends AnyFunction, Held = unknown> = Fn & {
-  readonly cache: { readonly store: Held } & CacheControls<Fn>;
+export type Memoized<Fn extends AnyFunction, Held = AnyStore> = Fn & {
+  readonly cache: CacheControls<Fn, Held>;
 };
 
+type Promising<Overload, Self> = Overload extends [infer Args extends readonly unknown[], infer Returned]
+  ? (this: Self, ...args: Args) => Promise<Awaited<Returned>>
+  : never;
+
+/** A function with all of these overloads, in their order, each returning a promise. */
+type AllPromising<List, Self> = List extends [infer First, ...infer Rest]
+  ? Promising<First, Self> & AllPromising<Rest, Self>
+  : unknown;
+
 /** `Fn` over an AsyncStore, where even a sync function returns a promise. */
-export type AsyncMemoized<Fn extends AnyFunction, Held = unknown> = (ReturnType<Fn> extends Promise<unknown>
+export type AsyncMemoized<Fn extends AnyFunction, Held = AnyStore> = ([ReturnedBy<Fn>] extends [Promise<unknown>]
   ? Fn
-  : (this: ThisParameterType<Fn>, ...args: Parameters<Fn>) => Promise<ResultOf<Fn>>) & {
-  readonly cache: { readonly store: Held } & AsyncCacheControls<Fn>;
+  : AllPromising<Overloads<Fn>, ThisParameterType<Fn>>) & {
+  readonly cache: AsyncCacheControls<Fn, Held>;
 };
+
+/**
+ * What `memoize` makes of `Fn` over this store. If that may be of either kind, await every answer.
+ * Going through `Given` keeps `Held` from being inferred from where the result is assigned.
+ */
+export type MemoizedOver<Fn extends AnyFunction, Held> = Held extends infer Given extends Store<unknown>
+  ? Memoized<Fn, Given>
+  : Held extends infer Given extends AsyncStore<unknown>
+    ? AsyncMemoized<Fn, Given>
+    : Memoized<Fn, Store>;
