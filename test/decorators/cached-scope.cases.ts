@@ -1,0 +1,189 @@
+import { expect } from "chai";
+import { Cached, cacheKey, cacheOf, memoryStore } from "memostash";
+import { collectUntil, expectRefusal, newDiskStore, storeKinds } from "../memoize/stores.js";
+
+export default function () {
+  let runs = 0;
+  beforeEach(() => (runs = 0));
+
+  for (const { kind, make } of storeKinds) {
+    describe(`over ${kind}`, () => {
+      it("gives two instances with two methods four right answers", async () => {
+        const store = make();
+        class Client {
+          constructor(readonly options: { host: string }) {}
+          @Cached({ store }) async user(id: number) {
+            runs++;
+            return `${this.options.host}/users/${id}`;
+          }
+          @Cached({ store }) async team(id: number) {
+            runs++;
+            return `${this.options.host}/teams/${id}`;
+          }
+        }
+        const clients = [new Client({ host: "a" }), new Client({ host: "b" })];
+        for (let round = 0; round < 2; round++) {
+          const answers = await Promise.all(clients.flatMap((client) => [client.user(1), client.team(1)]));
+          expect(answers).to.eql(["a/users/1", "a/teams/1", "b/users/1", "b/teams/1"]);
+        }
+        expect(runs).to.equal(4);
+      });
+
+      it('shares within a class under "class", and not with its subclasses', async () => {
+        const store = make();
+        class Base {
+          id = Math.random();
+          @Cached({ store, scope: "class" }) async find() {
+            return ++runs;
+          }
+          @Cached({ store }) static async table() {
+            return this.name;
+          }
+        }
+        class Derived extends Base {}
+        expect([await new Base().find(), await new Base().find(), await new Derived().find()]).to.eql([1, 1, 2]);
+        expect([await Base.table(), await Derived.table()]).to.eql([Base.name, "Derived"]);
+      });
+
+      it("evaluates a scope function at each call", async () => {
+        const store = make();
+        class Session {
+          constructor(public user: { id: number }) {}
+          @Cached({ store, scope: (self) => self.user }) async cart() {
+            return ++runs;
+          }
+        }
+        const [a, b] = [new Session({ id: 1 }), new Session({ id: 1 })];
+        expect([await a.cart(), await b.cart()]).to.eql([1, 1]);
+        b.user.id = 2;
+        expect([await a.cart(), await b.cart()]).to.eql([1, 2]);
+        await cacheOf(b, "cart").async.clear();
+        expect([await a.cart(), await b.cart()]).to.eql([1, 3]);
+      });
+    });
+  }
+
+  it("keeps equal instances apart in memory, whatever happens to their fields", () => {
+    class Counter {
+      label = "a";
+      @Cached next() {
+        return ++runs;
+      }
+    }
+    const [a, b] = [new Counter(), new Counter()];
+    expect([a.next(), b.next()]).to.eql([1, 2]);
+    a.label = "b";
+    expect(a.next()).to.equal(1);
+  });
+
+  it("lets dropped instances go, with tags, and with results that point back at them", async () => {
+    const [memory, disk] = [memoryStore(), newDiskStore()];
+    class Page {
+      title = "a";
+      @Cached({ store: memory, tags: ["pages"], maxAge: "1h" }) view() {
+        return { page: this };
+      }
+      @Cached({ store: memory }) async render() {
+        return () => this.title;
+      }
+      @Cached({ store: disk, tags: ["pages"] }) async text() {
+        return this.title;
+      }
+      @Cached({ scope: "class" }) get kind() {
+        return "page";
+      }
+    }
+    const reference = await (async () => {
+      const page = new Page();
+      expect(page.view()).to.equal(page.view());
+      await Promise.all([page.render(), page.text(), page.kind]);
+      return new WeakRef(page);
+    })();
+    await collectUntil(() => !reference.deref() && memory.size() === 0);
+    expect(await new Page().text()).to.equal("a");
+  });
+
+  describe("in a persistent store", () => {
+    it("follows a login, and ignores a counter", () => {
+      class Client {
+        token?: string;
+        calls = 0;
+        @Cached({ store: newDiskStore() }) me() {
+          return `${this.token}.${++this.calls}`;
+        }
+      }
+      const client = new Client();
+      const answers = [undefined, "a", "a", "b", undefined].map((token) => Object.assign(client, { token }).me());
+      expect(answers).to.eql(["undefined.1", "a.2", "a.2", "b.3", "undefined.1"]);
+      expect(Object.assign(new Client(), { token: "b" }).me()).to.equal("b.3");
+    });
+
+    it("follows the text in static fields", () => {
+      class Api {
+        static host = "a";
+        @Cached({ store: newDiskStore() }) static url() {
+          return this.host;
+        }
+      }
+      expect([Api.url(), Object.assign(Api, { host: "b" }).url()]).to.eql(["a", "b"]);
+    });
+
+    it("asks for a scope if the class has #private fields, unless it has a cacheKey", async () => {
+      const store = newDiskStore();
+      class Vault {
+        #secret: string;
+        constructor(secret: string) {
+          this.#secret = secret;
+        }
+        get secret() {
+          return this.#secret;
+        }
+        @Cached({ store }) read() {
+          return `${this.#secret}.${++runs}`;
+        }
+        @Cached({ store, scope: (self) => self.secret }) readScoped() {
+          return this.#secret;
+        }
+      }
+      class KeyedVault extends Vault {
+        [cacheKey]() {
+          return this.secret;
+        }
+      }
+      await expectRefusal(() => new Vault("a").read(), "SCOPE_REQUIRED", "#private");
+      expect(["a", "b"].map((secret) => new Vault(secret).readScoped())).to.eql(["a", "b"]);
+      expect(["a", "b", "a"].map((secret) => new KeyedVault(secret).read())).to.eql(["a.1", "b.2", "a.1"]);
+    });
+
+    it("asks for a scope if only their services tell two instances apart", async () => {
+      class Database {
+        constructor(readonly url: string) {}
+      }
+      class Repository {
+        constructor(readonly services: { database: Database }) {}
+        @Cached({ store: newDiskStore() }) url() {
+          runs++;
+          return this.services.database.url;
+        }
+      }
+      const database = new Database("a");
+      expect([new Repository({ database }).url(), new Repository({ database }).url(), runs]).to.eql(["a", "a", 1]);
+      const other = new Repository({ database: new Database("b") });
+      for (let call = 0; call < 2; call++) await expectRefusal(() => other.url(), "SCOPE_REQUIRED", '"scope"');
+    });
+
+    it("asks classes from one factory for a name", async () => {
+      const store = newDiskStore();
+      const instanceWith = (rate: number) => {
+        class Tax {
+          @Cached({ store }) of(amount: number) {
+            return amount * rate;
+          }
+        }
+        return new Tax();
+      };
+      expect(instanceWith(2).of(1)).to.equal(2);
+      await expectRefusal(() => instanceWith(3).of(1), "NAME_REQUIRED", "Tax.of");
+    });
+  });
+}

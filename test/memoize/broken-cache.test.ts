@@ -1,0 +1,99 @@
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect } from "chai";
+import { diskStore, layeredStore, memoize, memoryStore, type AnyStore, type CacheEvent } from "memostash";
+import sinon from "sinon";
+import { scratchDirectory, storeKinds } from "./stores.js";
+
+const fail = () => {
+  throw new Error("broken");
+};
+
+function replaceByFile(dir: string) {
+  rmSync(dir, { recursive: true });
+  writeFileSync(dir, "");
+}
+
+/** Each gives a store, and a way to break it if it is not broken from the start. */
+const breakages: Record<string, (dir: string) => [AnyStore, (() => unknown)?]> = {
+  "its directory has become a file": (dir) => [diskStore({ dir }), () => replaceByFile(dir)],
+  "the directory of an async store has become a file": (dir) => [diskStore({ dir }).async, () => replaceByFile(dir)],
+  "its slow layer is broken": (dir) => [
+    layeredStore([memoryStore({ maxN: 0 }), diskStore({ dir })]),
+    () => replaceByFile(dir),
+  ],
+  "its entries are junk": (dir) => [
+    diskStore({ dir }),
+    () =>
+      readdirSync(dir)
+        .filter((name) => name.endsWith(".cache"))
+        .forEach((name) => writeFileSync(join(dir, name), "junk")),
+  ],
+  "readFn throws": (dir) => [
+    diskStore({ dir, readFn: fail, writeFn: (value, path) => writeFileSync(path, `${value}`) }),
+  ],
+  "writeFn throws": (dir) => [diskStore({ dir, readFn: (path) => readFileSync(path), writeFn: fail })],
+  "sizeOf throws": () => [memoryStore({ sizeOf: fail })],
+  ...Object.fromEntries(
+    storeKinds.map(({ kind, make }) => [
+      `its ${kind} store was destroyed`,
+      () => {
+        const store = make();
+        return [store, () => store.destroy()];
+      },
+    ]),
+  ),
+};
+
+describe("a memoized function whose cache is broken", () => {
+  let warn: sinon.SinonStub;
+  beforeEach(() => (warn = sinon.stub(process, "emitWarning")));
+  afterEach(() => sinon.restore());
+
+  for (const [breakage, setUp] of Object.entries(breakages)) {
+    for (const double of [(n: number) => n * 2, async (n: number) => n * 2]) {
+      it(`answers and reports when ${breakage} (${double.constructor.name})`, async () => {
+        const [store, breakIt] = setUp(scratchDirectory());
+        const events: CacheEvent[] = [];
+        const fn = memoize(double, store, { onEvent: (event) => events.push(event) });
+        expect(await fn(1)).to.equal(2);
+        await breakIt?.();
+        expect([await fn(1), await fn(2), await fn(1)]).to.eql([2, 4, 2]);
+        expect(events.filter(({ type }) => type === "error").length + warn.callCount).to.be.above(0);
+      });
+    }
+  }
+
+  it("warns once if nobody listens", () => {
+    const fn = memoize((n: number) => n, memoryStore({ sizeOf: fail }));
+    expect([fn(1), fn(2), fn(3), warn.callCount]).to.eql([1, 2, 3, 1]);
+  });
+
+  it("caches again once its directory has been deleted", () => {
+    const dir = scratchDirectory();
+    const random = memoize(() => Math.random(), diskStore({ dir }));
+    random();
+    rmSync(dir, { recursive: true });
+    expect(random()).to.equal(random());
+  });
+
+  it("returns a result that cannot be stored, and says why", () => {
+    const withCallback = memoize(() => ({ onDone: fail }), diskStore({ dir: scratchDirectory() }));
+    expect([withCallback(), withCallback()]).to.eql([{ onDone: fail }, { onDone: fail }]);
+    expect(warn.args.map(([message]) => message.includes("onDone"))).to.eql([true]);
+  });
+
+  it("answers if cacheIf, maxAge, tags or onEvent throws", () => {
+    for (const option of ["cacheIf", "maxAge", "tags", "onEvent"])
+      expect(memoize(() => 1, { [option]: fail })()).to.equal(1);
+    expect(warn.callCount).to.equal(4);
+  });
+
+  it("does not let an invalidation look done", () => {
+    const store = memoryStore();
+    const fn = memoize(() => 1, store);
+    store.destroy();
+    expect(() => fn.cache.invalidate()).to.throw("destroyed");
+    expect(() => fn.cache.clear()).to.throw("destroyed");
+  });
+});
