@@ -1,8 +1,8 @@
 // The file system as a command sees it. A dry run is the store's own code, run on files that only pretend to change.
+import fs, { type Stats } from "node:fs";
 import { basename, dirname } from "node:path";
-import type { Stats } from "node:fs";
 import { CacheError } from "../base/errors.js";
-import { wait, type Task } from "../base/task.js";
+import { attempt, ignore, wait, type Task } from "../base/task.js";
 import { Files } from "../stores/disk/files.js";
 import { inside, type Layout } from "../stores/disk/layout.js";
 
@@ -22,6 +22,19 @@ export class CommandFiles extends Files {
     const isLock = folder === this.layout.locks && !basename(path).endsWith(".guard");
     if (removed && (isLock || folder === this.layout.work)) this.leftovers.push(path);
     return removed;
+  }
+
+  /** A part of the journal that `sudo` left to root would make every write of the directory's owner fail. */
+  override *create(path: string, bytes?: Buffer, usedAt?: number): Task<boolean> {
+    if (process.geteuid?.() !== 0) return yield* super.create(path, bytes, usedAt);
+    const made = [path];
+    let parent: Stats | undefined;
+    while (!(parent = yield* this.stat(dirname(made[0]!)))) made.unshift(dirname(made[0]!));
+    const { uid, gid } = parent;
+    const created = yield* super.create(path, bytes, usedAt);
+    // Some file systems have no owners, or do not let root change them.
+    if (created) for (const each of made) void attempt(() => fs.lchownSync(each, uid, gid), ignore);
+    return created;
   }
 
   protected unlink(path: string): Task<boolean> {

@@ -52,7 +52,7 @@ export function stats(target: Target): Report {
     yield* table(functions, [
       { title: "ENTRIES", right: true, text: ({ entries }) => countText(entries) },
       { title: "SIZE", right: true, text: ({ size }) => sizeText(size) },
-      { title: "SHARE", right: true, text: ({ size }) => `${Math.round((100 * size) / (total.size || 1))}%` },
+      { title: "SHARE", right: true, text: ({ size }) => shareText(size, total.size) },
       { title: "OLDEST", right: true, text: ({ oldestStoredAt }) => ageText(oldestStoredAt, now) },
       { title: "IDLE", right: true, text: ({ lastUsedAt }) => ageText(lastUsedAt, now) },
       { title: "FUNCTION", text: (row) => (row.function === null ? "(no function)" : printable(row.function)) },
@@ -65,4 +65,9 @@ export function stats(target: Target): Report {
     }
   }
   return { json: { dir: target.dir, total, statuses, stores, functions }, lines };
+}
+
+function shareText(part: number, whole: number): string {
+  const percent = Math.round((100 * part) / (whole || 1));
+  return percent === 0 && part > 0 ? "<1%" : `${percent}%`;
 }

@@ -52,17 +52,19 @@ function* check({ formats }: OpenStore, file: Sighting): Task<Sighting> {
 
 /**
  * A running program can make an entry look damaged: by removing it between two of our reads, or by being between the
- * two renames of an entry in its own format. Gives `undefined` for an entry that is being changed.
+ * two renames of an entry in its own format. Gives `undefined` for an entry that is being changed or is gone.
  */
 function* checkAgain(store: OpenStore, id: string): Task<Sighting | undefined> {
   const before = yield* identityOf(store, id);
+  // A header without its file is what a removal leaves half-way, or someone who deletes the file by hand.
+  if (before === undefined) return undefined;
   const seen = yield* store.sight(id);
   const file = seen && (yield* check(store, seen));
   if (file?.state !== "damaged") return file;
   // The store is dry, so this only puts the files of dead writers out of sight.
   yield* store.work.removeAbandoned();
   if ((yield* store.work.list()).some((work) => work.id === id)) return undefined;
-  return (yield* store.sight(id)) && before === (yield* identityOf(store, id)) ? file : undefined;
+  return before === (yield* identityOf(store, id)) ? file : undefined;
 }
 
 function* identityOf({ files, layout }: OpenStore, id: string): Task<string | undefined> {

@@ -71,6 +71,11 @@ describe("memostash ls", () => {
       .and.include(`(in ${basename(box.fileOf("damaged"))})`);
   });
 
+  it("shows the expiry that comes from the writing store's maxAge", async () => {
+    box.store({ maxAge: "3h" }).set("a", 1);
+    expect((await run("ls", box.dir)).out).to.include("in 3h");
+  });
+
   it("sorts by size, age and idleness", async () => {
     const store = box.store();
     for (const [key, size, idle] of [
@@ -193,14 +198,15 @@ describe("memostash verify", () => {
     expect(out).to.match(/1 entry \(\d+B\) sound.*\n1 entry damaged/);
   });
 
-  it("finds edited, lost and headless files in the user's format", async () => {
+  it("finds edited and headless files in the user's format, and is content once they are deleted", async () => {
     const store = box.textStore();
-    const keys = ["edited", "lost", "headless"];
+    const keys = ["edited", "headless"];
     for (const key of [...keys, "fine"]) store.set(key, "hello");
     fs.writeFileSync(box.fileOf("edited", ".txt"), "jello");
-    fs.rmSync(box.fileOf("lost", ".txt"));
     fs.rmSync(join(box.layout(".txt").headers, idOf("headless")));
     expect(await problems()).to.have.members(keys.map((key) => `damaged ${basename(box.fileOf(key, ".txt"))}`));
+    for (const key of keys) fs.rmSync(box.fileOf(key, ".txt"));
+    expect(await problems()).to.eql([]);
   });
 
   it("does not call a write under way damage, unless its writer is dead", async () => {
@@ -208,6 +214,7 @@ describe("memostash verify", () => {
     const layout = box.layout(".txt");
     const aside = join(layout.work, `${idOf("note")}.abc.set.${thisOwner()}.txt`);
     fs.renameSync(box.fileOf("note", ".txt"), aside);
+    fs.writeFileSync(box.fileOf("note", ".txt"), "the value before");
     expect(await problems()).to.eql([]);
     fs.rmSync(aside);
     abandonWrite(layout, "note");

@@ -99,6 +99,16 @@ describe("memostash clear", () => {
     expect([ours.keys(), texts.keys()]).to.eql([["c"], ["text"]]);
   });
 
+  it("leaves no file that the directory's owner cannot use, when run by root", async function () {
+    if (process.geteuid?.() !== 0) this.skip();
+    box.store().set("a", 1);
+    fs.rmSync(join(box.dir, ".memostash"), { recursive: true });
+    fs.chownSync(box.dir, 1234, 5678);
+    await json("clear", box.dir);
+    const owners = Object.keys(snapshot(box.dir)).map((name) => fs.statSync(join(box.dir, name)));
+    expect(owners.map(({ uid, gid }) => `${uid}:${gid}`)).to.eql(Array(5).fill("1234:5678"));
+  });
+
   for (const selection of [[], ["--function", "count"], ["--tag", "t"]]) {
     const command = ["clear", ...selection].join(" ");
 
