@@ -1,0 +1,68 @@
+import { Archive } from "./archive.js";
+import { parseReference, parseUrl } from "./fields.js";
+import { HttpCache } from "./http-cache.js";
+import { settingsFrom, type CachedFetchOptions } from "./options.js";
+import { followRedirects } from "./redirects.js";
+import { callerOf, methodOf, readRequest, send, urlOf } from "./request.js";
+import type { CacheRequest, FetchInit, FetchInput } from "./request.js";
+import { passOn } from "./responses.js";
+
+/** Methods that change nothing at the origin, beside GET and HEAD. One that we do not know may. */
+const OTHER_SAFE_METHODS = new Set(["OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT", "SEARCH"]);
+
+/**
+ * Returns a `fetch` that caches responses by the rules of HTTP (RFC 9111). Each response says in its `Cache-Status`
+ * header where it came from.
+ *
+ * @example
+ * const fetch = cachedFetch({ store: diskStore({ dir: ".cache" }) });
+ */
+export function cachedFetch(
+  options?: CachedFetchOptions,
+): (input: string | URL | Request, init?: RequestInit & { cache?: Request["cache"] }) => Promise<Response> {
+  const settings = settingsFrom(options);
+  const { fetch, partition } = settings;
+  const archive = new Archive(settings.engine);
+  const cache = new HttpCache(archive, settings);
+
+  async function read(request: CacheRequest): Promise<Response> {
+    if (partition) {
+      const { url, method, headers } = request;
+      const name = await callerOf(request).wait(() => partition(new Request(url, { method, headers })));
+      request = { ...request, partition: [name] };
+    }
+    if (!settings.followsRedirects) return cache.answer(request);
+    const response = await followRedirects(request, (step) => cache.answer(step));
+    return response ?? passOn(await send(fetch, request), "fwd=bypass");
+  }
+
+  async function change(url: URL, input: FetchInput, init: FetchInit | undefined): Promise<Response> {
+    let response: Response;
+    try {
+      response = await fetch(input, init);
+    } catch (error) {
+      // The origin may have acted all the same.
+      await archive.invalidate([url]);
+      throw error;
+    }
+    if (response.status < 400 || response.redirected) await archive.invalidate(changedBy(response, url));
+    return response;
+  }
+
+  return async (input, init) => {
+    const method = methodOf(input, init);
+    if (method === "GET" || method === "HEAD") {
+      const request = readRequest(input, init);
+      return request ? read(request) : passOn(await fetch(input, init), "fwd=bypass");
+    }
+    const url = OTHER_SAFE_METHODS.has(method) ? undefined : urlOf(input);
+    return passOn(await (url ? change(url, input, init) : fetch(input, init)), "fwd=method");
+  };
+}
+
+/** RFC 9111, section 4.4. An origin has no say over the responses of another. */
+function changedBy(response: Response, target: URL): URL[] {
+  const last = parseUrl(response.url) ?? target;
+  const named = ["location", "content-location"].map((name) => parseReference(response.headers.get(name) ?? "", last));
+  return [target, last, ...named].filter((url): url is URL => url?.origin === target.origin);
+}

@@ -1,0 +1,41 @@
+/*
+ * How responses are kept in a store. Stores outlive releases, so a change of meaning needs a new VERSION, whose keys
+ * then cannot meet these. docs/http.md describes the format, and test/http/format.test.ts pins it.
+ *
+ * A URL's path and query, and the values of request headers, appear only as digests: keys are logged and listed.
+ */
+import { digestText } from "../base/digest.js";
+import { identityOf } from "./credentials.js";
+import type { StoredResponse } from "./head.js";
+import type { CacheRequest } from "./request.js";
+
+const VERSION = 1;
+
+type StoredValue = Omit<StoredResponse, "headers"> & { readonly version: number; readonly headers: [string, string][] };
+
+/** The tag of all responses for one URL, of every user and variant. */
+export function tagOf(url: URL): string {
+  return `http:${VERSION}:${url.host}:${digestText(url.href)}`;
+}
+
+/** Holds the first response to be stored, whose `Vary` leads to the others. So the usual lone variant takes one read. */
+export function primaryKeyOf({ url, headers, partition }: CacheRequest, shared: boolean): string {
+  const user = partition ? ["partition", ...partition] : ["credentials", ...identityOf(headers)];
+  return `${tagOf(url)}:${digestText(url.href, shared ? "shared" : "private", ...user)}`;
+}
+
+export function variantKeyOf(primaryKey: string, variant: string): string {
+  return `${primaryKey}:${variant}`;
+}
+
+export function toValue(response: StoredResponse): StoredValue {
+  const { status, statusText, headers, requestedAt, receivedAt, vary, variant, body } = response;
+  return { version: VERSION, status, statusText, headers: [...headers], requestedAt, receivedAt, vary, variant, body };
+}
+
+/** `undefined` for anything that `toValue` did not make, such as what a JSON `writeFn` left of it. */
+export function fromValue(value: unknown): StoredResponse | undefined {
+  const stored = value as Partial<StoredValue> | null | undefined;
+  if (stored?.version !== VERSION || !ArrayBuffer.isView(stored.body)) return undefined;
+  return { ...(stored as StoredValue), headers: new Headers(stored.headers) };
+}

@@ -1,0 +1,2 @@
+export { cachedFetch } from "./cached-fetch.js";
+export type { CachedFetchOptions } from "./options.js";

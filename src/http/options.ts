@@ -1,0 +1,79 @@
+import { mustBe } from "../base/errors.js";
+import { aBoolean, aFunction, checkOptions } from "../base/options.js";
+import { parseDuration, parseSize, type Duration, type Size } from "../base/units.js";
+import { checkStore } from "../memoize/binding.js";
+import type { Engine } from "../stores/contract/engine.js";
+import { engineOf } from "../stores/contract/facade.js";
+import type { AnyStore } from "../stores/contract/types.js";
+import { memoryStore } from "../stores/memory/index.js";
+
+export interface CachedFetchOptions {
+  /** Where responses are kept. Default: a `memoryStore()` of its own. */
+  store?: AnyStore;
+  /**
+   * What makes the requests. The cache cannot see credentials that this function adds, and does not store what it
+   * reaches through a redirect. Default: the global `fetch`, as it is when `cachedFetch` is called.
+   */
+  fetch?: typeof fetch;
+  /**
+   * The lifetime of a successful response whose headers neither give one nor forbid reuse: a string such as `"5m"`,
+   * or milliseconds. Default: a tenth of the time since its `Last-Modified`, up to a day, and none without that header.
+   */
+  maxAge?: Duration;
+  /** Applies the rules of a shared cache, such as `private` and `s-maxage`. Default: false. */
+  shared?: boolean;
+  /**
+   * Says whose request this is. Requests share responses only if it returns the same string, which is stored as a
+   * digest. Default: the values of `Authorization`, `Cookie`, and other headers whose names suggest a credential.
+   */
+  partition?: (request: Request) => string | Promise<string>;
+  /** The largest body that is stored, once decompressed: bytes, or a string such as `"1MB"`. Default: 16 MiB. */
+  maxBodySize?: Size;
+}
+
+export interface Settings {
+  readonly engine: Engine;
+  readonly fetch: typeof fetch;
+  /**
+   * Whether each step of a redirect is requested, and cached, by itself. Not through a custom `fetch`: one that adds
+   * credentials would add them to a request for another origin, where following by itself it would drop them.
+   */
+  readonly followsRedirects: boolean;
+  readonly maxAge: number | undefined;
+  readonly shared: boolean;
+  readonly partition: ((request: Request) => Promise<string>) | undefined;
+  readonly maxBodySize: number;
+}
+
+const DEFAULT_MAX_BODY_SIZE = 16 * 2 ** 20;
+
+const CHECKS = {
+  store: checkStore,
+  fetch: aFunction<typeof fetch>(),
+  maxAge: parseDuration,
+  shared: aBoolean,
+  partition: aFunction<(request: Request) => unknown>(),
+  maxBodySize: parseSize,
+};
+
+export function settingsFrom(options: unknown): Settings {
+  if (engineOf(options)) throw mustBe("The argument of cachedFetch", "options, as in cachedFetch({ store })", options);
+  const checked = checkOptions("cachedFetch", options, CHECKS);
+  const { fetch = globalThis.fetch, partition } = checked;
+  return {
+    engine: engineOf(checked.store ?? memoryStore())!.nonBlocking,
+    // Browsers refuse a fetch that is called as the method of another object.
+    fetch: (input, init) => fetch(input, init),
+    followsRedirects: fetch === globalThis.fetch,
+    maxAge: checked.maxAge,
+    shared: checked.shared ?? false,
+    partition: partition && (async (request) => checkPartition(await partition(request))),
+    maxBodySize: checked.maxBodySize ?? DEFAULT_MAX_BODY_SIZE,
+  };
+}
+
+/** A forgotten `return` or a missing header must not put all users together. */
+function checkPartition(name: unknown): string {
+  if (typeof name === "string") return name;
+  throw mustBe("The result of partition", 'a string ("" for requests that belong to nobody)', name);
+}

@@ -1,0 +1,145 @@
+// One request to the origin on behalf of all who wait for it, and the storing of its response.
+import { SharedLoad, type SharedLoads } from "../memoize/shared-load.js";
+import { keepUntil } from "./admission.js";
+import type { Archive, Slot } from "./archive.js";
+import { tagOf } from "./format.js";
+import { Freshness } from "./freshness.js";
+import { conditionsFor, contradicts, headOf, type Head, type StoredResponse } from "./head.js";
+import type { Settings } from "./options.js";
+import { send, type CacheRequest } from "./request.js";
+import { Spool } from "./spool.js";
+
+/** What came, or why nothing did. */
+export type Arrival = (Reply | { readonly error: unknown }) & {
+  /** The origin failed, and nobody has invalidated the stored response meanwhile. */
+  readonly allowsStale: boolean;
+};
+
+export interface Reply {
+  readonly response: Response;
+  /** After a 304, that of the stored response, updated. */
+  readonly head: Head;
+  /** Whether it goes into the store, provided that its body arrives whole. */
+  readonly admitted: boolean;
+  /** The stored body that a 304 confirmed, or the new one that is being stored. Otherwise it is still in `response`. */
+  readonly body?: Uint8Array | Spool;
+}
+
+/** RFC 5861, section 4. */
+const ORIGIN_ERRORS = new Set([500, 502, 503, 504]);
+
+export class OriginLoad extends SharedLoad<Arrival> {
+  readonly startedAt = Date.now();
+  /** Called once nothing more will be stored. */
+  onFinish: (() => void) | undefined = undefined;
+
+  constructor(
+    loads: SharedLoads,
+    private readonly archive: Archive,
+    private readonly settings: Settings,
+    readonly request: CacheRequest,
+    private readonly slot: Slot,
+  ) {
+    super(loads, settings.engine, slot.key, versionOf(request));
+  }
+
+  start(): void {
+    this.run().then(
+      (arrival) => this.resolve(arrival),
+      (error: unknown) => {
+        this.resolve({ error, allowsStale: this.current });
+        void this.finish();
+      },
+    );
+  }
+
+  override finish(): void | Promise<void> {
+    const { onFinish } = this;
+    this.onFinish = undefined;
+    const finished = super.finish();
+    onFinish?.();
+    return finished;
+  }
+
+  private get current(): boolean {
+    return this.watch?.allows([tagOf(this.request.url)]) ?? false;
+  }
+
+  private async run(): Promise<Arrival> {
+    const { request, settings, slot } = this;
+    this.watch = await this.archive.begin(slot.key);
+    // Without a watch no invalidation would reach it, so nobody else may join.
+    if (!this.watch) void this.finish();
+    this.signal.throwIfAborted();
+
+    const { response, head, confirmed } = await this.ask(request.cache === "reload" ? undefined : slot.stored);
+    const allowsStale = ORIGIN_ERRORS.has(response.status) && this.current;
+    const covered = allowsStale && slot.stored && new Freshness(slot.stored, settings).coversErrorFor(request);
+    const storable = this.watch && !covered && (confirmed || this.mayFit(response));
+    const expiresAt = storable ? keepUntil(head, response, request, settings) : undefined;
+    const arrival = { response, head, allowsStale, admitted: expiresAt !== undefined, body: confirmed?.body };
+    if (expiresAt === undefined) await this.storeNothing(response);
+    else if (confirmed || !response.body) await this.store(head, confirmed?.body ?? new Uint8Array(), expiresAt);
+    else return { ...arrival, body: this.collect(response, head, expiresAt) };
+    return arrival;
+  }
+
+  private async ask(
+    stored: StoredResponse | undefined,
+  ): Promise<{ response: Response; head: Head; confirmed?: StoredResponse }> {
+    const { request, signal } = this;
+    const conditions = stored ? conditionsFor(stored) : [];
+    // In its default mode, fetch adds "no-cache" to a conditional request, and Express for one then never sends a 304.
+    const conditional = conditions.length > 0 && {
+      cache: "no-cache" as const,
+      headers: new Headers([...request.headers, ...conditions]),
+    };
+    const requestedAt = Date.now();
+    const response = await send(this.settings.fetch, request, { signal, ...conditional });
+    if (!conditional || response.status !== 304) return { response, head: headOf(response, request, requestedAt) };
+    // This 304 is about some other response, and the caller asked for a body.
+    if (response.redirected || contradicts(response.headers, stored!)) return this.ask(undefined);
+    return { response, head: headOf(response, request, requestedAt, stored), confirmed: stored };
+  }
+
+  private mayFit({ body, headers }: Response): boolean {
+    return (!body || isWebStream(body)) && !(Number(headers.get("content-length")) > this.settings.maxBodySize);
+  }
+
+  private collect(response: Response, head: Head, expiresAt: number): Spool {
+    return new Spool(response.body!, this.signal, {
+      limit: this.settings.maxBodySize,
+      complete: async (body) => (isCutShort(body, head) ? this.finish() : this.store(head, body, expiresAt)),
+      tooLarge: () => void this.storeNothing(response),
+      brokenOff: () => void this.finish(),
+    });
+  }
+
+  private store(head: Head, body: Uint8Array, expiresAt: number): Promise<void> {
+    // The response is all here, so the write goes ahead even if every caller leaves.
+    void this.join();
+    return this.archive.write(this.watch!, this.request.url, { ...head, body }, expiresAt, () => this.finish());
+  }
+
+  /** The stored response is outdated all the same, unless the origin only failed to say. */
+  private async storeNothing({ status }: Response): Promise<void> {
+    const outdated = this.slot.stored && this.current && status < 500 && status !== 408 && status !== 429;
+    void this.finish();
+    if (outdated) await this.archive.remove(this.slot.key);
+  }
+}
+
+/** Requests that treat redirects differently get different responses, and so cannot share a load. */
+export function versionOf({ init }: CacheRequest): string {
+  return init.redirect ?? "follow";
+}
+
+/** The bodies of node-fetch are not. */
+export function isWebStream(body: unknown): body is ReadableStream<Uint8Array> {
+  return typeof (body as Partial<ReadableStream> | null)?.getReader === "function";
+}
+
+/** Not every fetch checks this. */
+function isCutShort(body: Uint8Array, { headers }: Head): boolean {
+  return !headers.has("content-encoding") && body.length < Number(headers.get("content-length"));
+}

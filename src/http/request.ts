@@ -1,0 +1,99 @@
+// The arguments of a call to fetch, read once so that the caller may edit them afterwards.
+import { Caller } from "../memoize/caller.js";
+import { directivesOf, parseUrl, type Directives } from "./fields.js";
+
+export type FetchInput = string | URL | Request;
+export type FetchInit = RequestInit & { cache?: Request["cache"] };
+
+/** A GET or HEAD that the cache may answer. */
+export interface CacheRequest {
+  readonly url: URL;
+  readonly method: string;
+  readonly headers: Headers;
+  readonly directives: Directives;
+  readonly cache: Request["cache"];
+  readonly signal: AbortSignal | undefined;
+  /** What to give to fetch. Holding a Request also keeps its signal working, which Node.js links only weakly. */
+  readonly input: string | Request;
+  /** With the options that only the underlying fetch knows, such as `dispatcher`. */
+  readonly init: FetchInit;
+  /** Whose request it is, if the `partition` option says. */
+  readonly partition?: readonly string[];
+}
+
+const CACHING_MODES = ["default", "no-cache", "reload", "force-cache", "only-if-cached"];
+const REDIRECT_MODES = ["follow", "manual", "error"];
+/** A caller who sends one of these keeps a copy of its own, and wants the origin's word on that. */
+const PRECONDITIONS = ["if-match", "if-none-match", "if-modified-since", "if-unmodified-since", "if-range"];
+
+/** Not by `instanceof`, since each implementation of fetch has its own class. */
+function asRequest(input: FetchInput): Request | undefined {
+  return typeof input === "object" && input !== null && "url" in input ? input : undefined;
+}
+
+export function methodOf(input: FetchInput, init: FetchInit | undefined): string {
+  return String(init?.method ?? asRequest(input)?.method ?? "GET").toUpperCase();
+}
+
+export function urlOf(input: FetchInput): URL | undefined {
+  return parseUrl(asRequest(input)?.url ?? String(input), (globalThis as { location?: URL }).location?.href);
+}
+
+/** `undefined` if the request is not for a cache to answer. That includes bad ones, which fetch will refuse itself. */
+export function readRequest(input: FetchInput, given: FetchInit | undefined): CacheRequest | undefined {
+  const url = urlOf(input);
+  const original = asRequest(input);
+  const init = mergeOptions(original, given);
+  const { cache = "default", redirect = "follow" } = init;
+  if (!url || url.username || url.password || init.body != null || init.integrity) return undefined;
+  if (!CACHING_MODES.includes(cache) || !REDIRECT_MODES.includes(redirect)) return undefined;
+
+  const headers = new Headers(init.headers);
+  const directives = directivesOf(headers);
+  if (directives.has("no-store") || PRECONDITIONS.some((name) => headers.has(name))) return undefined;
+  const signal = init.signal ?? undefined;
+  return { url, method: methodOf(input, given), headers, directives, cache, signal, input: original ?? url.href, init };
+}
+
+const OPTIONS = [
+  "body",
+  "cache",
+  "credentials",
+  "headers",
+  "integrity",
+  "keepalive",
+  "method",
+  "mode",
+  "redirect",
+  "referrer",
+  "referrerPolicy",
+  "signal",
+] as const;
+
+/** The standard options are read by name, since they may be inherited: a Request can serve as `init`. */
+function mergeOptions(original: Request | undefined, given: FetchInit | undefined): FetchInit {
+  const merged: Record<string, unknown> = { ...given };
+  for (const name of OPTIONS) {
+    const value = given?.[name] === undefined ? original?.[name] : given[name];
+    if (value !== undefined) merged[name] = value;
+  }
+  // A service worker's Request may have this mode, which no `init` may.
+  if (merged.mode === "navigate") delete merged.mode;
+  return merged;
+}
+
+/** Sends `request` to the origin. Modes that only say how to use this cache go no further. */
+export function send(fetch: typeof globalThis.fetch, request: CacheRequest, changes?: FetchInit): Promise<Response> {
+  const init: FetchInit = { ...request.init, headers: new Headers(request.headers) };
+  if (request.cache === "force-cache" || request.cache === "only-if-cached") init.cache = "default";
+  return fetch(request.input, { ...init, ...changes });
+}
+
+export function callerOf({ signal }: CacheRequest): Caller {
+  return new Caller(signal ? [signal] : []);
+}
+
+/** What fetch rejects with when it gets no response. */
+export function networkError(reason: string): TypeError {
+  return new TypeError("fetch failed", { cause: new Error(reason) });
+}
