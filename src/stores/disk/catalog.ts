@@ -9,8 +9,8 @@ export interface Listing {
   /** When it reached this directory, and when it expires by its own lifetime, in milliseconds. */
   readonly storedAt: number;
   readonly expiresAt?: number;
-  /** Its place in the order of eviction: a moment in microseconds. */
-  readonly rank: number;
+  /** When it was written, in microseconds, which tells this write from others of the key. 0 if unknown. */
+  readonly moment: number;
 }
 
 export function expiryOf(
@@ -23,6 +23,8 @@ export function expiryOf(
 export interface Item {
   readonly id: string;
   readonly size: number;
+  readonly moment: number;
+  /** Its place in the order of eviction: the moment of its write or last use. */
   readonly rank: number;
   readonly expiresAt: number;
   expiryPosition: number;
@@ -67,19 +69,21 @@ export class Catalog {
     return this.items.has(id);
   }
 
-  set(listing: Listing): void {
-    const { id, size, rank } = listing;
+  set(listing: Listing, rank: number = listing.moment): void {
+    const { id, size, moment } = listing;
     this.delete(id);
-    const item = { id, size, rank, expiresAt: expiryOf(listing, this.maxAge), expiryPosition: 0, rankPosition: 0 };
+    const expiresAt = expiryOf(listing, this.maxAge);
+    const item = { id, size, moment, rank, expiresAt, expiryPosition: 0, rankPosition: 0 };
     this.items.set(id, item);
     this.byRank.add(item);
     this.byExpiry.add(item);
     this.bytes += size;
   }
 
-  delete(id: string): void {
+  /** With a `moment`, spares another write of the key: news of a removal can come after that of the next write. */
+  delete(id: string, moment = 0): void {
     const item = this.items.get(id);
-    if (!item) return;
+    if (!item || (moment !== 0 && moment !== item.moment)) return;
     this.items.delete(id);
     this.byRank.remove(item);
     this.byExpiry.remove(item);

@@ -6,15 +6,15 @@
  * either sees the record, loses its file, or has landed in time to be removed. A second record follows the change,
  * for memory layers, which may have read the old entry again after the first.
  */
-import { CacheError } from "../../base/errors.js";
 import type { Task } from "../../base/task.js";
 import { headerOf } from "../contract/entry-header.js";
 import { hasExpired, type Change, type Entry } from "../contract/entry.js";
 import type { Watch } from "../contract/watch.js";
 import { nextMoment } from "./clock.js";
 import type { Directory } from "./directory.js";
-import { quietly } from "./files.js";
-import type { Draft, FileHeader, Format } from "./formats.js";
+import { keepsVanishing, quietly } from "./files.js";
+import type { Draft, FileHeader, Format, WorkPath } from "./formats.js";
+import { Gate } from "./gate.js";
 import { idOf } from "./layout.js";
 import { newNonce } from "./owner.js";
 import { removeStrayMarks } from "./sweep.js";
@@ -22,7 +22,24 @@ import { removeStrayMarks } from "./sweep.js";
 /** A set is repeated if its directory was removed under it, but not for ever. */
 const MOST_TRIES = 3;
 
+/** Each change lists the files of the writes under way, so without a limit a burst would take quadratic time. */
+const MOST_AT_ONCE = 16;
+
+/** A write whose value has been taken. */
+interface Write {
+  readonly id: string;
+  readonly header: FileHeader;
+  readonly entry: Entry;
+  readonly draft: ReturnType<Format["prepare"]>;
+  /** The watch of a write that gives way to other changes: a load or a copy, and not a `set`. */
+  readonly yielding: Watch | undefined;
+}
+
 export class Changes {
+  private readonly writes = new Gate(MOST_AT_ONCE);
+  /** Apart from the writes, so that no slow `writeFn` holds up an invalidation. */
+  private readonly removals = new Gate(MOST_AT_ONCE);
+
   constructor(
     private readonly directory: Directory,
     private readonly format: Format,
@@ -30,69 +47,22 @@ export class Changes {
 
   /** Returns the bytes written, or `undefined` if the entry was not kept. */
   *write(key: string, entry: Entry, watch: Watch | undefined): Task<number | undefined> {
-    const { directory } = this;
-    const { files, limits, knowledge } = directory;
     const id = idOf(key);
-    const header: FileHeader = {
-      ...headerOf(key, entry),
-      nonce: newNonce(),
-      storedAt: Date.now(),
-      moment: nextMoment(),
-    };
-    const fits = (size: number): boolean => size <= limits.maxSize && limits.maxN > 0 && !hasExpired(entry);
-    const writeDraft = this.format.prepare(id, header, entry.value);
+    const header = { ...headerOf(key, entry), nonce: newNonce(), storedAt: Date.now(), moment: nextMoment() };
+    const draft = this.format.prepare(id, header, entry.value);
     const yielding = watch?.purpose === "set" ? undefined : watch;
-    // A faster layer is about to get this value, and must hear of every change from here on.
-    if (!knowledge.journal.following) yield* directory.catchUp();
-
-    const leftovers = new Set<string>();
-    const workPath = (suffix: string): string => {
-      const path = directory.work.pathFor(id, header.nonce, yielding ? "load" : "set", suffix);
-      leftovers.add(path);
-      return path;
-    };
-    let landed = false;
-    try {
-      for (let tries = 0; tries < MOST_TRIES; tries++) {
-        const draft = fits(0) ? yield* writeDraft(workPath) : undefined;
-        if (!draft || !fits(draft.size)) {
-          // A result that was never going to be kept outdates nothing but the entry before it.
-          if (!yielding || (yield* directory.entries.describe(id))) yield* this.remove(key);
-          return undefined;
-        }
-        yield* directory.marks.add(id, header);
-        if (yielding) yield* directory.catchUp();
-        else yield* this.announce({ key }, id);
-        landed = yielding?.allows(entry.tags) !== false && (yield* this.land(draft));
-        if (landed) {
-          const { storedAt, expiresAt, moment: rank } = header;
-          yield* directory.record({ change: { key }, written: { id, size: draft.size, storedAt, expiresAt, rank } });
-          return draft.size;
-        }
-        if (yielding) return void (yielding.revoked = true);
-      }
-      throw new CacheError(
-        "STORE_FAILED",
-        `Something keeps removing ${directory.layout.dir}. Stop it, or choose another dir`,
-      );
-    } finally {
-      if (!landed) {
-        for (const path of leftovers) yield* quietly(files.remove(path));
-        yield* quietly(directory.marks.remove(id, header));
-      }
-    }
+    return yield* this.directory.files.through(this.writes, this.store({ id, header, entry, draft, yielding }));
   }
 
   *remove(key: string): Task<boolean> {
     const { directory } = this;
     const id = idOf(key);
     let wasLive = false;
-    yield* this.invalidate({ key }, function* (gone) {
+    yield* this.invalidate({ key }, function* () {
       const file = yield* directory.entries.describe(id);
       const live = directory.isLive(file);
       const cause = file?.header && directory.isExpired(file.header) ? "expired" : "removed";
       if ((yield* directory.drop(id, file?.header, cause)) && live) wasLive = true;
-      gone.push(id);
     });
     return wasLive;
   }
@@ -100,12 +70,12 @@ export class Changes {
   removeTagged(tags: readonly string[]): Task<void> {
     const { directory } = this;
     const { files, marks, entries } = directory;
-    return this.invalidate({ tags }, function* (gone) {
+    return this.invalidate({ tags }, function* () {
       for (const tagDirectory of tags.map((tag) => marks.directoryOf(tag))) {
         yield* files.forEach(yield* marks.marksIn(tagDirectory), function* ({ path, id, nonce }) {
           yield* files.remove(path);
           const header = (yield* entries.describe(id))?.header;
-          if (header?.nonce === nonce && (yield* directory.drop(id, header, "invalidated"))) gone.push(id);
+          if (header?.nonce === nonce) yield* directory.drop(id, header, "invalidated");
         });
         yield* files.removeIfEmpty(tagDirectory);
       }
@@ -113,17 +83,68 @@ export class Changes {
   }
 
   removePrefixed(prefix: string): Task<void> {
-    return this.invalidate({ prefix }, (gone) => this.dropPrefixed(prefix, gone));
+    return this.invalidate({ prefix }, () => this.dropPrefixed(prefix));
   }
 
-  *dropPrefixed(prefix: string, gone: string[]): Task<void> {
+  *dropPrefixed(prefix: string): Task<void> {
     const { directory } = this;
     yield* directory.entries.scan(function* ({ id, header }) {
-      if (prefix !== "" && !header?.key.startsWith(prefix)) return;
-      yield* directory.drop(id, header, "cleared");
-      gone.push(id);
+      if (prefix === "" || header?.key.startsWith(prefix)) yield* directory.drop(id, header, "cleared");
     });
     if (prefix === "") yield* removeStrayMarks(directory, new Set());
+  }
+
+  private *store(write: Write): Task<number | undefined> {
+    const { directory } = this;
+    const { id, header, yielding } = write;
+    const { journal } = directory.knowledge;
+    // A faster layer is about to get this value, and must hear of every change from here on.
+    if (!journal.anchored) yield* directory.anchor();
+    // The marks of an entry that is replaced would stay until the next scan. An entry with tags is likely to have had some.
+    const replaced = header.tags && (yield* directory.entries.describe(id))?.header;
+
+    const leftovers = new Set<string>();
+    const workPath: WorkPath = (suffix, sheltered) => {
+      const path = directory.work.pathFor(id, header.nonce, yielding && !sheltered ? "load" : "set", suffix);
+      leftovers.add(path);
+      return path;
+    };
+    let size: number | undefined;
+    try {
+      size = yield* this.draftAndLand(write, workPath);
+    } finally {
+      if (size === undefined) {
+        for (const path of leftovers) yield* quietly(directory.files.remove(path));
+        yield* quietly(directory.marks.remove(id, header));
+      }
+    }
+    if (size === undefined) return undefined;
+    const { key, storedAt, expiresAt, moment } = header;
+    yield* directory.record({ change: { key }, written: { id, size, storedAt, expiresAt, moment } });
+    if (replaced) yield* quietly(directory.marks.remove(id, replaced));
+    return size;
+  }
+
+  private *draftAndLand({ id, header, entry, draft, yielding }: Write, workPath: WorkPath): Task<number | undefined> {
+    const { directory } = this;
+    const { maxSize, maxN } = directory.limits;
+    for (let tries = 0; tries < MOST_TRIES; tries++) {
+      const drafted = maxSize > 0 && maxN > 0 && !hasExpired(entry) ? yield* draft(workPath) : undefined;
+      if (drafted === "lost") continue;
+      const fits = drafted !== undefined && drafted.size <= maxSize && !hasExpired(entry);
+      if (fits) yield* directory.marks.add(id, header);
+      if (yielding) yield* directory.catchUp();
+      if (yielding?.allows(entry.tags) === false) return void (yielding.revoked = true);
+      if (!fits) {
+        // A result that was never going to be kept outdates nothing but the entry before it.
+        if (!yielding || (yield* directory.entries.describe(id))) yield* this.remove(header.key);
+        return undefined;
+      }
+      if (!yielding) yield* this.announce({ key: header.key }, id);
+      if (yield* this.land(drafted)) return drafted.size;
+      if (yielding) return void (yielding.revoked = true);
+    }
+    throw keepsVanishing(directory.layout.dir);
   }
 
   private *land({ moves }: Draft): Task<boolean> {
@@ -141,20 +162,23 @@ export class Changes {
     yield* "key" in change ? directory.locks.break(id!) : directory.locks.breakPrefixed(change.prefix);
   }
 
-  private *invalidate(change: Change, remove: (gone: string[]) => Task<void>): Task<void> {
+  private invalidate(change: Change, remove: () => Task<void>): Task<void> {
+    return this.directory.files.through(this.removals, this.announceAndRemove(change, remove));
+  }
+
+  private *announceAndRemove(change: Change, remove: () => Task<void>): Task<void> {
     const id = "key" in change ? idOf(change.key) : undefined;
-    const gone: string[] = [];
     try {
       yield* this.announce(change, id);
     } catch {
       // On a full disk, removing is what makes room to tell the others. Then it is done again, in the right order.
-      yield* remove(gone);
+      yield* remove();
       yield* this.announce(change, id);
     }
     try {
-      yield* remove(gone);
+      yield* remove();
     } finally {
-      yield* this.directory.record({ change, gone });
+      yield* this.directory.record({ change });
     }
   }
 }

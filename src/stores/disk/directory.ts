@@ -3,11 +3,11 @@ import { wait, type Task } from "../../base/task.js";
 import type { Limits } from "../../eviction/policy.js";
 import { EVERYTHING, hasExpired } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
-import { expiryOf, type Catalog, type Listing } from "./catalog.js";
+import { expiryOf, type Catalog } from "./catalog.js";
 import { EntryFiles, type EntryFile } from "./entry-files.js";
-import type { Files } from "./files.js";
+import { quietly, type Files } from "./files.js";
 import type { FileHeader } from "./formats.js";
-import { Journal, type JournalRecord } from "./journal.js";
+import { Journal, type JournalRecord, type Removal } from "./journal.js";
 import type { Layout } from "./layout.js";
 import { Locks } from "./locks.js";
 import { TagMarks } from "./tag-marks.js";
@@ -34,8 +34,8 @@ export class Knowledge {
     readonly layout: Layout,
     readonly limits: DiskLimits,
   ) {
-    this.journal = new Journal(layout.journal, limits.maxSize, (record) => {
-      if (record) this.note(record);
+    this.journal = new Journal(layout.journal, limits, (record) => {
+      if (record && !record.recount) this.note(record);
       else this.catalog = undefined;
       this.othersWrite ||= !record || record.written !== undefined;
       const change = record ? record.change : EVERYTHING;
@@ -46,7 +46,7 @@ export class Knowledge {
   note({ written, gone }: JournalRecord): void {
     const { catalog } = this;
     if (!catalog) return;
-    for (const id of gone ?? []) catalog.delete(id);
+    for (const [id, moment] of gone ?? []) catalog.delete(id, moment);
     if (!written) return;
     catalog.set(written);
     catalog.writes++;
@@ -62,6 +62,8 @@ export class Directory {
   readonly entries: EntryFiles;
   readonly work: WorkFiles;
   readonly locks: Locks;
+  /** Removals that go out with the next record. */
+  private unreported: Removal[] | "too many" = [];
 
   constructor(
     readonly knowledge: Knowledge,
@@ -78,10 +80,28 @@ export class Directory {
     yield* wait(this.knowledge.journal.catchUp(this.files));
   }
 
+  /** As `catchUp`, and makes sure of a record to hold on to, whose loss shows that the directory was destroyed. */
+  *anchor(): Task<void> {
+    const { journal } = this.knowledge;
+    yield* this.catchUp();
+    if (journal.anchored) return;
+    yield* journal.append(this.files, {});
+    yield* this.catchUp();
+  }
+
   /** Tells the other processes, and this one's catalog. */
   *record(record: JournalRecord): Task<void> {
-    this.knowledge.note(record);
-    yield* this.knowledge.journal.append(this.files, record);
+    const { knowledge, unreported } = this;
+    knowledge.note(record);
+    this.unreported = [];
+    if (unreported === "too many") record = { ...record, recount: true };
+    else if (unreported.length > 0) record = { ...record, gone: unreported };
+    yield* knowledge.journal.append(this.files, record);
+  }
+
+  /** Removing is what frees a full disk, so it must not need room in the journal. Others find out by themselves. */
+  *reportRemovals(): Task<void> {
+    if (this.unreported.length > 0) yield* quietly(this.record({}));
   }
 
   /** By its own lifetime or by this store's, which may be shorter than its writer's. */
@@ -93,16 +113,28 @@ export class Directory {
     return file?.state === "whole" && !this.isExpired(file.header!);
   }
 
-  /** An entry of another format version is ranked by its last use and never expires, so it leaves when room is needed. */
-  listingOf({ id, size, usedAt, header }: EntryFile): Listing {
-    const rank = header && this.limits.evict === "fifo" ? header.moment : usedAt;
-    return { id, size, rank, storedAt: header?.storedAt ?? Infinity, expiresAt: header?.expiresAt };
+  /** An entry that cannot be read is ranked by its last use and never expires, so it leaves when room is needed. */
+  list(catalog: Catalog, file: EntryFile): void {
+    const { id, size, header } = file;
+    const { storedAt = Infinity, expiresAt, moment = 0 } = header ?? {};
+    catalog.set({ id, size, storedAt, expiresAt, moment }, this.rankOf(file));
+  }
+
+  rankOf({ usedAt, header }: EntryFile): number {
+    return header && this.limits.evict === "fifo" ? header.moment : usedAt;
   }
 
   /** Removes and reports an entry. False if someone else was quicker. */
   *drop(id: string, header: FileHeader | undefined, cause: RemovalCause): Task<boolean> {
+    const { knowledge } = this;
+    const moment = header?.moment ?? 0;
     const removed = yield* this.entries.remove(id, header);
-    if (removed) this.state.removed(header?.key, cause);
-    return removed;
+    knowledge.catalog?.delete(id, moment);
+    if (!removed) return false;
+    if (this.unreported !== "too many" && this.unreported.push([id, moment]) > knowledge.journal.mostRemovals) {
+      this.unreported = "too many";
+    }
+    this.state.removed(header?.key, cause);
+    return true;
   }
 }

@@ -8,7 +8,7 @@ import type { Watch } from "../contract/watch.js";
 import { expiryOf } from "./catalog.js";
 import { Changes } from "./changes.js";
 import type { Directory } from "./directory.js";
-import { quietly } from "./files.js";
+import { codeOf, quietly } from "./files.js";
 import type { Format } from "./formats.js";
 import { idOf } from "./layout.js";
 import type { HeldLock } from "./locks.js";
@@ -108,6 +108,7 @@ export class DiskDriver implements Driver {
     const id = idOf(key);
     const found = yield* this.format.read(id, use && directory.limits.evict === "lru");
     if (found === undefined || found === "foreign") return undefined;
+    if (found === "mismatched") return void (yield* quietly(this.discardMismatched(id)));
     if (found === "damaged" || found.header.key !== key) {
       yield* quietly(this.discardDamaged(id));
       throw new CacheError(
@@ -121,6 +122,9 @@ export class DiskDriver implements Driver {
       yield* quietly(this.discard(id, header.nonce, expired));
       return undefined;
     }
+    // A faster layer may keep this entry, and must hear of it if the directory goes.
+    const { journal } = directory.knowledge;
+    if (journal.following && !journal.anchored) yield* directory.catchUp();
     const decoded = yield* found.decode();
     return decoded && entryFrom({ ...header, expiresAt: expiryOf(header, directory.state.maxAge) }, decoded.value);
   }
@@ -129,24 +133,45 @@ export class DiskDriver implements Driver {
   private *discard(id: string, nonce: string, expired: boolean): Task<void> {
     const header = (yield* this.directory.entries.describe(id))?.header;
     if (header?.nonce === nonce) yield* this.directory.drop(id, header, expired ? "expired" : "invalidated");
+    yield* this.directory.reportRemovals();
   }
 
   private *discardDamaged(id: string): Task<void> {
     yield* this.directory.drop(id, undefined, "damaged");
-    yield* this.directory.record({ gone: [id] });
+    yield* this.directory.reportRemovals();
+  }
+
+  /** With no write under way, it is what a crash, a race of two writers or another program has left. */
+  private *discardMismatched(id: string): Task<void> {
+    if ((yield* this.directory.work.list()).some((file) => file.id === id)) return;
+    if ((yield* this.format.read(id, false)) === "mismatched") yield* this.discardDamaged(id);
   }
 
   private *writeAndPrune(key: string, entry: Entry, watch: Watch | undefined): Task<boolean> {
-    const { knowledge, state } = this.directory;
-    const size = yield* this.changes.write(key, entry, watch);
+    let size: number | undefined;
+    try {
+      size = yield* this.changes.write(key, entry, watch);
+    } catch (error) {
+      // If only writes that succeed pruned, a disk that is full of expired entries would stay so.
+      if (codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT") yield* quietly(this.pruneIfDue(0));
+      throw error;
+    }
     if (size === undefined) return false;
     try {
-      if (this.schedule.isDueAfter(size, knowledge.othersWrite)) yield* new Pruner(this.directory).pruneAfterWrite();
+      yield* this.pruneIfDue(size);
     } catch (error) {
       // The entry is stored, which is what the caller asked for.
-      state.reporter.recovered(error);
+      this.directory.state.reporter.recovered(error);
     }
     return true;
+  }
+
+  private *pruneIfDue(written: number): Task<void> {
+    const { directory, schedule } = this;
+    const { knowledge } = directory;
+    schedule.count(written);
+    if (schedule.usedShare && !knowledge.othersWrite) yield* directory.catchUp();
+    if (schedule.takeTurn(knowledge.othersWrite)) yield* new Pruner(directory).pruneAfterWrite();
   }
 
   private *listKeys(): Task<string[]> {
@@ -162,21 +187,21 @@ export class DiskDriver implements Driver {
     watch.contended = lock === "taken";
     if (typeof lock === "object") heldLocks.set(watch, lock);
     // Last, so that all which came before the load is behind us, the previous holder's write included.
-    yield* this.directory.catchUp();
+    yield* this.directory.anchor();
   }
 
   /** Nothing is journaled: other processes take the loss of the journal to mean that everything has changed. */
   private *removeEverything(): Task<void> {
     const { files, layout, knowledge, work, locks } = this.directory;
+    knowledge.catalog = undefined;
     for (const { path } of yield* work.list()) yield* files.remove(path);
     yield* locks.breakPrefixed("");
-    yield* this.changes.dropPrefixed("", []);
+    yield* this.changes.dropPrefixed("");
     yield* knowledge.journal.erase(files);
     const { journal, tags, headers, bookkeeping, dir } = layout;
     for (const path of [layout.work, layout.locks, journal, tags, headers, bookkeeping, dirname(bookkeeping), dir]) {
       yield* files.removeIfEmpty(path);
     }
-    knowledge.catalog = undefined;
     knowledge.cancelFinalizer?.();
   }
 }

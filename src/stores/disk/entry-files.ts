@@ -31,11 +31,12 @@ export class EntryFiles {
 
   *ids(): Task<Set<string>> {
     const { files, layout } = this;
-    const ids = new Set((yield* files.list(layout.headers)).filter((name) => ID.test(name)));
-    for (const name of yield* files.list(layout.dir)) {
+    const ids = new Set<string>();
+    yield* files.eachName(layout.dir, (name) => {
       const id = layout.idIn(name);
       if (id !== undefined) ids.add(id);
-    }
+    });
+    yield* files.eachName(layout.headers, (name) => void (ID.test(name) && ids.add(name)));
     return ids;
   }
 
@@ -46,14 +47,15 @@ export class EntryFiles {
 
   *describe(id: string): Task<EntryFile | undefined> {
     const own = yield* this.readStart(this.layout.entry(id));
-    // Only a file that is no frame can be in the user's format.
-    const beside = own && own.header !== "damaged" ? undefined : yield* this.readStart(inside(this.layout.headers, id));
+    // A file in the user's format can look like anything but this entry's own frame.
+    const isFrame = typeof own?.header === "object" && idOf(own.header.key) === id;
+    const beside = isFrame ? undefined : yield* this.readStart(inside(this.layout.headers, id));
     if (!own && !beside) return undefined;
     const { header, stats } = (beside ?? own)!;
     const size = (own?.stats.size ?? 0) + (beside?.stats.size ?? 0);
     const usedAt = Math.round((own?.stats ?? stats).mtimeMs * 1000);
     if (typeof header === "string") return { id, size, usedAt, state: header, header: undefined };
-    if (idOf(header.key) !== id || (beside && header.file?.size !== own?.stats.size)) {
+    if (beside ? idOf(header.key) !== id || header.file?.size !== own?.stats.size : !isFrame) {
       return { id, size, usedAt, state: "damaged", header: undefined };
     }
     return { id, size, usedAt, state: (yield* this.marks.areIntact(id, header)) ? "whole" : "invalidated", header };
@@ -86,9 +88,10 @@ export class EntryFiles {
         return { header: readHeader<FileHeader>(start, stats.size), stats };
       });
     } catch (error) {
-      // Another user's entry. It is not ours to count, and must not stop a scan.
-      if (codeOf(error) === "EACCES" && (yield* files.stat(path))) return undefined;
-      throw error;
+      if (codeOf(error) !== "EACCES") throw error;
+      // Another user's entry. It takes room like any other, and must not stop a scan.
+      const stats = yield* files.stat(path);
+      return stats && { header: "foreign", stats };
     }
   }
 }

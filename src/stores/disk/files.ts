@@ -5,6 +5,7 @@ import { CacheError, messageOf } from "../../base/errors.js";
 import { run, type Task } from "../../base/task.js";
 import { sleep } from "../../base/timers.js";
 import { setRealTimeout } from "./clock.js";
+import { Gate } from "./gate.js";
 
 type Call =
   | "open"
@@ -15,11 +16,13 @@ type Call =
   | "stat"
   | "futimes"
   | "utimes"
+  | "chmod"
   | "rename"
   | "unlink"
   | "mkdir"
   | "rmdir"
-  | "readdir";
+  | "readdir"
+  | "opendir";
 type Untyped = Record<string, (...args: unknown[]) => unknown>;
 
 /** Enough to keep the thread pool busy, and few enough for a low limit on descriptors. For the whole thread. */
@@ -29,7 +32,9 @@ const SCAN_WIDTH = 8;
 /** In milliseconds. On Windows a file cannot be replaced or removed while a scanner or a reader has it open. */
 const BUSY_PAUSES = [1, 5, 20, 50, 100];
 /** Another process may remove a directory between our making it and using it. */
-const MOST_DIRECTORY_RACES = 5;
+const MOST_DIRECTORY_RACES = 10;
+/** How many names of a large directory are taken in between two turns of the event loop. */
+const NAMES_AT_ONCE = 512;
 /** Most entries fit, and a Buffer this small comes from Node's pool. */
 const FIRST_READ = 4000;
 /** One call can move less than 2 GiB. */
@@ -37,6 +42,8 @@ const LARGEST_TRANSFER = 2 ** 30;
 
 const ABSENT = ["ENOENT"];
 const NONE: string[] = [];
+/** Of a file whose times or mode we may not set, and that is still worth having. */
+const UNALTERABLE = ["ENOENT", "EPERM", "EACCES", "EROFS", "ENOSPC", "EDQUOT", "ENOTSUP", "ENOSYS", "EBUSY"];
 
 const REMEDIES: Record<string, string> = {
   ENOSPC: "The disk is full: free some space, or lower maxSize",
@@ -45,8 +52,7 @@ const REMEDIES: Record<string, string> = {
   EMFILE: "This process has too many files open: raise its limit",
 };
 
-let openFiles = 0;
-const waitingForFile = new Set<() => void>();
+const openFiles = new Gate(MOST_OPEN_FILES);
 
 export function codeOf(error: unknown): string | undefined {
   return ((error as CacheError | undefined)?.cause as NodeJS.ErrnoException | undefined)?.code;
@@ -58,35 +64,21 @@ export function diskFailure(cause: unknown): CacheError {
   return new CacheError("STORE_FAILED", `The disk store failed: ${messageOf(cause)}. ${remedy}`, { cause });
 }
 
+export function keepsVanishing(dir: string): CacheError {
+  return new CacheError("STORE_FAILED", `Something keeps removing ${dir}. Stop it, or choose another dir`);
+}
+
 export class Files {
   constructor(readonly blocking: boolean) {}
 
   /** Runs `use` on an open file. Gives `undefined` if there is none. `use` must not open another. */
-  *withFile<Result>(path: string, flags: string | number, use: (fd: number) => Task<Result>): Task<Result | undefined> {
-    const counted = !this.blocking;
-    if (counted) yield* takeDescriptor();
-    try {
-      const fd = yield* this.call<number>("open", ABSENT, path, flags, 0o600);
-      if (fd === undefined) return undefined;
-      try {
-        return yield* use(fd);
-      } finally {
-        yield* this.call("close", NONE, fd);
-      }
-    } finally {
-      if (counted) returnDescriptor();
-    }
+  withFile<Result>(path: string, flags: string | number, use: (fd: number) => Task<Result>): Task<Result | undefined> {
+    return this.through(openFiles, this.open(path, flags, use));
   }
 
-  /** Runs the user's own file code, within the limit on open files. */
-  *withDescriptor<Result>(use: Task<Result>): Task<Result> {
-    if (this.blocking) return yield* use;
-    yield* takeDescriptor();
-    try {
-      return yield* use;
-    } finally {
-      returnDescriptor();
-    }
+  /** The sync face does one thing at a time, and could not wait for its turn. */
+  through<Result>(gate: Gate, task: Task<Result>): Task<Result> {
+    return this.blocking ? task : gate.through(task);
   }
 
   /** At most `length` bytes. */
@@ -127,26 +119,30 @@ export class Files {
 
   /** Makes a file that does not exist yet, and its directory if need be. False if it did exist. */
   *create(path: string, bytes?: Buffer, usedAt?: number): Task<boolean> {
+    let opened = false;
     const fill = function* (this: Files, fd: number): Task<true> {
+      opened = true;
       if (bytes) yield* this.write(fd, bytes);
-      if (usedAt !== undefined) yield* this.touchOpen(fd, usedAt);
+      if (usedAt !== undefined) yield* this.call("futimes", UNALTERABLE, fd, usedAt / 1e6, usedAt / 1e6);
       return true;
     }.bind(this);
-    try {
-      for (let races = 0; !(yield* this.withFile(path, "wx", fill)); races++) {
-        if (races === MOST_DIRECTORY_RACES) throw diskFailure(new Error(`${dirname(path)} keeps vanishing`));
-        yield* this.makeDirectory(dirname(path));
+    for (let races = 0; races < MOST_DIRECTORY_RACES; races++) {
+      try {
+        if (yield* this.withFile(path, "wx", fill)) return true;
+      } catch (error) {
+        if (codeOf(error) === "EEXIST") return false;
+        // Unless we opened it, the file may be someone else's.
+        if (opened) yield* quietly(this.remove(path));
+        throw error;
       }
-      return true;
-    } catch (error) {
-      if (codeOf(error) === "EEXIST" && ((error as Error).cause as NodeJS.ErrnoException).syscall !== "mkdir")
-        return false;
-      throw error;
+      yield* this.makeDirectory(dirname(path));
     }
+    throw keepsVanishing(dirname(path));
   }
 
   *makeDirectory(path: string): Task<void> {
-    yield* this.call("mkdir", ABSENT, path, { recursive: true, mode: 0o700 });
+    // Node.js gives any of these if a directory on the way is removed meanwhile. A lasting fault shows at the next step.
+    yield* this.call("mkdir", ["ENOENT", "EEXIST", "ENOTDIR"], path, { recursive: true, mode: 0o700 });
   }
 
   *statOpen(fd: number): Task<fs.Stats> {
@@ -157,17 +153,23 @@ export class Files {
     return this.call("stat", ABSENT, path);
   }
 
-  /** Sets the time of last use, in microseconds. A file that we may read and not touch is still worth reading. */
-  *touchOpen(fd: number, moment: number): Task<void> {
-    yield* this.call("futimes", ["EPERM", "EACCES", "EROFS", "ENOSPC"], fd, moment / 1e6, moment / 1e6);
+  /** Sets the time of last use, in microseconds. By path, since Windows refuses it on a file opened for reading. */
+  *touch(path: string, moment: number): Task<void> {
+    yield* this.call("utimes", UNALTERABLE, path, moment / 1e6, moment / 1e6);
   }
 
-  *touch(path: string, moment: number): Task<void> {
-    yield* this.call("utimes", ABSENT, path, moment / 1e6, moment / 1e6);
+  *makePrivate(path: string): Task<void> {
+    yield* this.call("chmod", UNALTERABLE, path, 0o600);
   }
 
   *list(dir: string): Task<string[]> {
     return (yield* this.call<string[]>("readdir", ABSENT, dir)) ?? [];
+  }
+
+  /** As `list`, for a directory that may be too large to take in without letting the event loop turn. */
+  *eachName(dir: string, visit: (name: string) => void): Task<void> {
+    if (this.blocking) for (const name of yield* this.list(dir)) visit(name);
+    else yield* openFiles.through(this.streamNames(dir, visit));
   }
 
   /** False if `from`, or the directory of `to`, is gone. */
@@ -180,8 +182,9 @@ export class Files {
     return this.whenNotBusy("unlink", path);
   }
 
+  /** Leaves a directory that is in use, a mount point, a link, or not ours to remove. */
   *removeIfEmpty(dir: string): Task<void> {
-    yield* this.call("rmdir", ["ENOENT", "ENOTEMPTY", "EEXIST", "ENOTDIR", "EBUSY"], dir);
+    yield* this.call("rmdir", ["ENOENT", "ENOTEMPTY", "EEXIST", "ENOTDIR", "EBUSY", "EACCES", "EPERM", "EROFS"], dir);
   }
 
   /** Works through `items`, a few at a time if that can be done without blocking. */
@@ -194,6 +197,32 @@ export class Files {
     const workers = Array.from({ length: SCAN_WIDTH }, async () => run(work()));
     for (const result of (yield Promise.allSettled(workers)) as PromiseSettledResult<void>[]) {
       if (result.status === "rejected") throw result.reason;
+    }
+  }
+
+  private *open<Result>(
+    path: string,
+    flags: string | number,
+    use: (fd: number) => Task<Result>,
+  ): Task<Result | undefined> {
+    const fd = yield* this.call<number>("open", ABSENT, path, flags, 0o600);
+    if (fd === undefined) return undefined;
+    try {
+      return yield* use(fd);
+    } finally {
+      yield* this.call("close", NONE, fd);
+    }
+  }
+
+  private *streamNames(path: string, visit: (name: string) => void): Task<void> {
+    const dir = yield* this.call<fs.Dir>("opendir", ABSENT, path, { bufferSize: NAMES_AT_ONCE });
+    if (!dir) return;
+    try {
+      yield (async () => {
+        for await (const { name } of dir) visit(name);
+      })();
+    } catch (cause) {
+      if ((cause as NodeJS.ErrnoException).code !== "ENOENT") throw diskFailure(cause);
     }
   }
 
@@ -227,18 +256,6 @@ export class Files {
       throw diskFailure(cause);
     }
   }
-}
-
-function* takeDescriptor(): Task<void> {
-  if (openFiles < MOST_OPEN_FILES) openFiles++;
-  else yield new Promise<void>((resolve) => waitingForFile.add(resolve));
-}
-
-function returnDescriptor(): void {
-  const next = waitingForFile.values().next().value;
-  if (next === undefined) return void openFiles--;
-  waitingForFile.delete(next);
-  next();
 }
 
 /** For cleaning up after a failure, which a second failure must not hide. Pruning gets what is left. */

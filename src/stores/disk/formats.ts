@@ -7,6 +7,7 @@ import type { ValueCodec } from "../../codec/value-codec.js";
 import type { EntryHeader } from "../contract/entry-header.js";
 import { nextMoment } from "./clock.js";
 import type { Files } from "./files.js";
+import { Gate } from "./gate.js";
 import { inside, type Layout } from "./layout.js";
 
 export interface FileHeader extends EntryHeader {
@@ -32,18 +33,25 @@ export interface Found {
   decode(): Task<{ value: unknown } | undefined>;
 }
 
+/** Names a file to write. An invalidation may remove it at any moment, unless it is `sheltered`. */
+export type WorkPath = (suffix: string, sheltered?: boolean) => string;
+
 export interface Format {
   /** Does all that can be done with the value before any file is touched, and returns the rest of the work. */
-  prepare(id: string, header: FileHeader, value: unknown): (workPath: (suffix: string) => string) => Task<Draft>;
-  read(id: string, touch: boolean): Task<Found | Unreadable | undefined>;
+  prepare(id: string, header: FileHeader, value: unknown): (workPath: WorkPath) => Task<Draft | "lost">;
+  /** "mismatched" is a file and a header that do not belong together, as between the two renames of a write. */
+  read(id: string, touch: boolean): Task<Found | Unreadable | "mismatched" | undefined>;
 }
 
-function readAndTouch(files: Files, path: string, touch: boolean): Task<Buffer | undefined> {
-  return files.withFile(path, "r", function* (fd) {
-    const bytes = yield* files.readRest(fd, 0);
-    if (touch) yield* files.touchOpen(fd, nextMoment());
-    return bytes;
-  });
+/** Calls of `readFn` and `writeFn` under way in one store, each of which is likely to hold a file open. */
+const MOST_USER_CALLS = 8;
+
+function* readAndTouch(files: Files, path: string, touch: boolean): Task<Buffer | undefined> {
+  // Before the wait for the file, so that async reads rank in the order of their calls.
+  const moment = nextMoment();
+  const bytes = yield* files.readFile(path);
+  if (bytes && touch) yield* files.touch(path, moment);
+  return bytes;
 }
 
 export class OurFormat implements Format {
@@ -82,6 +90,8 @@ export interface UserFunctions {
 }
 
 export class UserFormat implements Format {
+  private readonly userCalls = new Gate(MOST_USER_CALLS);
+
   constructor(
     private readonly files: Files,
     private readonly layout: Layout,
@@ -89,10 +99,10 @@ export class UserFormat implements Format {
   ) {}
 
   prepare(id: string, header: FileHeader, value: unknown): ReturnType<Format["prepare"]> {
-    return (workPath) => this.write(id, header, value, workPath(this.layout.extension), workPath(".head.tmp"));
+    return (workPath) => this.write(id, header, value, workPath);
   }
 
-  *read(id: string, touch: boolean): Task<Found | Unreadable | undefined> {
+  *read(id: string, touch: boolean): ReturnType<Format["read"]> {
     const { files, layout } = this;
     const frameBytes = yield* files.readFile(inside(layout.headers, id));
     const frame = frameBytes && readFrame<FileHeader>(frameBytes);
@@ -101,24 +111,36 @@ export class UserFormat implements Format {
     const path = layout.entry(id);
     const before = yield* files.stat(path);
     const bytes = yield* readAndTouch(files, path, touch);
-    // Two files cannot be replaced at once, so a mismatch may be a write under way and is not called damage.
-    if (!before || !bytes || bytes.length !== header.file?.size || crc32(bytes) !== header.file.crc) return undefined;
-    return { header, decode: () => this.decode(path, before.ino) };
+    if (!before || !bytes || bytes.length !== header.file?.size || crc32(bytes) !== header.file.crc)
+      return "mismatched";
+    // Inode numbers are reused at once, so they alone do not show that nothing was replaced.
+    function* isUnchanged(): Task<boolean> {
+      if ((yield* files.stat(path))?.ino !== before!.ino) return false;
+      return (yield* files.readFile(inside(layout.headers, id)))?.equals(frameBytes!) === true;
+    }
+    return { header, decode: () => this.decode(path, isUnchanged) };
   }
 
-  private *write(id: string, header: FileHeader, value: unknown, path: string, headerPath: string): Task<Draft> {
+  private *write(id: string, header: FileHeader, value: unknown, workPath: WorkPath): Task<Draft | "lost"> {
     const { files, layout } = this;
+    // If it were removed between two steps of writeFn, the second could make it anew, with half a value.
+    const sheltered = workPath(layout.extension, true);
     yield* files.makeDirectory(layout.work);
     yield* files.makeDirectory(layout.headers);
-    yield* files.withDescriptor(this.callUser("writeFn", () => this.functions.writeFn(value, path)));
-    const bytes = yield* files.readFile(path);
+    const write = this.callUser("writeFn", () => this.functions.writeFn(value, sheltered));
+    yield* files.through(this.userCalls, write);
+    const bytes = yield* files.readFile(sheltered);
     if (!bytes) {
       throw new CacheError(
         "STORE_FAILED",
         "writeFn left no file. It must write to the path that it is given before it returns",
       );
     }
-    yield* files.touch(path, header.moment);
+    yield* files.makePrivate(sheltered);
+    yield* files.touch(sheltered, header.moment);
+    const path = workPath(layout.extension);
+    if (path !== sheltered && !(yield* files.rename(sheltered, path))) return "lost";
+    const headerPath = workPath(".head.tmp");
     const frame = writeFrame({ ...header, file: { size: bytes.length, crc: crc32(bytes) } }, Buffer.alloc(0));
     yield* files.create(headerPath, frame);
     return {
@@ -131,15 +153,16 @@ export class UserFormat implements Format {
   }
 
   /** `readFn` opens the file anew, so what it read counts only if that is still the file which we checked. */
-  private *decode(path: string, inode: number): Task<{ value: unknown } | undefined> {
-    const { files } = this;
+  private *decode(path: string, isUnchanged: () => Task<boolean>): Task<{ value: unknown } | undefined> {
+    let value: unknown;
     try {
-      const value = yield* files.withDescriptor(this.callUser("readFn", () => this.functions.readFn(path)));
-      return (yield* files.stat(path))?.ino === inode ? { value } : undefined;
+      const read = this.callUser("readFn", () => this.functions.readFn(path));
+      value = yield* this.files.through(this.userCalls, read);
     } catch (error) {
-      if ((yield* files.stat(path))?.ino === inode) throw error;
+      if (yield* isUnchanged()) throw error;
       return undefined;
     }
+    return (yield* isUnchanged()) ? { value } : undefined;
   }
 
   private *callUser(name: string, call: () => unknown): Task<unknown> {

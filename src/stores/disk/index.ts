@@ -17,6 +17,7 @@ import { diskFailure, Files } from "./files.js";
 import { finalize } from "./finalize.js";
 import { OurFormat, UserFormat, type UserFunctions } from "./formats.js";
 import { Layout } from "./layout.js";
+import { thisOwner } from "./owner.js";
 import { PruneSchedule } from "./prune-schedule.js";
 
 export interface DiskStoreOptions<Missing = KeyMissing> extends BoundedStoreOptions<Missing>, CodecOptions {
@@ -75,6 +76,8 @@ export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missi
   const info = { type: "disk", dir, ...limits, extension, destroyOnFinalize, refObjects };
   const state = new StoreState({ info, persistent: true, shared: true }, settings);
   makeDirectory(dir, state);
+  // It blocks the first time, which must not be in a call of `.async`.
+  thisOwner();
 
   const layout = new Layout(dir, extension);
   const knowledge = new Knowledge(state, layout, limits);

@@ -7,7 +7,7 @@
  */
 import { ignore, promised, run, type Task } from "../../base/task.js";
 import { clearRealInterval, realNow, setRealInterval } from "./clock.js";
-import { Files, quietly } from "./files.js";
+import { Files } from "./files.js";
 import { inside, type Layout } from "./layout.js";
 import { livenessOf, newNonce, thisOwner } from "./owner.js";
 
@@ -21,9 +21,8 @@ export interface HeldLock {
   readonly path: string;
   readonly content: string;
   readonly heartbeat: NodeJS.Timeout;
+  released: boolean;
 }
-
-const inBackground = new Files(false);
 
 export class Locks {
   constructor(
@@ -37,8 +36,10 @@ export class Locks {
     const content = describeHolder(key);
     for (let tries = 0; tries < 2; tries++) {
       if (yield* this.create(path, content)) {
-        const beat = (): void => void promised(() => run(inBackground.touch(path, realNow() * 1000))).catch(ignore);
-        return { path, content, heartbeat: setRealInterval(beat, HEARTBEAT).unref() };
+        const background = new Locks(new Files(false), this.layout);
+        const beat = (): void => void promised(() => run(background.beat(lock))).catch(ignore);
+        const lock = { path, content, heartbeat: setRealInterval(beat, HEARTBEAT).unref(), released: false };
+        return lock;
       }
       const holder = yield* this.contentOf(path);
       if (holder?.startsWith(`${thisOwner()} `)) return "ours";
@@ -47,10 +48,12 @@ export class Locks {
     return "taken";
   }
 
-  *release({ path, content, heartbeat }: HeldLock): Task<void> {
-    clearRealInterval(heartbeat);
+  /** If this fails the heartbeat tries again, since nobody else would take a lock from a thread that still runs. */
+  *release(lock: HeldLock): Task<void> {
+    lock.released = true;
     // An invalidation may have broken it, and someone else taken it since.
-    if ((yield* this.contentOf(path)) === content) yield* this.files.remove(path);
+    if ((yield* this.contentOf(lock.path)) === lock.content) yield* this.files.remove(lock.path);
+    clearRealInterval(lock.heartbeat);
   }
 
   *break(id: string): Task<void> {
@@ -79,13 +82,14 @@ export class Locks {
     return (yield* this.files.list(locks)).filter((name) => NAME.test(name)).map((name) => inside(locks, name));
   }
 
-  private *create(path: string, content: string): Task<boolean> {
-    try {
-      return yield* this.files.create(path, Buffer.from(content));
-    } catch (error) {
-      yield* quietly(this.files.remove(path));
-      throw error;
-    }
+  private create(path: string, content: string): Task<boolean> {
+    return this.files.create(path, Buffer.from(content));
+  }
+
+  private *beat(lock: HeldLock): Task<void> {
+    if (lock.released) yield* this.release(lock);
+    else if ((yield* this.contentOf(lock.path)) === lock.content) yield* this.files.touch(lock.path, realNow() * 1000);
+    else clearRealInterval(lock.heartbeat);
   }
 
   private *contentOf(path: string): Task<string | undefined> {
@@ -96,7 +100,8 @@ export class Locks {
     const liveness = yield* livenessOf(this.files, holder.split(" ")[0]!);
     if (liveness !== "unknown") return liveness === "dead";
     const stats = yield* this.files.stat(path);
-    return stats !== undefined && realNow() - stats.mtimeMs > SILENCE;
+    // A beat from the future, by another machine's clock, must not keep a dead holder's lock until then.
+    return stats !== undefined && Math.abs(realNow() - stats.mtimeMs) > SILENCE;
   }
 
   /** Without the guard, a second waiter could remove the lock that the first has just taken. */

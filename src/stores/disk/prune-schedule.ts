@@ -17,16 +17,24 @@ export class PruneSchedule {
     this.untilDue = 1 + Math.floor(Math.random() * limits.pruneRate);
   }
 
-  /** Counts a write of `size` bytes. */
-  isDueAfter(size: number, othersWrite: boolean): boolean {
-    const { maxN, maxSize, pruneRate } = this.limits;
+  /** Whether the writes since the last prune are all that one of several writers may add. */
+  get usedShare(): boolean {
+    const { maxN, maxSize } = this.limits;
+    return this.entries >= maxN * SHARE_OF_LIMIT || this.bytes >= maxSize * SHARE_OF_LIMIT;
+  }
+
+  count(size: number): void {
+    this.untilDue--;
     this.entries++;
     this.bytes += size;
-    const usedShare = this.entries >= maxN * SHARE_OF_LIMIT || this.bytes >= maxSize * SHARE_OF_LIMIT;
+  }
+
+  /** If it says yes, the caller must prune. */
+  takeTurn(othersWrite: boolean): boolean {
     const now = Date.now();
-    if (--this.untilDue > 0 && Math.abs(now - this.prunedAt) < LONGEST_INTERVAL && !(othersWrite && usedShare))
-      return false;
-    this.untilDue = pruneRate;
+    const overdue = Math.abs(now - this.prunedAt) >= LONGEST_INTERVAL;
+    if (this.untilDue > 0 && !overdue && !(othersWrite && this.usedShare)) return false;
+    this.untilDue = this.limits.pruneRate;
     this.prunedAt = now;
     this.entries = this.bytes = 0;
     return true;

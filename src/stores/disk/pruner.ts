@@ -7,7 +7,6 @@ import { ignore, run, type Task } from "../../base/task.js";
 import { Catalog, type Item } from "./catalog.js";
 import { MOMENT_STEP } from "./clock.js";
 import type { Directory } from "./directory.js";
-import { quietly } from "./files.js";
 import { removeDamaged, removeStrayMarks } from "./sweep.js";
 
 /**
@@ -16,12 +15,13 @@ import { removeDamaged, removeStrayMarks } from "./sweep.js";
  */
 const WRITES_PER_ENTRY_BETWEEN_SCANS = 4;
 const FEWEST_WRITES_BETWEEN_SCANS = 1000;
+/** A long scan keeps up with the journal as it goes, or busy writers would leave it behind and it would start over. */
+const FILES_BETWEEN_CATCH_UPS = 256;
 
 /** One prune or eviction. */
 export class Pruner {
   /** The keys of what it has removed. */
   private readonly keys: string[] = [];
-  private readonly gone: string[] = [];
 
   constructor(private readonly directory: Directory) {}
 
@@ -61,7 +61,7 @@ export class Pruner {
 
   /** Lists what is live, and removes the rest. */
   private *scanNow(): Task<Catalog> {
-    const { directory, keys, gone } = this;
+    const { directory, keys } = this;
     const { knowledge, entries } = directory;
     yield* directory.catchUp();
     const catalog = (knowledge.catalog = new Catalog(directory.state.maxAge));
@@ -69,20 +69,21 @@ export class Pruner {
     const tagged = new Set<string>();
     yield* directory.work.removeAbandoned();
     yield* directory.locks.removeAbandoned();
+    let seen = 0;
     yield* entries.scan(function* (file) {
       const { id, header, state } = file;
       if (state === "damaged") damaged.push(id);
       else if (state === "foreign" || (state === "whole" && !directory.isExpired(header!))) {
         // If it is there already, it was written while we looked.
-        if (!catalog.has(id)) catalog.set(directory.listingOf(file));
+        if (!catalog.has(id)) directory.list(catalog, file);
         if (header?.tags) tagged.add(`${id}.${header.nonce}`);
-      } else {
-        gone.push(id);
-        if (yield* directory.drop(id, header, state === "whole" ? "expired" : "invalidated")) keys.push(header!.key);
-      }
+      } else if (yield* directory.drop(id, header, state === "whole" ? "expired" : "invalidated"))
+        keys.push(header!.key);
+      if (++seen % FILES_BETWEEN_CATCH_UPS === 0) yield* directory.catchUp();
     });
-    for (const id of yield* removeDamaged(directory, damaged)) gone.push(id);
+    yield* removeDamaged(directory, damaged);
     yield* removeStrayMarks(directory, tagged);
+    yield* directory.catchUp();
     catalog.complete = true;
     return catalog;
   }
@@ -103,13 +104,11 @@ export class Pruner {
     try {
       const file = yield* directory.entries.describe(id);
       if (!file) return;
-      const listing = directory.listingOf(file);
       const spared =
         cause === "expired"
           ? !file.header || !directory.isExpired(file.header)
-          : listing.rank - rank >= MOMENT_STEP / 2;
-      if (spared) return catalog.set(listing);
-      this.gone.push(id);
+          : directory.rankOf(file) - rank >= MOMENT_STEP / 2;
+      if (spared) return directory.list(catalog, file);
       if ((yield* directory.drop(id, file.header, cause)) && file.header) this.keys.push(file.header.key);
     } catch (error) {
       catalog.complete = false;
@@ -118,9 +117,7 @@ export class Pruner {
   }
 
   private *finish(): Task<string[]> {
-    // Pruning is what frees a full disk, so it must not need room in the journal. Others find out by themselves.
-    const { knowledge, files } = this.directory;
-    if (this.gone.length > 0) yield* quietly(knowledge.journal.append(files, { gone: this.gone }));
+    yield* this.directory.reportRemovals();
     return this.keys;
   }
 }

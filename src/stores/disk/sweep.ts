@@ -3,17 +3,14 @@ import type { Task } from "../../base/task.js";
 import type { Directory } from "./directory.js";
 import type { Mark } from "./tag-marks.js";
 
-/** Removes those of `suspects` that are damaged, and not just half-way through a write. Returns their ids. */
-export function* removeDamaged(directory: Directory, suspects: readonly string[]): Task<string[]> {
-  if (suspects.length === 0) return [];
+/** Removes those of `suspects` that are damaged, and not just half-way through a write. */
+export function* removeDamaged(directory: Directory, suspects: readonly string[]): Task<void> {
+  if (suspects.length === 0) return;
   const beingWritten = new Set((yield* directory.work.list()).map(({ id }) => id));
-  const removed: string[] = [];
   for (const id of suspects) {
     if (beingWritten.has(id) || (yield* directory.entries.describe(id))?.state !== "damaged") continue;
     yield* directory.drop(id, undefined, "damaged");
-    removed.push(id);
   }
-  return removed;
 }
 
 /** `current` holds `<id>.<nonce>` for tagged entries that were just seen, whose marks need no second look. */
@@ -23,12 +20,14 @@ export function* removeStrayMarks(
 ): Task<void> {
   const directories = yield* marks.directories();
   const suspects: Mark[] = [];
-  const inUse = new Set<string>();
+  const unused: string[] = [];
   yield* files.forEach(directories, function* (directory) {
+    let inUse = false;
     for (const mark of yield* marks.marksIn(directory)) {
-      if (current.has(`${mark.id}.${mark.nonce}`)) inUse.add(directory);
+      if (current.has(`${mark.id}.${mark.nonce}`)) inUse = true;
       else suspects.push(mark);
     }
+    if (!inUse) unused.push(directory);
   });
   // A write makes its file, then its marks, then renames. Looking in the same order cannot miss one.
   const beingWritten = new Set((yield* work.list()).map(({ nonce }) => nonce));
@@ -37,8 +36,5 @@ export function* removeStrayMarks(
     const file = yield* entries.describe(id);
     if (file?.header?.nonce !== nonce && file?.state !== "foreign") yield* files.remove(path);
   });
-  yield* files.forEach(
-    directories.filter((directory) => !inUse.has(directory)),
-    (directory) => files.removeIfEmpty(directory),
-  );
+  yield* files.forEach(unused, (directory) => files.removeIfEmpty(directory));
 }

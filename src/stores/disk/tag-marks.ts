@@ -50,13 +50,17 @@ export class TagMarks {
 
   *directories(): Task<string[]> {
     const { tags } = this.layout;
-    return (yield* this.files.list(tags)).filter((name) => ID.test(name)).map((name) => inside(tags, name));
+    const directories: string[] = [];
+    yield* this.files.eachName(tags, (name) => void (ID.test(name) && directories.push(inside(tags, name))));
+    return directories;
   }
 
   *marksIn(directory: string): Task<Mark[]> {
-    return (yield* this.files.list(directory)).flatMap((name) => {
+    const marks: Mark[] = [];
+    yield* this.files.eachName(directory, (name) => {
       const [, id, nonce] = NAME.exec(name) ?? [];
-      return id ? { path: inside(directory, name), id, nonce: nonce! } : [];
+      if (id) marks.push({ path: inside(directory, name), id, nonce: nonce! });
     });
+    return marks;
   }
 }

@@ -1,6 +1,6 @@
 import type { Task } from "../../base/task.js";
 import { realNow } from "./clock.js";
-import type { Files } from "./files.js";
+import { quietly, type Files } from "./files.js";
 import { inside, type Layout } from "./layout.js";
 import { livenessOf, NONCE_PATTERN, OWNER_PATTERN, thisOwner } from "./owner.js";
 
@@ -17,7 +17,7 @@ interface WorkFile {
 
 const NAME = new RegExp(`^([0-9a-f]{32})\\.(${NONCE_PATTERN})\\.(load|set)\\.(${OWNER_PATTERN})\\.`);
 
-/** No write takes this many milliseconds. Only for a file whose owner we cannot see. */
+/** No write takes this many milliseconds. */
 const LONGEST_WRITE = 10 * 60_000;
 
 /** Files that are being written, and are not entries yet. */
@@ -47,11 +47,17 @@ export class WorkFiles {
   }
 
   *removeAbandoned(): Task<void> {
+    // One that cannot be removed is no reason to give up a prune.
+    for (const file of yield* this.list()) yield* quietly(this.removeIfAbandoned(file));
+  }
+
+  private *removeIfAbandoned({ path, owner }: WorkFile): Task<void> {
     const { files } = this;
-    for (const { path, owner } of yield* this.list()) {
-      const liveness = yield* livenessOf(files, owner);
-      const stats = liveness === "unknown" ? yield* files.stat(path) : undefined;
-      if (liveness === "dead" || (stats && realNow() - stats.mtimeMs > LONGEST_WRITE)) yield* files.remove(path);
+    if ((yield* livenessOf(files, owner)) !== "dead") {
+      // Not mtime, which a writer sets from a clock that may be a test's.
+      const stats = yield* files.stat(path);
+      if (!stats || realNow() - stats.ctimeMs < LONGEST_WRITE) return;
     }
+    yield* files.remove(path);
   }
 }
