@@ -1,0 +1,3 @@
+import { describeCompiled } from "./compilers.js";
+
+await describeCompiled("@CacheEvict and @CachePut", new URL("./after-success.cases.ts", import.meta.url));
