@@ -65,7 +65,7 @@ export function kindOfInstances(prototype: object | null): Kind {
   let kind = kinds.get(prototype);
   if (kind !== undefined) return kind;
   // Parsers make dictionaries on an empty prototype. It is not remembered, since it may yet be given defaults.
-  if (Reflect.ownKeys(prototype).length === 0) return kindOf(prototype);
+  if (Object.getPrototypeOf(prototype) === null && Reflect.ownKeys(prototype).length === 0) return BARE;
   kinds.set(prototype, (kind = classify(prototype)));
   return kind;
 }

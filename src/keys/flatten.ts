@@ -251,6 +251,7 @@ function portableName(symbol: symbol): string | undefined {
 
 /** By code unit, which no locale changes. Symbols come last, as they do in `names`. */
 function sortFields(names: FieldName[]): FieldName[] {
+  if (names.length < 2) return names;
   if (typeof names.at(-1) !== "symbol") return names.sort();
   const rank = (name: FieldName): string =>
     typeof name === "string" ? `a${name}` : `b${portableName(name) ?? identityOf(name)}`;

@@ -1,6 +1,7 @@
 import { deepStrictEqual } from "node:assert";
 import { expect } from "chai";
 import fc from "fast-check";
+import sinon from "sinon";
 import { deepCopy } from "../../src/base/copy.js";
 import { recipes, withField } from "../keys/recipes.js";
 
@@ -36,6 +37,17 @@ describe("deepCopy", () => {
     const [[key, set]] = copy as Map<object, Set<object>>;
     expect([copy.get("self") === copy, set.has(key), key === shared]).to.deep.equal([true, true, false]);
     deepStrictEqual(Object.getOwnPropertyDescriptors(key), Object.getOwnPropertyDescriptors(shared));
+  });
+
+  it("copies a fake clock's dates", () => {
+    const clock = sinon.useFakeTimers({ now: 5, toFake: ["Date"] });
+    try {
+      const date = new Date();
+      expect(deepCopy(date)).not.to.equal(date);
+      deepStrictEqual(deepCopy(date), date);
+    } finally {
+      clock.restore();
+    }
   });
 
   it("shares what cannot be copied", () => {

@@ -28,6 +28,7 @@ describe("arguments that cannot be read", () => {
     "instances without fields": () => new Empty(),
     "objects that inherit data": () => Object.create({ limit: 1 }),
     "objects that inherit a constructor": () => Object.create({ constructor: Object, limit: 1 }),
+    "errors of a class without a constructor": () => Object.create(Object.create(Error.prototype)),
     "proxies of dates": () => new Proxy(new Date(0), {}),
     "proxies of maps": () => new Proxy(new Map(), {}),
     "arguments objects": () => new Function("return arguments")(1),
@@ -43,7 +44,7 @@ describe("arguments that cannot be read", () => {
 
   it("notices defaults that are added to an empty prototype later", () => {
     const f = counting();
-    const defaults = {};
+    const defaults = Object.create(null);
     f(Object.create(defaults));
     Object.assign(defaults, { limit: 1 });
     expect(f(Object.create(defaults))).to.equal(2);
