@@ -26,7 +26,7 @@ export interface ContractOptions {
   copies?: boolean;
   /**
    * Moves a fake clock on by so many milliseconds. It must govern `Date.now()` and the store's own expiry.
-   * Default: real waits, of about two seconds in all.
+   * Default: real waits, of about a second in all.
    */
   advanceTime?: (milliseconds: number) => unknown;
 }

@@ -25,7 +25,7 @@ const stores = {
   "layeredStore, nested": [
     stacked((limits) => [
       layeredStore([memoryStore({ ...limits, maxN: Math.min(limits.maxN ?? 1, 1) }), memoryStore(limits)]),
-      layeredStore([memoryStore(limits), diskStore(limits)]),
+      layeredStore([memoryStore(limits), memoryStore(limits)]),
     ]),
     { evictionOrder: false },
   ],

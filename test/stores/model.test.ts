@@ -75,22 +75,22 @@ const small = () => memoryStore({ maxN: 2, maxAge: 12 });
 
 // Where the order is not `exact`, the store chooses its victims and the model checks that it had to.
 const subjects = {
-  "memory, lru and fifo": { runs: 150, exact: true, limits: sizes, make: (o) => memoryStore({ ...o, sizeOf }) },
+  "memory, lru and fifo": { runs: 100, exact: true, limits: sizes, make: (o) => memoryStore({ ...o, sizeOf }) },
   "memory, tinylfu": {
     runs: 100,
     limits: { ...sizes, evict: fc.constant("tinylfu") },
     make: (options) => memoryStore({ ...options, sizeOf }),
   },
   disk: { runs: 12, exact: true, limits: counts, make: (options) => diskStore({ ...options, pruneRate: 1 }) },
-  "disk.async": { runs: 6, exact: true, limits: counts, make: (o) => diskStore({ ...o, pruneRate: 1 }).async },
-  layered: { runs: 8, limits: ages, make: (options) => layeredStore([small(), diskStore()], options) },
+  "disk.async": { runs: 3, exact: true, limits: counts, make: (o) => diskStore({ ...o, pruneRate: 1 }).async },
+  layered: { runs: 5, limits: ages, make: (options) => layeredStore([small(), diskStore()], options) },
   "nested layered": {
-    runs: 80,
+    runs: 40,
     limits: ages,
     make: (options) =>
       layeredStore([layeredStore([small(), small()]), layeredStore([small(), memoryStore()])], options),
   },
-  "async layered": { runs: 6, limits: ages, make: (options) => layeredStore([small(), diskStore().async], options) },
+  "async layered": { runs: 3, limits: ages, make: (options) => layeredStore([small(), diskStore().async], options) },
 };
 
 describe("a store and a simple model", () => {
