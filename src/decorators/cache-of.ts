@@ -3,7 +3,6 @@ import { Controls, type Manner } from "../memoize/controls.js";
 import type { Memoizer } from "../memoize/memoizer.js";
 import type { AnyFunction, AsyncCacheControls, CacheControls } from "../memoize/types.js";
 import { memoizersOf } from "./registry.js";
-import type { AsMethod } from "./types.js";
 
 /** The controls of one instance's cached method or getter. */
 export interface MethodControls<Fn extends AnyFunction> extends CacheControls<Fn> {
@@ -13,6 +12,9 @@ export interface MethodControls<Fn extends AnyFunction> extends CacheControls<Fn
 
 /** Distributing over `Self` lets TypeScript see through the type of `this`. */
 type ControlsOf<Self, Name> = Self extends unknown ? MethodControls<AsMethod<MemberOf<Self, Name>>> : never;
+
+/** A getter is controlled as a method without parameters. Kept local, so that users' declaration files can spell it. */
+type AsMethod<Member> = [Member] extends [(...args: never[]) => unknown] ? Member : () => Member;
 
 /** Also a private member, which `keyof` leaves out. */
 type MemberOf<Self, Name> = Name extends keyof Self ? Self[Name] : (Self & Record<string, never>)[Name & string];

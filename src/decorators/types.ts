@@ -31,9 +31,6 @@ export interface MemberDecorator<Returned = unknown> {
   ): void;
 }
 
-/** A getter counts as a method without parameters. */
-export type AsMethod<Member> = [Member] extends [AnyFunction] ? Member : () => Member;
-
 /*
  * TypeScript infers a decorator factory's type parameters from the call that it is about to make to the decorator.
  * A site is the arguments of that call, under either standard, and tells the types of the instance and the method.
@@ -48,7 +45,7 @@ type Decorated<At> = [At] extends [never]
     : At extends [infer Self, infer Name, TypedPropertyDescriptor<infer Member>]
       ? string extends Name
         ? undefined
-        : [Self, AsMethod<Member>]
+        : [Self, [Member] extends [AnyFunction] ? Member : () => Member]
       : undefined;
 
 // Where the site is unknown, these are types that any annotation satisfies.

@@ -60,8 +60,8 @@ describe("the receiver of a memoized function", () => {
       });
 
       it("is not needed by the controls of a function whose scope reads it", async () => {
-        const price = memoize(priceOf, make(), { scope: (self) => self!.rate });
-        await { rate: 2, price }.price(10);
+        const price = memoize(priceOf, make(), { scope: (self) => (self as { rate: number }).rate });
+        await price.call({ rate: 2 }, 10);
         await price.cache.invalidate(10);
         expect(await price.cache.store.size()).to.equal(0);
       });
