@@ -1,6 +1,6 @@
 // The store, as the cache uses it. No method fails, and none waits long: a broken store must leave a plain fetch.
 import { CacheError } from "../base/errors.js";
-import { attempt, isThenable, promised, type MaybePromise } from "../base/task.js";
+import { attempt, ignore, isThenable, promised, type MaybePromise } from "../base/task.js";
 import { within } from "../base/timers.js";
 import type { Engine } from "../stores/contract/engine.js";
 import type { Watch } from "../stores/contract/watch.js";
@@ -26,6 +26,9 @@ export class Archive {
   /** When the invalidation of a tag failed. Responses from before then may be back when the store is. */
   private readonly doubts = new Map<string, number>();
   private allInDoubtUntil = -Infinity;
+  private readonly batch = new Set<string>();
+  private lastRemoval: Promise<void> = Promise.resolve();
+  private nextRemoval: Promise<void> | undefined = undefined;
 
   constructor(private readonly engine: Engine) {}
 
@@ -68,14 +71,23 @@ export class Archive {
 
   /** Removes every response for these URLs, and stops those on their way in. */
   async invalidate(urls: readonly URL[]): Promise<void> {
-    const tags = [...new Set(urls.map(tagOf))];
-    const remove = (): MaybePromise<void> => this.engine.removeTagged(tags);
-    await this.briefly(() =>
-      attempt(remove, (error) => {
-        for (const tag of tags) this.doubt(tag);
-        throw error;
-      }),
-    );
+    const tags = urls.map(tagOf);
+    this.engine.state.watches.revoke({ tags });
+    const removed = await this.briefly(() => this.removeInBatch(tags).then(() => true));
+    if (!removed) for (const tag of tags) this.doubt(tag);
+  }
+
+  /** Each removal by tag holds up the whole store, so those that come during one go together in the next. */
+  private removeInBatch(tags: readonly string[]): Promise<void> {
+    for (const tag of tags) this.batch.add(tag);
+    return (this.nextRemoval ??= this.lastRemoval.then(() => {
+      const batch = [...this.batch];
+      this.batch.clear();
+      this.nextRemoval = undefined;
+      const removal = promised(() => this.engine.removeTagged(batch));
+      this.lastRemoval = removal.catch(ignore);
+      return removal;
+    }));
   }
 
   private async read(key: string, { url }: CacheRequest): Promise<StoredResponse | undefined> {

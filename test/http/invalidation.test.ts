@@ -17,6 +17,22 @@ onEachStore("invalidation", (start) => {
     expect(await readAll()).to.eql(["7", "8", "9", "4"]);
   });
 
+  it("holds for each of many unsafe requests at once", async () => {
+    const versions = new Map<string, number>();
+    const { text } = await start(({ method, url }, response) => {
+      if (method === "PUT") versions.set(url!, 2);
+      response.writeHead(200, FRESH).end(String(versions.get(url!) ?? 1));
+    });
+    const edit = async (path: string) => [
+      await text({}, path),
+      await text({ method: "PUT" }, path),
+      await text({}, path),
+    ];
+    for (const seen of await Promise.all([..."abcdefgh"].map((name) => edit(`/${name}`)))) {
+      expect(seen).to.eql(["1", "2", "2"]);
+    }
+  });
+
   it("keeps them if the origin refused, and drops them if its answer was lost", async () => {
     const { get, text } = await start((request, response, count) =>
       request.method === "PUT"
