@@ -7,7 +7,7 @@ export { CacheKey } from "./decorators/cache-key.js";
 export { cacheOf, type MethodControls } from "./decorators/cache-of.js";
 export { Cached } from "./decorators/cached.js";
 export { getCacheMetadata, type CacheMetadata } from "./decorators/registry.js";
-export type { CachedOptions } from "./decorators/types.js";
+export type { CachedOptions, MemberDecorator } from "./decorators/types.js";
 export { cacheKey } from "./keys/cache-key.js";
 export { objectHash, type ObjectHashOptions } from "./keys/object-hash.js";
 export { isMemoized, memoize } from "./memoize/memoize.js";
