@@ -137,6 +137,18 @@ describe("an invalidation", () => {
     expect([await early, await late]).to.deep.equal(["old", "new"]);
   });
 
+  it("by another process keeps later callers from joining a load", async () => {
+    const slow = new SlowStore();
+    slow.open();
+    const { cached, run, fill } = remoteCall(slow.store);
+    const early = cached(1);
+    const load = await run(1);
+    slow.invalidatedElsewhere = true;
+    await fill("new", 1);
+    load.resolve("old");
+    expect([await early, await cached(1)]).to.deep.equal(["old", "new"]);
+  });
+
   it("rejects if the store fails, and never looks done", async () => {
     for (const remove of Object.values(REMOVALS)) {
       const slow = new SlowStore();

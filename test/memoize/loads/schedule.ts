@@ -55,6 +55,7 @@ export class Schedule {
   private readonly callers: Caller[] = [];
   private readonly controllers: AbortController[] = [];
   private readonly invalidations: Invalidation[] = [];
+  private readonly keys: number;
   private memoryFails = false;
 
   /** `seen` counts what has happened over all schedules, to show that they reach it. */
@@ -64,6 +65,7 @@ export class Schedule {
     private readonly clock: SinonFakeTimers,
     private readonly seen: Record<string, number>,
   ) {
+    this.keys = this.pick([1, 2]);
     const sizeOf = () => {
       if (!this.memoryFails) return 1;
       this.memoryFails = false;
@@ -91,13 +93,18 @@ export class Schedule {
 
   async play(length: number) {
     const actions = [this.call, this.call, this.call, this.settle, this.settle, this.abort, this.invalidate, this.tick];
-    // A call takes a dozen of the store's steps, so these must be frequent for anything to get done.
-    if (this.world === "memory") actions.push(this.call, this.settle, this.breakStore);
-    else actions.push(...Array(8).fill(this.advanceStore), this.hurryStore, this.hurryStore, this.breakStore);
+    actions.push(this.call, this.settle, this.invalidate, this.breakStore);
+    if (this.world !== "memory") actions.push(...Array(this.pick([3, 6])).fill(this.advanceStore));
+    // A call takes a dozen of the store's steps. If only some of them stall, whole calls can overtake those that do.
+    const [usual, favourite] = [
+      this.pick([2, 5, 20]),
+      this.pick(["read answer", "claim", "write", "release", "remove"]),
+    ];
+    this.slow.holds = (name) => this.below(name === favourite ? 2 : usual) === 0;
     // Before its first call, nothing shows that a function without the keyword returns promises.
     this.call();
     for (let step = 0; step < length; step++) {
-      await this.pick(actions).call(this);
+      this.pick(actions).call(this);
       // Many races fit between two microtasks.
       if (this.below(3) > 0) await nextTurn();
       else for (let turns = this.below(12); turns > 0; turns--) await undefined;
@@ -127,7 +134,7 @@ export class Schedule {
     });
   }
 
-  private call(key = this.below(2)) {
+  private call(key = this.below(this.keys)) {
     if (this.below(3) === 0) this.controllers.push(new AbortController());
     const signal = this.below(2) ? this.controllers.at(-1)?.signal : undefined;
     const refreshes = this.below(10) === 0;
@@ -155,7 +162,7 @@ export class Schedule {
   private invalidate() {
     const { cache } = this.cached;
     const store = this.stores[0]!;
-    const key = this.below(2);
+    const key = this.below(this.keys);
     const tag = this.pick(["red", "blue"]);
     const ofKey = (value: Value) => value.key === key;
     const spelled = () => memoizerOf(this.cached)!.bindings.of(undefined);
@@ -188,19 +195,6 @@ export class Schedule {
     const step = this.takeOne(this.slow.steps);
     if (step) this.note(`store: ${step.name}`);
     step?.go();
-  }
-
-  /** All but one operation run to their end, so that the one is overtaken. */
-  private async hurryStore() {
-    const { slow } = this;
-    const late = this.below(2) ? this.takeOne(slow.steps) : undefined;
-    const held = this.pick(["nothing", "read answer", "write", "release", "remove"]);
-    this.note(`store hurries, but for ${late?.name ?? "nothing"} and any new ${held}`);
-    slow.open();
-    slow.holds = (name) => name === held;
-    await nextTurn();
-    slow.holds = () => true;
-    if (late) slow.steps.push(late);
   }
 
   private breakStore() {

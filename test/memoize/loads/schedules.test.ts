@@ -6,8 +6,8 @@ import { Schedule, type World } from "./schedule.js";
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 1);
 const WORLDS: [World, schedules: number, length: number][] = [
   ["memory", 2000, 25],
-  ["layers with a slow store", 2000, 50],
-  ["a slow store", 500, 50],
+  ["layers with a slow store", 2000, 40],
+  ["a slow store", 500, 40],
 ];
 
 const INVALIDATIONS = ["invalidate", "clear", "set", "invalidateTags", "remove", "reset"];

@@ -22,6 +22,8 @@ export class SlowStore {
   /** Whether an operation waits in `steps`. */
   holds = (_name: string) => true;
   lockedElsewhere = false;
+  /** Another process has invalidated every load, as the driver can tell without waiting. */
+  invalidatedElsewhere = false;
   private readonly entries = new Map<string, Entry>();
 
   constructor() {
@@ -59,7 +61,8 @@ export class SlowStore {
         claims.add(watch);
         return this.operation("claim", () => void (watch.contended = exclusive && this.lockedElsewhere));
       },
-      confirm: () => this.operation("confirm", () => {}),
+      confirm: (watch) =>
+        this.invalidatedElsewhere ? void (watch.revoked = true) : this.operation("confirm", () => {}),
       unlock: () => this.operation("unlock", () => {}),
       release: (watch) => {
         claims.delete(watch);
