@@ -13,7 +13,7 @@ const latest = sharedByCopies("moment", () => ({ moment: 0 }));
 
 /** Microseconds since 1970, later at every call, so that uses within one millisecond have an order too. */
 export function nextMoment(): number {
-  const now = Date.now();
+  const now = realNow();
   const fine = performance.timeOrigin + performance.now();
   // The fine clock orders processes among each other, but does not follow when the system's is set.
   const moment = Math.floor((Math.abs(fine - now) < 2 ? fine : now) * 1000);

@@ -19,6 +19,11 @@ export interface EntryFile {
   readonly header: FileHeader | undefined;
 }
 
+interface Start {
+  readonly header: FileHeader | Unreadable;
+  readonly stats: Stats;
+}
+
 /** Holds most headers whole. */
 const HEADER_GUESS = 1024;
 
@@ -76,17 +81,10 @@ export class EntryFiles {
     if (rest) yield* rest;
   }
 
-  private *readStart(path: string): Task<{ header: FileHeader | Unreadable; stats: Stats } | undefined> {
+  private *readStart(path: string): Task<Start | undefined> {
     const { files } = this;
     try {
-      return yield* files.withFile(path, "r", function* (fd) {
-        const stats = yield* files.statOpen(fd);
-        if (!stats.isFile()) return undefined;
-        let start = yield* files.read(fd, 0, Math.min(stats.size, HEADER_GUESS));
-        const needed = headerEnd(start);
-        if (needed > start.length && needed <= stats.size) start = yield* files.read(fd, 0, needed);
-        return { header: readHeader<FileHeader>(start, stats.size), stats };
-      });
+      return yield* files.withFile(path, "r", (fd) => startOf(files, fd));
     } catch (error) {
       if (codeOf(error) !== "EACCES") throw error;
       // Another user's entry. It takes room like any other, and must not stop a scan.
@@ -94,4 +92,13 @@ export class EntryFiles {
       return stats && { header: "foreign", stats };
     }
   }
+}
+
+function* startOf(files: Files, fd: number): Task<Start | undefined> {
+  const stats = yield* files.statOpen(fd);
+  if (!stats.isFile()) return undefined;
+  let start = yield* files.read(fd, 0, Math.min(stats.size, HEADER_GUESS));
+  const needed = headerEnd(start);
+  if (needed > start.length && needed <= stats.size) start = yield* files.read(fd, 0, needed);
+  return { header: readHeader<FileHeader>(start, stats.size), stats };
 }

@@ -120,12 +120,10 @@ export class Files {
   /** Makes a file that does not exist yet, and its directory if need be. False if it did exist. */
   *create(path: string, bytes?: Buffer, usedAt?: number): Task<boolean> {
     let opened = false;
-    const fill = function* (this: Files, fd: number): Task<true> {
+    const fill = (fd: number): Task<true> => {
       opened = true;
-      if (bytes) yield* this.write(fd, bytes);
-      if (usedAt !== undefined) yield* this.call("futimes", UNALTERABLE, fd, usedAt / 1e6, usedAt / 1e6);
-      return true;
-    }.bind(this);
+      return this.fill(fd, bytes, usedAt);
+    };
     for (let races = 0; races < MOST_DIRECTORY_RACES; races++) {
       try {
         if (yield* this.withFile(path, "wx", fill)) return true;
@@ -150,7 +148,7 @@ export class Files {
   }
 
   stat(path: string): Task<fs.Stats | undefined> {
-    return this.call("stat", ABSENT, path);
+    return this.call("stat", ABSENT, path, { throwIfNoEntry: false });
   }
 
   /** Sets the time of last use, in microseconds. By path, since Windows refuses it on a file opened for reading. */
@@ -212,6 +210,12 @@ export class Files {
     } finally {
       yield* this.call("close", NONE, fd);
     }
+  }
+
+  private *fill(fd: number, bytes: Buffer | undefined, usedAt: number | undefined): Task<true> {
+    if (bytes) yield* this.write(fd, bytes);
+    if (usedAt !== undefined) yield* this.call("futimes", UNALTERABLE, fd, usedAt / 1e6, usedAt / 1e6);
+    return true;
   }
 
   private *streamNames(path: string, visit: (name: string) => void): Task<void> {

@@ -96,10 +96,7 @@ export class Journal {
     const text = `${JSON.stringify(record)} ${this.writer}${(this.count++).toString(36)}`;
     // The leading newline ends whatever a killed writer left half written.
     const line = Buffer.from(`\n${text} ${checksumOf(text)}\n`);
-    function* write(fd: number): Task<number> {
-      yield* files.write(fd, line);
-      return (yield* files.statOpen(fd)).size;
-    }
+    const write = (fd: number): Task<number> => writeAndMeasure(files, fd, line);
     for (let tries = 0; tries < MOST_TRIES; tries++) {
       const segment = this.appendTo ?? (yield* this.segments(files)).at(-1);
       const flags = constants.O_WRONLY | constants.O_APPEND;
@@ -204,6 +201,11 @@ export class Journal {
     else if (!text.startsWith(this.writer, writerAt))
       this.onRecord(JSON.parse(text.slice(0, writerAt)) as JournalRecord);
   }
+}
+
+function* writeAndMeasure(files: Files, fd: number, line: Buffer): Task<number> {
+  yield* files.write(fd, line);
+  return (yield* files.statOpen(fd)).size;
 }
 
 function checksumOf(text: string): string {

@@ -57,7 +57,9 @@ export class Locks {
   }
 
   *break(id: string): Task<void> {
-    yield* this.files.remove(inside(this.layout.locks, id));
+    const path = inside(this.layout.locks, id);
+    // There seldom is one, and looking costs far less than the error of a failed removal.
+    if (yield* this.files.stat(path)) yield* this.files.remove(path);
   }
 
   *breakPrefixed(prefix: string): Task<void> {

@@ -54,7 +54,7 @@ export class WorkFiles {
   private *removeIfAbandoned({ path, owner }: WorkFile): Task<void> {
     const { files } = this;
     if ((yield* livenessOf(files, owner)) !== "dead") {
-      // Not mtime, which a writer sets from a clock that may be a test's.
+      // Not mtime, which a writeFn that copies a file may carry over from the original.
       const stats = yield* files.stat(path);
       if (!stats || realNow() - stats.ctimeMs < LONGEST_WRITE) return;
     }
