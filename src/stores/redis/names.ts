@@ -1,0 +1,69 @@
+/*
+ * Every key in Redis is `<prefix>:{<hash>}:<kind>:<name>`.
+ *
+ * The hash is of the name. As a Cluster hash tag, it spreads the entries over the slots and keeps each beside its
+ * tickets and lock, so that one script can change all three. Braces in the prefix are escaped, so the first brace
+ * ends it, and no store's keys can be taken for those of a store whose prefix begins the same.
+ */
+import { crc32 } from "node:zlib";
+
+export type Kind = "entry" | "tickets" | "lock" | "tag" | "log";
+
+/** Four hex digits are 65,536 tags for 16,384 slots. */
+const HASH_DIGITS = 4;
+
+// With the `u` flag only lone surrogates match, which UTF-8 would merge into one character.
+const UNSAFE_IN_NAME = /[%\p{Surrogate}]/gu;
+const UNSAFE_IN_PREFIX = /[%{}\p{Surrogate}]/gu;
+
+export class Names {
+  readonly channel: string;
+  /** Routes the commands that have no key of their own. */
+  readonly anyKey: string;
+  private readonly start: string;
+
+  /** The client puts `clientPrefix` before keys, but not before patterns and channels. */
+  constructor(
+    prefix: string,
+    private readonly clientPrefix: string,
+  ) {
+    const escaped = prefix.replace(UNSAFE_IN_PREFIX, escape);
+    this.start = `${escaped}:{`;
+    this.channel = `${clientPrefix}${escaped}:changes`;
+    this.anyKey = this.of("log", "tags");
+  }
+
+  of(kind: Kind, name: string): string {
+    const hash = (crc32(name) % 16 ** HASH_DIGITS).toString(16).padStart(HASH_DIGITS, "0");
+    return `${this.start}${hash}}:${kind}:${name.replace(UNSAFE_IN_NAME, escape)}`;
+  }
+
+  /** The keys of a script that works on one entry. */
+  around(key: string): [entry: string, tickets: string, lock: string] {
+    return [this.of("entry", key), this.of("tickets", key), this.of("lock", key)];
+  }
+
+  /** For SCAN. Without a kind, it matches all that is ours. */
+  pattern(kind?: Kind, namePrefix = ""): string {
+    const rest = kind ? `${kind}:${namePrefix.replace(UNSAFE_IN_NAME, escape)}` : "";
+    return `${literal(this.clientPrefix + this.start)}${"[0-9a-f]".repeat(HASH_DIGITS)}}:${literal(rest)}*`;
+  }
+
+  /** Takes apart a key that SCAN found. `undefined` if we would not have spelled it so. */
+  parse(found: string): { kind: Kind; name: string } | undefined {
+    const key = found.slice(this.clientPrefix.length);
+    const match = /^(entry|tickets|lock|tag|log):(.*)$/s.exec(key.slice(this.start.length + HASH_DIGITS + 2));
+    if (!match) return undefined;
+    const kind = match[1] as Kind;
+    const name = match[2]!.replace(/%([\da-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
+    return this.of(kind, name) === key ? { kind, name } : undefined;
+  }
+}
+
+function escape(character: string): string {
+  return `%${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
+function literal(text: string): string {
+  return text.replace(/[\\*?[\]]/g, "\\$&");
+}

@@ -1,0 +1,97 @@
+import { attempt, ignore } from "../../base/task.js";
+import type { Argument, Client, Server, Subscriber } from "./client.js";
+
+interface Connection {
+  readonly isOpen: boolean;
+  readonly options?: { readonly keyPrefix?: Argument; readonly socket?: object };
+  sendCommand(args: Argument[], options: object): Promise<unknown>;
+  duplicate(overrides: object): Connection;
+  on(event: "error", listener: (error: unknown) => void): unknown;
+  unref(): void;
+  connect(): Promise<unknown>;
+  subscribe(channel: string, listener: (message: string) => void): Promise<unknown>;
+  ping(): Promise<unknown>;
+  /** `disconnect` before version 5. */
+  destroy?(): void;
+  disconnect(): Promise<void>;
+}
+
+interface Cluster {
+  readonly isOpen: boolean;
+  readonly _options?: { readonly keyPrefix?: Argument };
+  readonly masters: readonly object[];
+  nodeClient(node: object): Connection | Promise<Connection>;
+  sendCommand(firstKey: string | undefined, isReadonly: boolean, args: Argument[], options: object): Promise<unknown>;
+}
+
+const BLOB_STRING = "$".charCodeAt(0);
+/** Version 4 reads the first of these, and later versions the second. */
+const AS_BUFFERS = { returnBuffers: true, typeMapping: { [BLOB_STRING]: Buffer } };
+
+/** `undefined` for anything else, its pools and Sentinel clients included. */
+export function fromNodeRedis(candidate: object): Client | undefined {
+  if (!("sendCommand" in candidate && "duplicate" in candidate && "isOpen" in candidate)) return undefined;
+  if ("nodeClient" in candidate) {
+    const cluster = candidate as unknown as Cluster;
+    return {
+      ...commands(cluster._options?.keyPrefix, (args, key) => cluster.sendCommand(key, false, args, AS_BUFFERS)),
+      isCluster: true,
+      isOpen: () => cluster.isOpen,
+      primaries: () => cluster.masters.map((node) => serverOf(() => cluster.nodeClient(node))),
+    };
+  }
+  if (!("unref" in candidate)) return undefined;
+  const connection = candidate as unknown as Connection;
+  return {
+    ...commands(connection.options?.keyPrefix, (args) => connection.sendCommand(args, AS_BUFFERS)),
+    isCluster: false,
+    isOpen: () => connection.isOpen,
+    primaries: () => [serverOf(() => connection)],
+  };
+}
+
+/** `sendCommand` goes around the client's `keyPrefix`, and around its client-side cache too. */
+function commands(
+  prefix: Argument | undefined,
+  send: (args: Argument[], firstKey: string | undefined) => Promise<unknown>,
+): Pick<Client, "keyPrefix" | "get" | "evaluate"> {
+  const keyPrefix = String(prefix ?? "");
+  return {
+    keyPrefix,
+    get: (key) => send(["GET", keyPrefix + key], keyPrefix + key) as Promise<Buffer | null>,
+    evaluate(script, keys, args) {
+      const prefixed = keys.map((key) => keyPrefix + key);
+      return send(["EVAL", script, String(keys.length), ...prefixed, ...args], prefixed[0]);
+    },
+  };
+}
+
+function serverOf(connection: () => Connection | Promise<Connection>): Server {
+  return {
+    send: async (...args) => (await connection()).sendCommand(args, AS_BUFFERS),
+    newSubscriber: async (onLost) => subscriberLike(await connection(), onLost),
+  };
+}
+
+function subscriberLike(model: Connection, onLost: (cause?: unknown) => void): Subscriber {
+  const connection = model.duplicate({
+    socket: { ...model.options?.socket, reconnectStrategy: false },
+    pingInterval: 0,
+    clientSideCache: undefined,
+  });
+  connection.on("error", onLost);
+  connection.unref();
+  let closed = false;
+  const close = (): void => {
+    closed = true;
+    void attempt(() => (connection.destroy ? connection.destroy() : connection.disconnect()), ignore);
+  };
+  return {
+    async subscribe(channel, onMessage) {
+      await connection.connect();
+      return closed ? close() : connection.subscribe(channel, onMessage);
+    },
+    ping: () => connection.ping(),
+    close,
+  };
+}
