@@ -94,6 +94,16 @@ export class Changes {
     if (prefix === "") yield* removeStrayMarks(directory, new Set());
   }
 
+  /** The first half of a change: stops the loads that it outdates, in every process. */
+  *announce(change: Change, id?: string): Task<void> {
+    const { directory } = this;
+    yield* directory.record({ change });
+    // A load with tags is stopped by the loss of its marks.
+    if ("tags" in change) return;
+    yield* directory.work.cancelLoads(id);
+    yield* "key" in change ? directory.locks.break(id!) : directory.locks.breakPrefixed(change.prefix);
+  }
+
   private *store(write: Write): Task<number | undefined> {
     const { directory } = this;
     const { id, header, yielding } = write;
@@ -150,16 +160,6 @@ export class Changes {
   private *land({ moves }: Draft): Task<boolean> {
     for (const [from, to] of moves) if (!(yield* this.directory.files.rename(from, to))) return false;
     return true;
-  }
-
-  /** The first half of a change: stops the loads that it outdates, in every process. */
-  private *announce(change: Change, id?: string): Task<void> {
-    const { directory } = this;
-    yield* directory.record({ change });
-    // A load with tags is stopped by the loss of its marks.
-    if ("tags" in change) return;
-    yield* directory.work.cancelLoads(id);
-    yield* "key" in change ? directory.locks.break(id!) : directory.locks.breakPrefixed(change.prefix);
   }
 
   private invalidate(change: Change, remove: () => Task<void>): Task<void> {

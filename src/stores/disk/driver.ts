@@ -183,9 +183,16 @@ export class DiskDriver implements Driver {
 
   private *claimKey(watch: Watch, exclusive: boolean): Task<void> {
     const key = watch.path as string;
-    const lock = exclusive ? yield* this.directory.locks.acquire(idOf(key), key) : "ours";
-    watch.contended = lock === "taken";
-    if (typeof lock === "object") heldLocks.set(watch, lock);
+    const id = idOf(key);
+    const { locks } = this.directory;
+    if (exclusive) {
+      const lock = yield* locks.acquire(id, key);
+      watch.contended = lock === "taken";
+      if (typeof lock === "object") heldLocks.set(watch, lock);
+    } else if (yield* locks.isHeldElsewhere(id)) {
+      // A load that passes a lock, as a refresh does, is the newer one. If the holder landed first, it would lose.
+      yield* this.changes.announce({ key }, id);
+    }
     // Last, so that all which came before the load is behind us, the previous holder's write included.
     yield* this.directory.anchor();
   }

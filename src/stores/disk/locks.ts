@@ -1,5 +1,5 @@
 /*
- * A lock is a file that names the thread which is loading a key. It only spares work: no result depends on it.
+ * A lock is a file that names the thread which is loading a key. It spares work: no invalidation depends on it.
  *
  * A waiter asks the operating system whether the holder still runs, so a holder that is busy in synchronous code
  * keeps its lock and a killed one loses it at once. Where that cannot be asked, as from another container, the
@@ -42,7 +42,7 @@ export class Locks {
         return lock;
       }
       const holder = yield* this.contentOf(path);
-      if (holder?.startsWith(`${thisOwner()} `)) return "ours";
+      if (holder !== undefined && isOurs(holder)) return "ours";
       if (holder !== undefined && !(yield* this.removeIfAbandoned(path, holder))) break;
     }
     return "taken";
@@ -54,6 +54,12 @@ export class Locks {
     // An invalidation may have broken it, and someone else taken it since.
     if ((yield* this.contentOf(lock.path)) === lock.content) yield* this.files.remove(lock.path);
     clearRealInterval(lock.heartbeat);
+  }
+
+  *isHeldElsewhere(id: string): Task<boolean> {
+    const path = inside(this.layout.locks, id);
+    const holder = (yield* this.files.stat(path)) && (yield* this.contentOf(path));
+    return holder !== undefined && !isOurs(holder);
   }
 
   *break(id: string): Task<void> {
@@ -122,6 +128,10 @@ export class Locks {
       yield* this.files.remove(guard);
     }
   }
+}
+
+function isOurs(holder: string): boolean {
+  return holder.startsWith(`${thisOwner()} `);
 }
 
 function describeHolder(key: string): string {

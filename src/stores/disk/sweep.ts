@@ -23,10 +23,12 @@ export function* removeStrayMarks(
   const unused: string[] = [];
   yield* files.forEach(directories, function* (directory) {
     let inUse = false;
-    for (const mark of yield* marks.marksIn(directory)) {
-      if (current.has(`${mark.id}.${mark.nonce}`)) inUse = true;
-      else suspects.push(mark);
-    }
+    const strays = yield* marks.marksIn(directory, ({ id, nonce }) => {
+      const isCurrent = current.has(`${id}.${nonce}`);
+      inUse ||= isCurrent;
+      return !isCurrent;
+    });
+    for (const mark of strays) suspects.push(mark);
     if (!inUse) unused.push(directory);
   });
   // A write makes its file, then its marks, then renames. Looking in the same order cannot miss one.

@@ -55,11 +55,13 @@ export class TagMarks {
     return directories;
   }
 
-  *marksIn(directory: string): Task<Mark[]> {
+  /** Those that are `wanted`, which is asked as they are listed, so that no long list is gone through at once. */
+  *marksIn(directory: string, wanted: (mark: Mark) => boolean = () => true): Task<Mark[]> {
     const marks: Mark[] = [];
     yield* this.files.eachName(directory, (name) => {
       const [, id, nonce] = NAME.exec(name) ?? [];
-      if (id) marks.push({ path: inside(directory, name), id, nonce: nonce! });
+      const mark = id && { path: inside(directory, name), id, nonce: nonce! };
+      if (mark && wanted(mark)) marks.push(mark);
     });
     return marks;
   }

@@ -78,8 +78,19 @@ describe("one load for all who share a directory", function () {
 
   it("does not make a sync function wait unless it asks, nor an async one that opts out", async () => {
     await startHolder();
+    const [path] = locks();
+    const lock = fs.readFileSync(path);
     expect(await load("own", { lock: false, cacheIf: () => false, lockTimeout: "1h" })).to.equal("own");
+    // Passing the lock has broken it.
+    fs.writeFileSync(path, lock);
     expect(memoize(() => "own", diskStore({ dir }), { ...shared, lockTimeout: "1h" })()).to.equal("own");
+  });
+
+  it("keeps the result of a refresh, and not that of an earlier load which ends first", async () => {
+    const holder = await startHolder();
+    const outlast = async () => (await holder.run(({ kept }) => (kept.finish("old"), kept.call)), "new");
+    await memoize(outlast, diskStore({ dir }), shared).cache.refresh();
+    expect(await load("new")).to.equal("new");
   });
 
   it("loads by itself after lockTimeout", async () => {

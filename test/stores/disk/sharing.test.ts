@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import sinon from "sinon";
 import { diskStore, KEY_MISSING, layeredStore, memoize, memoryStore } from "memostash";
-import { bookkeeping, bytesOf, entryFiles, namesIn, withDirectory } from "./rig/directory.js";
+import { bookkeeping, bytesOf, entryFiles, namesIn, until, withDirectory } from "./rig/directory.js";
 import { intrudingAt } from "./rig/file-calls.js";
 import { killPeers, startPeers } from "./rig/peers.js";
 import { FORMATS, JSON_FILES } from "./rig/values.js";
@@ -62,15 +62,21 @@ describe("a directory that processes share", function () {
       const text = "x".repeat(3850);
       for (let n = 0; n < 100; n++) store.set(`first ${n}`, text);
       const peers = processes.slice(0, 4);
-      for (const peer of peers)
-        await peer.run(({ diskStore, kept }, options) => void (kept.store = diskStore(options)), { dir, ...limits });
+      const open = ({ diskStore, kept }, options) => {
+        // The worst case: all four are as far as can be from their next regular prune.
+        const { random } = Math;
+        Math.random = () => 0.99;
+        kept.store = diskStore(options);
+        Math.random = random;
+      };
+      for (const peer of peers) await peer.run(open, { dir, ...limits });
       const used = () => (limit === "maxN" ? entryFiles(dir).length : bytesOf(entryFiles(dir))) / limits[limit];
       let peak = 0;
       // In rounds, since a listing made while files come and go is of no one moment.
-      for (let round = 0; round < 18; round++) {
+      for (let round = 0; round < 24; round++) {
         const write = ({ kept }, me, round, text) => {
           // Keys that all of them write, among keys of their own.
-          for (let n = 0; n <= round % 9; n++)
+          for (let n = 0; n <= round % 4; n++)
             kept.store.set(n % 2 ? `all ${(7 * round + n) % 130}` : `${me} ${round} ${n}`, text);
         };
         await Promise.all(peers.map((peer, me) => peer.run(write, me, round, text)));
@@ -81,6 +87,44 @@ describe("a directory that processes share", function () {
       expect(used()).to.be.within(limit === "maxN" ? 1 : 0.9, 1);
     });
   }
+
+  it("never answers with a result from before an invalidation, while others keep loading it", async () => {
+    // The origin is the length of a file, which only grows.
+    const origin = `${dir}.origin`;
+    fs.writeFileSync(origin, "");
+    const options = { name: "f", version: "1", tags: ["t"] };
+    const loading = processes.slice(0, 3).map((peer, me) =>
+      peer.run(
+        async ({ diskStore, memoize, fs }, dir, origin, options) => {
+          const f = memoize(async () => fs.statSync(origin).size, diskStore({ dir }), options);
+          fs.appendFileSync(`${dir}.ready`, "x");
+          while ((await f()) < 150);
+          return f.cache.stats().loads;
+        },
+        dir,
+        origin,
+        { ...options, lock: me === 0 },
+      ),
+    );
+    await until(() => bytesOf([`${dir}.ready`]) === 3);
+    const store = diskStore({ dir });
+    const f = memoize(async () => 0, store, options);
+    const ways = [
+      () => f.cache.invalidate(),
+      () => store.invalidateTags("t"),
+      () => f.cache.clear(),
+      () => store.reset(),
+    ];
+    const outdated = [];
+    for (let version = 1; version <= 150; version++) {
+      fs.appendFileSync(origin, "x");
+      ways[version % 4]();
+      await sleep(version % 3);
+      if (f.cache.inspect()?.value < version) outdated.push(version);
+    }
+    expect(outdated).to.deep.equal([]);
+    expect(Math.max(...(await Promise.all(loading)))).to.be.above(1);
+  });
 
   it("is pruned by each store to its own limits", async () => {
     const roomy = diskStore({ dir, maxN: 10, pruneRate: 1 });
