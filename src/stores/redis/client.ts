@@ -12,10 +12,10 @@ export interface Client {
 }
 
 export type Argument = string | Buffer;
+export type KeylessCommand = "scan" | "cluster";
 
 export interface Server {
-  /** For commands that take no key. */
-  send(command: string, ...args: string[]): Promise<unknown>;
+  send(command: KeylessCommand, ...args: string[]): Promise<unknown>;
   /** A connection of our own with the client's settings. It never reconnects, and lets the process exit. */
   newSubscriber(onLost: (cause?: unknown) => void): Promise<Subscriber>;
 }

@@ -9,7 +9,8 @@ interface Commands {
 
 interface Connection extends Commands {
   readonly stream?: { unref(): void };
-  call(command: string, ...args: string[]): Promise<unknown>;
+  scan(...args: string[]): Promise<unknown>;
+  cluster(...args: string[]): Promise<unknown>;
   duplicate(overrides: object): Connection;
   on(event: "message", listener: (channel: string, message: string) => void): unknown;
   on(event: "connect" | "error" | "end", listener: (error?: unknown) => void): unknown;
@@ -46,7 +47,8 @@ export function fromIoredis(candidate: object): Client | undefined {
 
 function serverOf(connection: Connection): Server {
   return {
-    send: (command, ...args) => connection.call(command, ...args),
+    // Not `call`, which loses the command under auto-pipelining in early releases of version 5.
+    send: (command, ...args) => connection[command](...args),
     newSubscriber: (onLost) => Promise.resolve(subscriberLike(connection, onLost)),
   };
 }

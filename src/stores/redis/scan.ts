@@ -1,5 +1,5 @@
 import { CacheError } from "../../base/errors.js";
-import type { Server } from "./client.js";
+import type { KeylessCommand, Server } from "./client.js";
 import type { Link } from "./link.js";
 import type { Kind, Names } from "./names.js";
 
@@ -14,7 +14,7 @@ export async function scan(
   visit: (name: string, kind: Kind) => Promise<unknown> | void,
 ): Promise<void> {
   const { anyKey } = names;
-  const ask = <Reply>(server: Server, command: string, ...args: string[]): Promise<Reply> =>
+  const ask = <Reply>(server: Server, command: KeylessCommand, ...args: string[]): Promise<Reply> =>
     link.ask(anyKey, () => server.send(command, ...args) as Promise<Reply>);
 
   const { client } = link;

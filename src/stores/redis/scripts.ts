@@ -54,13 +54,14 @@ return 1`;
 /**
  * Takes (ticket, frame, life, channel, message, and for a set the fingerprint from BEGIN_SET). Gives an `Outcome`.
  * A load ends the work that began before it, and a set ends all. A set whose ticket is gone though the entry is
- * unchanged lost it to eviction, and must not leave the older value in place.
+ * unchanged lost it to eviction, and must not leave the older value in place, here or in a memory layer.
  */
 export const COMMIT = `${ON_ENTRY}local life, replaces, outcome = ARGV[3], ARGV[6], 1
 local rank = redis.call('zscore', tickets, ticket)
 if not rank then
   unlock()
-  if replaces == '' or replaces ~= fingerprint() then return 0 end
+  if not replaces then return 0 end
+  if replaces == '' or replaces ~= fingerprint() then redis.call('publish', ARGV[4], ARGV[5]) return 0 end
   life, outcome = '0', 2
 end
 if life == '0' then redis.call('unlink', entry)
