@@ -1,0 +1,53 @@
+import { spawnSync } from "node:child_process";
+import { expect } from "chai";
+import { CacheError } from "memostash";
+import { redisStore, type RedisStoreOptions } from "memostash/redis";
+import sinon from "sinon";
+import type { Connected } from "./clients.js";
+
+const installed = spawnSync("redis-server", ["--version"]).status === 0;
+const HOW_TO_INSTALL = "install redis-server (apt install redis-server, or brew install redis)";
+const required = process.env.MEMOSTASH_REQUIRE_SERVERS === "1";
+if (!installed && !required) console.log(`The Redis tests are skipped. To run them, ${HOW_TO_INSTALL}.`);
+
+export function describeWithRedis(title: string, suite: (this: Mocha.Suite) => void): void {
+  if (installed) describe(title, suite);
+  else if (!required) describe.skip(title, suite);
+  else {
+    it(title, () => {
+      throw new Error(`MEMOSTASH_REQUIRE_SERVERS is set; ${HOW_TO_INSTALL}`);
+    });
+  }
+}
+
+let prefixes = 0;
+
+export function newPrefix(): string {
+  return `test${++prefixes}.`;
+}
+
+/** With a timeout that a busy machine does not reach. */
+export function storeOn({ client }: Connected, prefix: string, options?: Partial<RedisStoreOptions<unknown>>) {
+  return redisStore<unknown>({ client, prefix, commandTimeout: "15s", missing: undefined, ...options });
+}
+
+/** Deadlines pass only when the test says so, while sockets work as ever. */
+export function fakeTimeouts() {
+  return sinon.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"], shouldClearNativeTimers: true });
+}
+
+/** A function whose runs the test ends. */
+export function heldFunction() {
+  const runs: ((result: string) => void)[] = [];
+  const fn: (id: number) => Promise<string> = async () => new Promise<string>((resolve) => runs.push(resolve));
+  return { fn, runs };
+}
+
+export async function failureOf(work: Promise<unknown>): Promise<CacheError> {
+  const error = await work.then(
+    () => undefined,
+    (reason: unknown) => reason,
+  );
+  expect(error).to.be.instanceOf(CacheError);
+  return error as CacheError;
+}
