@@ -1,0 +1,128 @@
+// A hit in Redis, beside a bare GET and bentocache. It starts its own redis-server. Usage: npm run bench -- redis
+import { deepStrictEqual, strictEqual } from "node:assert";
+import { Redis } from "ioredis";
+import { memoize } from "memostash";
+import { redisStore } from "memostash/redis";
+import { createClient } from "redis";
+import { HOST, Server } from "../test/stores/redis/servers.js";
+import { inOwnProcess, median, printTable, quick } from "./measure.js";
+
+const KEYS = 100;
+const ROUNDS = quick ? 1 : 7;
+const CALLS = quick ? 200 : 20_000;
+/** One at a time shows the latency. Many at a time hide the network, and show what a hit costs the processor. */
+const IN_FLIGHT = [1, 50];
+
+const userOf = (id: number) => ({
+  id,
+  name: `User ${id}`,
+  email: `user${id}@example.com`,
+  roles: ["reader", "editor"],
+  address: { street: "12 Harbour Road", city: "Lisbon", postcode: "1100-148" },
+  active: true,
+});
+
+type Lookup = (id: number) => Promise<unknown>;
+type Client = Redis | ReturnType<typeof createClient>;
+type Library = "ioredis" | "node-redis";
+
+let loads = 0;
+async function load(id: number): Promise<unknown> {
+  loads++;
+  return userOf(id);
+}
+
+// A timeout of any length costs the same, and this one keeps a busy machine from turning hits into misses.
+const storeOn = (client: Client) => redisStore({ client, commandTimeout: "10s" });
+
+const BASELINE = "bare GET";
+const CONTENDERS: Record<
+  string,
+  (client: Client, address: { host: string; port: number }) => Lookup | Promise<Lookup>
+> = {
+  async [BASELINE](client) {
+    for (let id = 0; id < KEYS; id++) await client.set(`user:${id}`, JSON.stringify(await load(id)));
+    return async (id) => JSON.parse((await client.get(`user:${id}`))!);
+  },
+  async "memostash store.get"(client) {
+    const store = storeOn(client);
+    for (let id = 0; id < KEYS; id++) await store.set(`user:${id}`, await load(id));
+    return (id) => store.get(`user:${id}`);
+  },
+  "memostash memoize": (client) => memoize(load, storeOn(client), { maxAge: "1h" }),
+  "memostash memoize, one tag": (client) => memoize(load, storeOn(client), { maxAge: "1h", tags: ["users"] }),
+  async "bentocache getOrSet"(_, address) {
+    const { BentoCache, bentostore } = await import("bentocache");
+    const { redisDriver } = await import("bentocache/drivers/redis");
+    const redis = bentostore().useL2Layer(redisDriver({ connection: address }));
+    const bento = new BentoCache({ default: "redis", stores: { redis } });
+    return (id) => bento.getOrSet({ key: `user:${id}`, ttl: "1h", factory: () => load(id) });
+  },
+};
+
+/** Microseconds a call, for each of IN_FLIGHT. */
+async function measure(name: string, library: Library, port: number): Promise<number[]> {
+  const address = { host: HOST, port };
+  const client = library === "ioredis" ? new Redis(address) : await createClient({ socket: address }).connect();
+  const lookUp = await CONTENDERS[name]!(client as Client, address);
+  for (let i = 0; i < 2 * KEYS; i++) deepStrictEqual(await lookUp(i % KEYS), userOf(i % KEYS));
+
+  const time = async (inFlight: number): Promise<number> => {
+    let started = 0;
+    const keepCalling = async () => {
+      while (started < CALLS) await lookUp(started++ % KEYS);
+    };
+    const start = performance.now();
+    await Promise.all(Array.from({ length: inFlight }, keepCalling));
+    return ((performance.now() - start) * 1000) / CALLS;
+  };
+  const times: number[] = [];
+  for (const inFlight of IN_FLIGHT) {
+    // The first pass warms up.
+    await time(inFlight);
+    times.push(await time(inFlight));
+  }
+  strictEqual(loads, KEYS, "Every timed call must be a hit");
+  return times;
+}
+
+async function compare(library: Library, server: Server): Promise<void> {
+  // bentocache works with ioredis only.
+  const names = Object.keys(CONTENDERS).filter((name) => library === "ioredis" || !name.startsWith("bentocache"));
+  const rounds = new Map(names.map((name) => [name, [] as number[][]]));
+  // Each round runs them all, so that a drift of the machine falls on all alike.
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const name of names) {
+      await server.admin.flushall();
+      const args = ["--measure", name, library, String(server.port)];
+      rounds.get(name)!.push(inOwnProcess<number[]>(new URL(import.meta.url), ...args));
+    }
+  }
+  const timeOf = (name: string, column: number) => median(rounds.get(name)!.map((times) => times[column]!));
+  const cells = (name: string, column: number) => [
+    timeOf(name, column).toFixed(1),
+    (timeOf(name, column) / timeOf(BASELINE, column)).toFixed(2),
+  ];
+  printTable(
+    [`With ${library}`, ...IN_FLIGHT.flatMap((count) => [`µs, ${count} at a time`, "× bare GET"])],
+    names.map((name) => [name, ...IN_FLIGHT.flatMap((_, column) => cells(name, column))]),
+  );
+}
+
+const [mode, name, library, port] = process.argv.slice(2);
+if (mode === "--measure") {
+  const times = await measure(name!, library as Library, Number(port));
+  process.stdout.write(JSON.stringify(times), () => process.exit());
+} else {
+  const server = await Server.start().catch((cause) => {
+    throw new Error("This benchmark needs redis-server on the PATH", { cause });
+  });
+  try {
+    const version = /redis_version:(\S+)/.exec(await server.admin.info("server"))![1];
+    console.log(`Redis ${version} on loopback; medians of ${ROUNDS} rounds. The bare GET includes JSON.parse.\n`);
+    await compare("ioredis", server);
+    await compare("node-redis", server);
+  } finally {
+    await server.stop();
+  }
+}
