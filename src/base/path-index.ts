@@ -20,6 +20,12 @@ class Fork<Item> {
   }
 }
 
+/** Any position where two lists differ will do. A number is the cheapest token to look up, and is often an id. */
+function forkPosition(a: readonly Token[], b: readonly Token[]): number {
+  const numeric = a.findIndex((token, position) => typeof token === "number" && token !== b[position]);
+  return numeric >= 0 ? numeric : firstDifference(a, b);
+}
+
 export class PathIndex<Item extends { readonly path: Path }> {
   private singles: Map<Token, Item> | undefined = undefined;
   private root: Item | Fork<Item> | undefined = undefined;
@@ -46,7 +52,7 @@ export class PathIndex<Item extends { readonly path: Path }> {
     }
     if (node === undefined || samePath(node.path, path)) return this.attach(parent, path, item);
     const otherPath = node.path as readonly Token[];
-    const fork = new Fork<Item>(firstDifference(otherPath, path));
+    const fork = new Fork<Item>(forkPosition(otherPath, path));
     fork.children.set(fork.choice(otherPath), node).set(fork.choice(path), item);
     this.attach(parent, path, fork);
   }

@@ -18,7 +18,8 @@ export function samePath(a: Path, b: Path): boolean {
 export function firstDifference(a: readonly Token[], b: readonly Token[]): number {
   const length = Math.min(a.length, b.length);
   let position = 0;
-  while (position < length && a[position] === b[position]) position++;
+  // For tokens it is the same as ===, but V8 settles it without a call when the two are one reference.
+  while (position < length && Object.is(a[position], b[position])) position++;
   return position;
 }
 

@@ -14,6 +14,7 @@ import { kindOf, type Kind } from "../base/kinds.js";
 import type { Path, Token } from "../base/path.js";
 import { describeTrail } from "../base/trail.js";
 import { cacheKey, hasCacheKey } from "./cache-key.js";
+import { portableName, sortFields, sortNames } from "./field-order.js";
 import { identityOf } from "./identity.js";
 
 const marker = (name: string): symbol => Symbol.for(`<${name}>`);
@@ -35,6 +36,8 @@ const UNREADABLE = marker("unreadable");
 /** V8 hashes a string of over 16,383 characters by its length alone, so longer ones are cut up. */
 const LONGEST_TOKEN = 16_000;
 const ERROR_PARTS: FieldName[] = ["name", "message", "stack"];
+/** The names of the items of a short array. A longer one must be held against the budget before it is listed. */
+const INDEXES = Object.keys([...Array<unknown>(16)]);
 const DEEPEST = 1000;
 const MOST_VALUES = 5_000_000;
 
@@ -56,9 +59,14 @@ export function isToken(value: unknown): value is Token {
   return typeof value === "boolean" || value === undefined || value === null;
 }
 
+export function areTokens(values: readonly unknown[]): values is readonly Token[] {
+  for (let i = 0; i < values.length; i++) if (!isToken(values[i])) return false;
+  return true;
+}
+
 /** The result may be `values` itself, which the caller must then leave alone. */
 export function flatten(values: readonly unknown[], reading: Reading): Path {
-  for (let i = 0; i < values.length; i++) if (!isToken(values[i])) return new Flattener(values, reading).flatten();
+  if (!areTokens(values)) return new Flattener(values, reading).flatten();
   return (values.length === 1 ? values[0] : values) as Path;
 }
 
@@ -106,9 +114,45 @@ class Flattener {
   private addObject(value: object): void {
     const { ancestors, tokens } = this;
     // Only a cycle is a reference. An object that merely occurs twice is read twice, as a copy of it would be.
-    const level = ancestors.indexOf(value);
-    if (level >= 0) return void tokens.push(CYCLE, level);
+    for (let level = 0; level < ancestors.length; level++) {
+      if (ancestors[level] === value) return void tokens.push(CYCLE, level);
+    }
     if (ancestors.length >= DEEPEST) throw this.tooLarge(`nested more than ${DEEPEST} levels deep`);
+    if (!this.addIfPlain(value)) this.addAnyObject(value);
+  }
+
+  /** Nearly all objects in arguments are literals. This gives them the tokens of `addAnyObject` with fewer checks. */
+  private addIfPlain(value: object): boolean {
+    const isArray = Array.isArray(value);
+    if (Object.getPrototypeOf(value) !== (isArray ? Array.prototype : Object.prototype)) return false;
+    if (isArray ? value.length > INDEXES.length : Object.prototype.toString.call(value) !== "[object Object]")
+      return false;
+    if (Object.getOwnPropertySymbols(value).length > 0) return false;
+    const names = Object.keys(value);
+    // Indexes are listed first, so if the last name is one, the array has nothing but items.
+    if (isArray && names.length > 0 && names[names.length - 1] !== INDEXES[value.length - 1]) return false;
+
+    const { ancestors, tokens } = this;
+    ancestors.push(value);
+    if (isArray) this.addItems(value);
+    else tokens.push(OBJECT);
+    const count = isArray ? 0 : names.length;
+    this.addCount(count);
+    if (count > 1) sortNames(names);
+    for (let i = 0; i < count; i++) {
+      const name = names[i]!;
+      const field = (value as Record<string, unknown>)[name];
+      if (name.length <= LONGEST_TOKEN) tokens.push(name);
+      else this.addLongText(name);
+      if (isToken(field)) tokens.push(field);
+      else this.add(field);
+    }
+    ancestors.pop();
+    return true;
+  }
+
+  private addAnyObject(value: object): void {
+    const { ancestors, tokens } = this;
     const selfKeyed = hasCacheKey(value);
     if (typeof value === "function" && !selfKeyed) return this.addUnreadable(value, "a function");
     const kind = contentKindOf(value);
@@ -239,21 +283,4 @@ function sourceDigest(kind: Kind): string {
   let known = sourceDigests.get(kind);
   if (known === undefined) sourceDigests.set(kind, (known = digestText(kind.source)));
   return known;
-}
-
-/** What a registered or well-known symbol is called in every process. */
-function portableName(symbol: symbol): string | undefined {
-  const key = Symbol.keyFor(symbol);
-  if (key !== undefined) return `for ${key}`;
-  const { description = "" } = symbol;
-  return Reflect.get(Symbol, description.slice("Symbol.".length)) === symbol ? description : undefined;
-}
-
-/** By code unit, which no locale changes. Symbols come last, as they do in `names`. */
-function sortFields(names: FieldName[]): FieldName[] {
-  if (names.length < 2) return names;
-  if (typeof names.at(-1) !== "symbol") return names.sort();
-  const rank = (name: FieldName): string =>
-    typeof name === "string" ? `a${name}` : `b${portableName(name) ?? identityOf(name)}`;
-  return names.sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
 }

@@ -1,6 +1,6 @@
 // The rules of time for memoized results, for the sync and the async path alike.
 import { parseDuration } from "../base/units.js";
-import { NO_TAGS, type Entry, type Stamp } from "../stores/contract/entry.js";
+import { hasExpired, NO_TAGS, type Entry, type Stamp } from "../stores/contract/entry.js";
 import { checkTags } from "../stores/contract/settings.js";
 import type { Settings } from "./settings.js";
 
@@ -67,8 +67,11 @@ export class Freshness {
   }
 
   private isWithin(entry: Entry, extra: number): boolean {
-    const until = Math.min(entry.writtenAt + Math.min(entry.stamp!.freshFor, this.maxAge) + extra, entry.expiresAt);
-    return until === Infinity || Date.now() < until;
+    const { freshFor } = entry.stamp!;
+    const life = (freshFor < this.maxAge ? freshFor : this.maxAge) + extra;
+    if (life === Infinity) return !hasExpired(entry);
+    const now = Date.now();
+    return now < entry.writtenAt + life && now < entry.expiresAt;
   }
 }
 

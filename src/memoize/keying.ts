@@ -6,6 +6,10 @@ import { flatten, type Reading } from "../keys/flatten.js";
 import { withoutSignals } from "../keys/signals.js";
 import type { Settings } from "./settings.js";
 
+export function hasStandardKeys({ key, hash }: Settings): boolean {
+  return !key && !hash;
+}
+
 /** Turns the arguments of one function into keys, as its options say. */
 export class Keying {
   /** Neither `key` nor `hash` is set. */
@@ -17,7 +21,7 @@ export class Keying {
     functionName: string,
     persistent: boolean,
   ) {
-    this.standard = !settings.key && !settings.hash;
+    this.standard = hasStandardKeys(settings);
     this.reading = { functionName, rootName: settings.key ? "key()" : "args", persistent };
   }
 

@@ -1,5 +1,5 @@
 import { CacheError, show } from "../base/errors.js";
-import { after, attempt, type MaybePromise } from "../base/task.js";
+import { after, isThenable, type MaybePromise } from "../base/task.js";
 import type { Entries } from "../stores/contract/driver.js";
 import type { Entry } from "../stores/contract/entry.js";
 import type { Watch } from "../stores/contract/watch.js";
@@ -19,11 +19,17 @@ export class Results {
 
   /** This function's entry, fresh or not. */
   find(call: Call, entries: Entries, how: "read" | "peek"): MaybePromise<Entry | undefined> {
-    const found = attempt(
-      () => entries[how](call.key),
-      (error) => this.cacheFailed(call, error),
-    );
-    return after(found, (entry) => (entry?.stamp?.version === call.binding.identity.version ? entry : undefined));
+    try {
+      const found = how === "read" ? entries.read(call.key) : entries.peek(call.key);
+      return isThenable(found)
+        ? found.then(
+            (entry) => ifOwn(call, entry),
+            (error) => this.cacheFailed(call, error),
+          )
+        : ifOwn(call, found);
+    } catch (error) {
+      return this.cacheFailed(call, error);
+    }
   }
 
   /** Decides how a call is answered, given what `find` found, and counts it. */
@@ -96,14 +102,17 @@ export class Results {
 
   /** Whether the store took `entry`. */
   keep(call: Call, entries: Entries, entry: Entry, watch?: Watch): MaybePromise<boolean | undefined> {
-    const written = attempt(
-      () => entries.write(call.key, entry, watch),
-      (error) => this.cacheFailed(call, error),
-    );
-    return after(written, (kept) => {
-      if (kept) this.emit(call, "set");
-      return kept;
-    });
+    try {
+      const written = entries.write(call.key, entry, watch);
+      return isThenable(written)
+        ? written.then(
+            (kept) => this.wrote(call, kept),
+            (error) => this.cacheFailed(call, error),
+          )
+        : this.wrote(call, written);
+    } catch (error) {
+      return this.cacheFailed(call, error);
+    }
   }
 
   /** Unlike the rest, this throws if it fails: an invalidation must not look done. */
@@ -129,9 +138,18 @@ export class Results {
       home.engine.state.reporter.emit({ type, key: spell(call) });
   }
 
+  private wrote(call: Call, kept: boolean): boolean {
+    if (kept) this.emit(call, "set");
+    return kept;
+  }
+
   private cacheFailed(call: Call, error: unknown): undefined {
     call.binding.reporter.recovered(error, call.binding.reporter.observed ? spell(call) : undefined);
   }
+}
+
+function ifOwn({ binding }: Call, entry: Entry | undefined): Entry | undefined {
+  return entry?.stamp?.version === binding.identity.version ? entry : undefined;
 }
 
 function spell({ binding, key }: Call): string {

@@ -1,8 +1,9 @@
 import type { Path } from "../base/path.js";
-import { flatten } from "../keys/flatten.js";
+import { areTokens, flatten, isToken } from "../keys/flatten.js";
 import { hasSignal } from "../keys/signals.js";
 import type { Binding } from "./binding.js";
 import { newCall } from "./call.js";
+import { hasStandardKeys } from "./keying.js";
 import type { Memoizer } from "./memoizer.js";
 import type { Callable } from "./settings.js";
 
@@ -13,31 +14,44 @@ export function memoizerOf(fn: unknown): Memoizer | undefined {
   return typeof fn === "function" && Object.hasOwn(fn, MEMOIZER) ? (Reflect.get(fn, MEMOIZER) as Memoizer) : undefined;
 }
 
-/** The function that users call. */
+/** V8 does not make the array of a rest parameter that is only indexed and spread, so it is copied where it is needed. */
+const listOf = (...args: unknown[]): unknown[] => args;
+
+/**
+ * The function that users call, and the one fast path: a fresh result in plain memory, for a caller without a signal,
+ * with nobody listening. It only ever does what `Memoizer.answer` would have done, and leaves every other case to it.
+ */
 export function wrap(memoizer: Memoizer): Callable {
   const { bindings, isAsync } = memoizer;
+  const { fixed } = bindings;
   const { freshness } = memoizer.results;
+  const standardKeys = hasStandardKeys(memoizer.subject.settings);
 
   function memoized(this: unknown, ...args: unknown[]): unknown {
     let binding: Binding | undefined;
     let key: Path;
     try {
-      binding = bindings.of(this);
-      const { table, home, reporter } = binding;
-      const plain = table !== undefined && home.keying.standard && !hasSignal(args);
-      key = plain ? flatten(args, home.keying.reading) : binding.keyOf(args);
+      binding = fixed ?? bindings.of(this);
+      let { table } = binding;
+      if (table !== undefined && standardKeys && args.length === 1 && isToken(args[0])) key = args[0];
+      else {
+        const list = listOf(...args);
+        if (table !== undefined && standardKeys && areTokens(list)) key = list;
+        else {
+          if (hasSignal(list)) table = undefined;
+          key = table !== undefined && standardKeys ? flatten(list, binding.home.keying.reading) : binding.keyOf(list);
+        }
+      }
 
-      // The one fast path: a fresh result in plain memory, with nobody listening. It only ever does what
-      // Memoizer.answer would have done, and leaves every other case to it.
-      const cell = table !== undefined && (plain || !hasSignal(args)) ? table.space.cells.get(key) : undefined;
+      const cell = table?.space.cells.get(key);
       if (cell !== undefined && cell.stamp!.version === binding.identity.version && freshness.isFresh(cell)) {
+        const { reporter } = binding;
         const { policy, state } = table!.cells;
-        const { value } = cell;
         if (!reporter.observed && !state.reporter.observed && table!.givesAsHeld(cell)) {
           policy.touch(cell);
           reporter.hits++;
           state.reporter.hits++;
-          return isAsync || cell.stamp!.promised ? Promise.resolve(value) : value;
+          return isAsync || cell.stamp!.promised ? Promise.resolve(cell.value) : cell.value;
         }
       }
     } catch (error) {
@@ -45,7 +59,7 @@ export function wrap(memoizer: Memoizer): Callable {
         return Promise.reject(error);
       throw error;
     }
-    return memoizer.answer(newCall(binding, key, this, args));
+    return memoizer.answer(newCall(binding, key, this, listOf(...args)));
   }
 
   const { fn } = memoizer.subject;

@@ -6,7 +6,7 @@
  * key that nobody watches, so the bookkeeping is as large as the work under way and no larger.
  */
 import { PathIndex } from "../../base/path-index.js";
-import type { Path } from "../../base/path.js";
+import { samePath, type Path } from "../../base/path.js";
 import type { Change } from "./entry.js";
 
 /** The write that will follow: a function's result, an entry from a slower layer, or one layer's share of a `set`. */
@@ -71,10 +71,37 @@ export class Watch {
   }
 }
 
+/** Loads mostly come one at a time, and keeping that one out of the index spares a miss two changes to a Map. */
+class WatchIndex extends PathIndex<Watch> {
+  private apart: Watch | undefined = undefined;
+
+  override get(path: Path): Watch | undefined {
+    return this.isApart(path) ? this.apart : super.get(path);
+  }
+
+  override set(watch: Watch): void {
+    if (this.apart ? this.isApart(watch.path) : !super.get(watch.path)) this.apart = watch;
+    else super.set(watch);
+  }
+
+  override delete(path: Path): void {
+    if (this.isApart(path)) this.apart = undefined;
+    else super.delete(path);
+  }
+
+  override items(): Watch[] {
+    return super.items().concat(this.apart ?? []);
+  }
+
+  private isApart(path: Path): boolean {
+    return this.apart !== undefined && samePath(this.apart.path, path);
+  }
+}
+
 /** The watches on one space of keys: a store's strings, or one function's arguments in memory. */
 export class WatchedKeys {
   /** The latest watch on each key. */
-  readonly latest = new PathIndex<Watch>();
+  readonly latest = new WatchIndex();
 
   /** `prefix` begins every key of a function's space. It is absent where the paths are the keys. */
   constructor(readonly prefix?: string) {}

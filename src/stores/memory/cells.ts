@@ -111,6 +111,8 @@ export class Cells {
     cell.space.delete(cell);
     this.release(cell.space);
     this.policy.remove(cell);
+    // A dead cell in the old generation would keep all its successors alive through each minor collection.
+    cell.older = cell.newer = undefined;
     this.expiry.remove(cell);
     for (const tag of cell.tags) {
       const tagged = this.byTag.get(tag)!;

@@ -11,6 +11,8 @@ export class Cell implements Entry, Tracked, Expiring {
   newer: Tracked | undefined = undefined;
   mark = 0;
   expiryPosition = 0;
+  /** Unlike a time, this is a small integer, which V8 need not box. Absent if it never expires. */
+  private readonly life: number | undefined;
 
   constructor(
     readonly space: KeySpace,
@@ -18,11 +20,17 @@ export class Cell implements Entry, Tracked, Expiring {
     /** As held, which is not always as given out: see `Cells.entryOf`. */
     readonly value: unknown,
     readonly writtenAt: number,
-    readonly expiresAt: number,
+    expiresAt: number,
     readonly tags: readonly string[],
     readonly stamp: Stamp | undefined,
     readonly size: number,
-  ) {}
+  ) {
+    this.life = expiresAt === Infinity ? undefined : expiresAt - writtenAt;
+  }
+
+  get expiresAt(): number {
+    return this.life === undefined ? Infinity : this.writtenAt + this.life;
+  }
 }
 
 /**

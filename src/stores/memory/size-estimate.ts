@@ -4,6 +4,8 @@ import { isList, type Path } from "../../base/path.js";
 
 const POINTER = 8;
 const STRING_HEADER = 16;
+/** Up to this length it is not worth finding out whether a string takes two bytes a character. */
+const SHORT_STRING = 24;
 const BOXED_NUMBER = 16;
 const OBJECT_HEADER = 24;
 const ARRAY_HEADER = 48;
@@ -84,7 +86,7 @@ function sizeOfObject(object: object, addChild: (child: unknown) => void): numbe
 function sizeOfPrimitive(value: unknown): number {
   switch (typeof value) {
     case "string":
-      return STRING_HEADER + value.length * (/[\u0100-\uffff]/.test(value) ? 2 : 1);
+      return STRING_HEADER + value.length * (value.length > SHORT_STRING && /[\u0100-\uffff]/.test(value) ? 2 : 1);
     case "number":
       return (value | 0) === value ? 0 : BOXED_NUMBER;
     case "bigint":
