@@ -100,8 +100,8 @@ export class Changes {
     yield* directory.record({ change });
     // A load with tags is stopped by the loss of its marks.
     if ("tags" in change) return;
-    yield* directory.work.cancelLoads(id);
-    yield* "key" in change ? directory.locks.break(id!) : directory.locks.breakPrefixed(change.prefix);
+    const { files, work, locks } = directory;
+    yield* files.both(work.cancelLoads(id), "key" in change ? locks.break(id!) : locks.breakPrefixed(change.prefix));
   }
 
   private *store(write: Write): Task<number | undefined> {
@@ -139,18 +139,21 @@ export class Changes {
     const { directory } = this;
     const { maxSize, maxN } = directory.limits;
     for (let tries = 0; tries < MOST_TRIES; tries++) {
-      const drafted = maxSize > 0 && maxN > 0 && !hasExpired(entry) ? yield* draft(workPath) : undefined;
+      let drafted: Draft | "lost" | undefined;
+      if (maxSize > 0 && maxN > 0 && !hasExpired(entry)) {
+        const drafting = draft(workPath);
+        drafted = yield* yielding ? drafting : directory.files.both(drafting, this.announce({ key: header.key }, id));
+      }
       if (drafted === "lost") continue;
       const fits = drafted !== undefined && drafted.size <= maxSize && !hasExpired(entry);
       if (fits) yield* directory.marks.add(id, header);
       if (yielding) yield* directory.catchUp();
       if (yielding?.allows(entry.tags) === false) return void (yielding.revoked = true);
-      if (!fits) {
+      if (!drafted || !fits) {
         // A result that was never going to be kept outdates nothing but the entry before it.
         if (!yielding || (yield* directory.entries.describe(id))) yield* this.remove(header.key);
         return undefined;
       }
-      if (!yielding) yield* this.announce({ key: header.key }, id);
       if (yield* this.land(drafted)) return drafted.size;
       if (yielding) return void (yielding.revoked = true);
     }

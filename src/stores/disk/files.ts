@@ -185,6 +185,14 @@ export class Files {
     yield* this.call("rmdir", ["ENOENT", "ENOTEMPTY", "EEXIST", "ENOTDIR", "EBUSY", "EACCES", "EPERM", "EROFS"], dir);
   }
 
+  /** Runs two tasks to their end, side by side if that needs no blocking, and gives the result of the first. */
+  *both<Result>(first: Task<Result>, second: Task<unknown>): Task<Result> {
+    if (!this.blocking) return (yield* together([first, second]))[0] as Result;
+    const result = yield* first;
+    yield* second;
+    return result;
+  }
+
   /** Works through `items`, a few at a time if that can be done without blocking. */
   *forEach<Item>(items: Iterable<Item>, visit: (item: Item) => Task<unknown>): Task<void> {
     const pending = items[Symbol.iterator]();
@@ -192,10 +200,7 @@ export class Files {
       for (let next = pending.next(); !next.done; next = pending.next()) yield* visit(next.value);
     }
     if (this.blocking) return yield* work();
-    const workers = Array.from({ length: SCAN_WIDTH }, async () => run(work()));
-    for (const result of (yield Promise.allSettled(workers)) as PromiseSettledResult<void>[]) {
-      if (result.status === "rejected") throw result.reason;
-    }
+    yield* together(Array.from({ length: SCAN_WIDTH }, work));
   }
 
   private *open<Result>(
@@ -208,7 +213,10 @@ export class Files {
     try {
       return yield* use(fd);
     } finally {
-      yield* this.call("close", NONE, fd);
+      const closing = this.call("close", NONE, fd);
+      // Each wait for the thread pool costs more than the call itself, and only a new file can fail to close.
+      if (this.blocking || flags === "wx") yield* closing;
+      else void run(quietly(closing));
     }
   }
 
@@ -260,6 +268,15 @@ export class Files {
       throw diskFailure(cause);
     }
   }
+}
+
+/** Lets every task end before a failure is thrown, so that none is still at work during the clean-up. */
+function* together(tasks: Task<unknown>[]): Task<unknown[]> {
+  const results = (yield Promise.allSettled(tasks.map(async (task) => run(task)))) as PromiseSettledResult<unknown>[];
+  return results.map((result) => {
+    if (result.status === "rejected") throw result.reason;
+    return result.value;
+  });
 }
 
 /** For cleaning up after a failure, which a second failure must not hide. Pruning gets what is left. */

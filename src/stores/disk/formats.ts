@@ -46,12 +46,11 @@ export interface Format {
 /** Calls of `readFn` and `writeFn` under way in one store, each of which is likely to hold a file open. */
 const MOST_USER_CALLS = 8;
 
-function* readAndTouch(files: Files, path: string, touch: boolean): Task<Buffer | undefined> {
+function readAndTouch(files: Files, path: string, touch: boolean): Task<Buffer | undefined> {
   // Before the wait for the file, so that async reads rank in the order of their calls.
   const moment = nextMoment();
-  const bytes = yield* files.readFile(path);
-  if (bytes && touch) yield* files.touch(path, moment);
-  return bytes;
+  if (!touch) return files.readFile(path);
+  return files.withFile(path, "r", (fd) => files.both(files.readRest(fd, 0), files.touch(path, moment)));
 }
 
 export class OurFormat implements Format {
