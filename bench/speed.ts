@@ -13,7 +13,20 @@ interface Row {
 const ASYNC_DISKS = ["memostash .async", "cache-manager-fs-hash", "cacache"];
 const ROWS: Record<string, Row> = {
   ...Object.fromEntries(Object.entries(WORK).map(([work, row]) => [work, { ...row, script: "in-memory", work }])),
-  diskSet: { title: "`.async` disk set of 1 kB", script: "on-disk", work: "set", libraries: ASYNC_DISKS, target: 0.8 },
+  diskAdd: {
+    title: "`.async` disk set of 1 kB, a new key",
+    script: "on-disk",
+    work: "add",
+    libraries: ASYNC_DISKS,
+    target: 0.8,
+  },
+  diskReplace: {
+    title: "The same, replacing an entry",
+    script: "on-disk",
+    work: "replace",
+    libraries: ASYNC_DISKS,
+    target: 0.8,
+  },
   diskGet: { title: "`.async` disk get of 1 kB", script: "on-disk", work: "get", libraries: ASYNC_DISKS, target: 0.8 },
   syncGet: {
     title: "Sync disk get",

@@ -61,10 +61,16 @@ try {
   for (const [n, value] of values.entries()) await disk.set(`key-${n}`, value);
   for (const [n, value] of values.entries()) assert.deepEqual(await disk.get(`key-${n}`), value);
 
-  const order = randomOrder(values.length, values.length);
+  const order = randomOrder(values.length / 4, values.length);
+  let added = 0;
+  const call = {
+    add: (n: number) => disk.set(`added-${added++}`, values[n]),
+    replace: (n: number) => disk.set(`key-${n}`, values[n]),
+    get: (n: number) => disk.get(`key-${n}`),
+  }[operation!]!;
   const round = async (): Promise<void> => {
     for (const n of order) {
-      const result = operation === "set" ? disk.set(`key-${n}`, values[n]) : disk.get(`key-${n}`);
+      const result = call(n);
       if (result instanceof Promise) await result;
     }
   };

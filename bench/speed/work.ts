@@ -7,6 +7,8 @@ export interface Work {
   readonly keys?: number;
   /** Every call gets a fresh copy of its arguments. */
   readonly objects?: boolean;
+  /** Whose size has to be estimated. Default: a string. */
+  readonly objectResults?: boolean;
   readonly maxAge?: number;
   readonly awaited?: boolean;
   /** So many memoized functions take turns, and V8 cannot specialise for one. */
@@ -57,6 +59,13 @@ export const WORK: Record<string, Work> = {
     keys: 100_000,
     target: 1.5,
     libraries: ["memostash", "lru-cache", "memoizee", "micro-memoize", "memostash, tinylfu"],
+  },
+  missObjects: {
+    ...oneString,
+    title: "The same with small objects as results",
+    keys: 100_000,
+    objectResults: true,
+    libraries: ["memostash", "lru-cache"],
   },
   decorated: { ...oneString, title: "Hit through @Cached", target: 1.5, libraries: ["@Cached", "memostash"] },
   manyStrings: {
