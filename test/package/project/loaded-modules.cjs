@@ -1,0 +1,3 @@
+// Prints the files that loading the main entry point loads.
+require("memostash");
+console.log(JSON.stringify(Object.keys(require.cache)));
