@@ -1,0 +1,44 @@
+// Writes api/*.api.md from the build. With --check, fails if that would change them.
+import { Extractor, ExtractorConfig } from "@microsoft/api-extractor";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+
+const check = process.argv.includes("--check");
+const { exports } = JSON.parse(readFileSync("package.json", "utf8"));
+const scratch = mkdtempSync(join(tmpdir(), "memostash-api-"));
+const silent = { default: { logLevel: "none" } };
+mkdirSync("api", { recursive: true });
+
+for (const [path, { import: file }] of Object.entries(exports).filter(([, target]) => target.import)) {
+  const entry = resolve(file.replace(/\.js$/, ".d.ts"));
+  const config = ExtractorConfig.prepare({
+    packageJsonFullPath: resolve("package.json"),
+    configObject: {
+      projectFolder: resolve("."),
+      mainEntryPointFilePath: entry,
+      newlineKind: "lf",
+      compiler: { overrideTsconfig: { compilerOptions: { module: "NodeNext", types: ["node"] }, files: [entry] } },
+      apiReport: {
+        enabled: true,
+        reportFileName: path === "." ? "memostash" : path.slice(2),
+        reportFolder: resolve("api"),
+        reportTempFolder: scratch,
+        // Users depend on these too, though they cannot name them.
+        includeForgottenExports: true,
+      },
+      messages: { extractorMessageReporting: silent, tsdocMessageReporting: silent },
+    },
+  });
+  const onlyProblems = (message) =>
+    void (message.handled =
+      !["error", "warning"].includes(message.logLevel) || message.messageId.startsWith("console-api-report"));
+  const { apiReportChanged, errorCount } = Extractor.invoke(config, {
+    localBuild: !check,
+    messageCallback: onlyProblems,
+  });
+  if (check && apiReportChanged)
+    console.error(`The public API of "${path}" has changed. If that is meant, run npm run api.`);
+  if (errorCount > 0 || (check && apiReportChanged)) process.exitCode = 1;
+}
+rmSync(scratch, { recursive: true });
