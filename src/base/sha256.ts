@@ -1,4 +1,4 @@
-// SHA-256 (FIPS 180-4) for browsers, whose own is async only. A library's would take a sixth of the bundle's budget.
+// SHA-256 (FIPS 180-4) for browsers, whose own is async only. A library would add more to every bundle.
 
 const PRIMES: number[] = [];
 for (let n = 2; PRIMES.length < 64; n++) if (PRIMES.every((prime) => n % prime !== 0)) PRIMES.push(n);
