@@ -139,21 +139,19 @@ export class Changes {
     const { directory } = this;
     const { maxSize, maxN } = directory.limits;
     for (let tries = 0; tries < MOST_TRIES; tries++) {
-      let drafted: Draft | "lost" | undefined;
-      if (maxSize > 0 && maxN > 0 && !hasExpired(entry)) {
-        const drafting = draft(workPath);
-        drafted = yield* yielding ? drafting : directory.files.both(drafting, this.announce({ key: header.key }, id));
-      }
+      const drafted = maxSize > 0 && maxN > 0 && !hasExpired(entry) ? yield* draft(workPath) : undefined;
       if (drafted === "lost") continue;
       const fits = drafted !== undefined && drafted.size <= maxSize && !hasExpired(entry);
       if (fits) yield* directory.marks.add(id, header);
       if (yielding) yield* directory.catchUp();
       if (yielding?.allows(entry.tags) === false) return void (yielding.revoked = true);
-      if (!drafted || !fits) {
+      if (!fits) {
         // A result that was never going to be kept outdates nothing but the entry before it.
         if (!yielding || (yield* directory.entries.describe(id))) yield* this.remove(header.key);
         return undefined;
       }
+      // Not sooner: a load that began after this, while the file was being written, could land on top of it.
+      if (!yielding) yield* this.announce({ key: header.key }, id);
       if (yield* this.land(drafted)) return drafted.size;
       if (yielding) return void (yielding.revoked = true);
     }

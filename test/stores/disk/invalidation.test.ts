@@ -2,7 +2,7 @@ import { expect } from "chai";
 import fs from "node:fs";
 import { diskStore, layeredStore, memoize, memoryStore } from "memostash";
 import { bookkeeping, namesIn, until, IN_MEMORY, withDirectory } from "./rig/directory.js";
-import { intrudingAt } from "./rig/file-calls.js";
+import { intercepting, intrudingAt } from "./rig/file-calls.js";
 import { killPeers, startPeer } from "./rig/peers.js";
 import { FORMATS } from "./rig/values.js";
 
@@ -84,6 +84,35 @@ describe("an invalidation by another process", function () {
     await elsewhere((f) => f.cache.set([], "set"));
     await finish();
     expect(await f()).to.equal("set");
+  });
+
+  it("by set wins against a load that began while the set's file was being written", async () => {
+    const opened = () => {
+      let open;
+      return Object.assign(new Promise((resolve) => (open = resolve)), { open });
+    };
+    const [writing, written, landing, landed] = Array.from({ length: 4 }, opened);
+    const holdUp = ({ name, args: [path] }) => {
+      if (name === "open" && String(path).includes(".set.")) return (writing.open(), written);
+      return name === "rename" && String(path).includes(".load.") && (landing.open(), landed);
+    };
+    const other = memoize(async () => 0, diskStore({ dir }).async, shared);
+    // With every directory in place, the set opens its file only once.
+    await other(1);
+    await intercepting(holdUp, async () => {
+      const set = other.cache.set([], "set");
+      await writing;
+      // Time for the set to make any call that does not wait for its file.
+      for (let turns = 0; turns < 20; turns++) await fs.promises.stat(dir);
+      const { f, finish } = await startLoad(diskStore({ dir }));
+      const load = finish();
+      await landing;
+      written.open();
+      await set;
+      landed.open();
+      await load;
+      expect(await f()).to.equal("set");
+    });
   });
 
   it("of other keys, tags and functions leaves a load alone", async () => {
