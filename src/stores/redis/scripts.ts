@@ -31,9 +31,16 @@ if #start == 9 then start = redis.call('getrange', KEYS[1], 0, ${FINGERPRINT_LEN
 local head = redis.call('exists', KEYS[1]) == 1 and {redis.call('strlen', KEYS[1]), start}
 `;
 
-/** Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives 1 if another thread has the lock. */
-export const BEGIN_LOAD = `${ON_ENTRY}${TAKE_TICKET}if ARGV[2] == '' then return 0 end
-local holder = redis.call('get', lock)
+/**
+ * Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives 1 if another thread has the lock.
+ * A load that passes a lock, as a refresh does, is the newer one and ends the holder's. If the holder stored its
+ * result first, the news of that would revoke the newer load on a node that subscribes.
+ */
+export const BEGIN_LOAD = `${ON_ENTRY}${TAKE_TICKET}local holder = redis.call('get', lock)
+if ARGV[2] == '' then
+  if holder then redis.call('zrem', tickets, holder) redis.call('del', lock) end
+  return 0
+end
 if holder and holder:sub(1, #ARGV[2]) ~= ARGV[2] then return 1 end
 redis.call('set', lock, ticket, 'px', ${LEASE})
 return 0`;
@@ -104,7 +111,7 @@ export const MARK = `local mark, life = redis.call('get', KEYS[1]), ARGV[2]
 local left = mark and redis.call('pttl', KEYS[1]) or 0
 if not mark then mark = ${NEW_VALUE} redis.call('set', KEYS[1], mark) end
 if life == '' then redis.call('persist', KEYS[1])
-elseif left >= 0 and left < tonumber(life) then redis.call('pexpire', KEYS[1], life) end
+elseif left >= 0 and left <= tonumber(life) then redis.call('pexpire', KEYS[1], life) end
 return mark`;
 
 /** Takes (nonce). Gives the log's identity and its length so far. */

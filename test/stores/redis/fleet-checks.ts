@@ -91,6 +91,25 @@ export function fleetChecks(library: Library, servers: () => Server[]): void {
       });
     }
 
+    it("gives way to a refresh, though it ends first", async () => {
+      const { fn, runs } = heldFunction();
+      const layered = layeredStore([memoryStore(), here], { missing: undefined });
+      const [earlier, later] = [there, layered].map((store) => memoize(fn, store, { name: "user" }));
+      await layered.set("signal", 0);
+      const call = earlier!(1);
+      await until(() => runs.length === 1);
+      const refresh = later!.cache.refresh(1);
+      await until(() => runs.length === 2);
+      runs[0]!("old");
+      await call;
+      // Once this is heard, so is whatever that load has published.
+      await there.remove("signal");
+      await until(async () => !(await layered.exists("signal")));
+      runs[1]!("new");
+      await refresh;
+      expect([await earlier!(1), await later!(1)]).to.deep.equal(["new", "new"]);
+    });
+
     it("is joined and stored after invalidations that do not concern it", async () => {
       const { fn, runs } = heldFunction();
       const user = memoize(fn, here, { name: "user", tags: ["mine"] });
@@ -185,6 +204,7 @@ export function fleetChecks(library: Library, servers: () => Server[]): void {
         tags: ["loaded"],
       });
       await Promise.allSettled([load(1), load(2), load(-1), here.set("key", 1, { maxAge: 30, tags: ["set"] })]);
+      await here.set("never kept", 1, { maxAge: 0, tags: ["of nothing"] });
       await here.invalidateTags("set", "never used");
       expect(await here.stats()).to.include({ errors: 0 });
       await until(async () => (await ours()).length === 0);
