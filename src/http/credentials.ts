@@ -3,9 +3,11 @@ import type { CacheRequest } from "./request.js";
 
 /** For request headers and query parameters. Wide, since a needless match costs only a miss. */
 const SECRET =
-  /auth(?!ors?\b)|cookie|credential|jwt|key(?!word)|pass(?:w|phrase|code|$)|secret|session|signature|^sig$|token/i;
-/** No secrets, but they choose whose data comes back. */
-const SUBJECT = /account|app(?:lication)?[-_]?id|client[-_]?id|^host$|organi[sz]ation|tenant|user(?![-_]agent)/;
+  /^appid$|auth(?!ors?\b)|bearer|cookie|credential|jwt|key(?!word)|pass(?:w|phrase|code|$)|pwd|secret|session|signature|^sig$|token/i;
+// No secrets, but they choose whose data comes back: who asks, as a gateway or an administrator says, and for which tenant.
+const PERSON = /behalf|cert|e-?mail|identity|impersonat|login|principal|role|^sudo$|user(?![-_]agent)/;
+const TENANT =
+  /account|(?:app|application|client|org|team)[-_]?id|customer|^host$|(?:^|[-_])org$|organi[sz]ation|project|tenant|workspace/;
 /** For response headers. Narrow, since many only talk about credentials: `X-OAuth-Scopes`, `Surrogate-Key`. */
 const ISSUED_SECRET = /(?:^|[-_])(?:api[-_]?key|authorization|jwt|password|secret|session(?:[-_]?id)?|token)$/;
 
@@ -16,7 +18,7 @@ const SHORTEST_SECRET = 8;
 
 /** The headers that tell one user's request from another's, as names and values in turn. */
 export function identityOf(headers: Headers): string[] {
-  return [...headers].filter(([name]) => SECRET.test(name) || SUBJECT.test(name)).flat();
+  return [...headers].filter(([name]) => SECRET.test(name) || PERSON.test(name) || TENANT.test(name)).flat();
 }
 
 /** Whether a response's headers issue a credential, or repeat one from the request. */

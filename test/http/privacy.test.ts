@@ -23,6 +23,18 @@ describe("cachedFetch: users", () => {
       "x-auth-user",
       "x-session-id",
       "x-tenant-id",
+      "sudo",
+      "impersonate-group",
+      "on-behalf-of",
+      "x-forwarded-email",
+      "x-forwarded-client-cert",
+      "x-ms-client-principal",
+      "x-amzn-oidc-identity",
+      "x-hasura-role",
+      "x-scope-orgid",
+      "openai-project",
+      "x-workspace-id",
+      "login-customer-id",
     ];
     for (const name of [...names, ...names]) {
       const users = [{ [name]: "alice" }, { [name]: "bob" }, {}];
@@ -112,6 +124,8 @@ describe("cachedFetch: users", () => {
         ["/echo", { authorization: `Bearer ${secret}` }],
         ["/echo", { cookie: `a=b; id=${secret}` }],
         [`/echo?token=${secret}`],
+        [`/echo?appid=${secret}`],
+        [`/echo?pwd=${secret}`],
       ];
       for (const [path, headers] of requests) await (await fetch(url + path, { headers })).text();
       await (await fetch(`${url}/plain?key=${secret}`, { method: "POST" })).text();
