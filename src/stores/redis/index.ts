@@ -1,4 +1,5 @@
 import { CacheError, mustBe } from "../../base/errors.js";
+import { isObject } from "../../base/kinds.js";
 import { someText } from "../../base/options.js";
 import { parseDuration, type Duration } from "../../base/units.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
@@ -59,10 +60,11 @@ export function redisStore<Missing = KeyMissing>(options: RedisStoreOptions<Miss
 }
 
 function refuseMisplacedOptions(options: unknown): void {
-  if (typeof options !== "object" || options === null) return;
-  if ("sendCommand" in options) {
+  // A string is likely to be a URL, whose password the usual error would repeat.
+  if (typeof options === "string" || (isObject(options) && "sendCommand" in options)) {
     throw new CacheError("INVALID_OPTION", "redisStore takes its client as an option; write redisStore({ client })");
   }
+  if (!isObject(options)) return;
   const limit = ["maxN", "maxSize", "evict"].find((name) => name in options);
   if (!limit) return;
   throw new CacheError(

@@ -30,6 +30,7 @@ describe("the options of redisStore", () => {
 
   it("do not repeat a URL, which may hold a password", () => {
     refuses({ client: "redis://user:secret@127.0.0.1" }, /got a string$/);
+    refuses("redis://user:secret@127.0.0.1", /write redisStore\({ client }\)$/);
   });
 
   it("refuse an empty prefix and a timeout of nothing", () => {
