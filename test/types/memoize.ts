@@ -42,6 +42,8 @@ export function followsTheStore() {
   typeOf(memoize(parse, remote)("1")).is<Promise<number>>();
   typeOf(memoize(parse, remote)(1, 2)).is<Promise<string>>();
   typeOf(memoize(repeat, either)("a")).is<string | Promise<string>>();
+  typeOf(either.get("a")).is<unknown>();
+  typeOf(either.get("a", { missing: null })).is<unknown>();
   typeOf(memoize(repeat, optional, { maxAge: 1 })("a")).is<string>();
   typeOf(memoize(repeat, { store: optional })("a")).is<string>();
   typeOf(memoize(repeat, memoryStore({ missing: null }))("a")).is<string>();

@@ -64,6 +64,8 @@ export interface Store<Missing = KeyMissing> {
   /** The value, or the store's miss result. An entry that has expired or cannot be read is a miss. */
   get<Value = unknown>(key: string): Value | Missing;
   get<Value = unknown, Fallback = Value>(key: string, options: MissOptions<Fallback>): Value | Fallback;
+  /** This form can also be called on an {@link AnyStore}. */
+  get(key: string, options?: MissOptions<unknown>): unknown;
   /** Stores, then prunes. False, with any older value gone, if this value alone exceeds the limits. */
   set(key: string, value: unknown, options?: SetOptions): boolean;
   /** True for a live entry. Does not count as a use. */
@@ -99,6 +101,8 @@ export interface AsyncStore<Missing = KeyMissing> {
     key: string,
     options: MissOptions<Fallback>,
   ): Promise<Value | Awaited<Fallback>>;
+  /** This form can also be called on an {@link AnyStore}. */
+  get(key: string, options?: MissOptions<unknown>): Promise<unknown>;
   set(key: string, value: unknown, options?: SetOptions): Promise<boolean>;
   exists(key: string): Promise<boolean>;
   remove(key: string): Promise<boolean>;
