@@ -30,3 +30,25 @@ describe("a memoized function that lives on", () => {
     await collectUntil(() => references.every((reference) => !reference.deref()) && fn.cache.store.size() === 0);
   });
 });
+
+describe("short-lived receivers in a loop that never yields", () => {
+  it("are freed at once if their results do not point back to them", () => {
+    const fn = memoize(function (this: { rows: number[] }) {
+      return new Set([this.rows.length]);
+    });
+    const heapUsed = () => (gc!(), process.memoryUsage().heapUsed);
+    const before = heapUsed();
+    for (let i = 0; i < 100; i++) fn.call({ rows: new Array(50_000).fill(0) });
+    // They take 40 MB together. A WeakRef could not tell, as it would keep them alive.
+    expect(heapUsed() - before).to.be.below(10e6);
+  });
+
+  it("count towards maxSize with what each needs beside its entries", () => {
+    const store = memoryStore({ maxSize: "50kB" });
+    const fn = memoize(function (this: { id: number }) {
+      return this.id;
+    }, store);
+    for (let id = 0; id < 500; id++) fn.call({ id });
+    expect(store.size()).to.be.within(50, 100);
+  });
+});

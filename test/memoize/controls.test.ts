@@ -56,6 +56,14 @@ for (const { kind, sync, make } of storeKinds) {
       expect(await fn(1)).to.equal("1.2");
     });
 
+    it("replace and invalidate a value that was set under a result's key", async () => {
+      const { fn, cache, store } = setUp();
+      const keys = [await cache.key(1), await cache.key(2)];
+      for (const key of keys) await store.set(key, "set by hand");
+      expect([await fn(1), await cache.invalidate(2)]).to.eql(["1.1", true]);
+      expect(await store.keys()).to.eql([keys[0]]);
+    });
+
     it("clear this function's results and no others", async () => {
       const store = make();
       const [user, users] = ["user", "user:s"].map((name) => memoize(() => name, store, { name }));

@@ -78,6 +78,12 @@ describe("memoryStore", () => {
   });
 
   describe("the estimate of size", () => {
+    it("goes by the items of a sparse array, and not by its length", () => {
+      const byId = [];
+      byId[40_000_000] = "x".repeat(1000);
+      expect(["2kB", "1kB"].map((maxSize) => memoryStore({ maxSize }).set("a", byId))).to.deep.equal([true, false]);
+    });
+
     const fits = (value, maxSize) => memoryStore({ maxSize }).set("a", value);
     const text = "x".repeat(100_000);
     const holders = {

@@ -10,7 +10,7 @@ import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import { Cell, KeySpace } from "./key-space.js";
 import { mayReach, Owned } from "./owned.js";
-import { estimateOverhead, estimateSize } from "./size-estimate.js";
+import { estimateOverhead, estimateSize, RECEIVER_OVERHEAD } from "./size-estimate.js";
 
 export interface MemorySettings extends Limits {
   readonly evict: "lru" | "fifo" | "tinylfu";
@@ -25,6 +25,8 @@ export class Cells {
   /** The functions' spaces that are in use, by prefix. */
   readonly spaces = new Map<string, KeySpace>();
   count = 0;
+  /** Some key that was set by string has the form of a result's. Until then no result's key is spelled to look for it. */
+  mayShadowResults = false;
   private bytes = 0;
   private readonly expiry = new ExpiryQueue<Cell>();
   private readonly byTag = new Map<string, Set<Cell>>();
@@ -54,7 +56,7 @@ export class Cells {
     const { maxN, maxSize, clone } = this.settings;
     const { writtenAt, expiresAt, tags, stamp } = entry;
     // The user's code may throw or use this store, so it runs before anything is touched.
-    const size = this.measure(path, entry, owner);
+    const size = this.measure(space, path, entry, owner);
     let value = clone ? deepCopy(entry.value) : entry.value;
     if (owner !== undefined && mayReach(value, owner)) value = new Owned(owner, value);
 
@@ -122,10 +124,12 @@ export class Cells {
     this.bytes = --this.count === 0 ? 0 : this.bytes - cell.size;
   }
 
-  private measure(path: Path, { value, tags }: Entry, owner: object | undefined): number {
+  private measure(space: KeySpace, path: Path, { value, tags }: Entry, owner: object | undefined): number {
     const { sizeOf, maxSize } = this.settings;
     if (maxSize === Infinity) return 0;
-    if (!sizeOf) return estimateOverhead(path, tags) + estimateSize(value, owner);
+    // A receiver's first entry pays for it. The one user that its space may have by then is that entry's load.
+    const first = owner !== undefined && space.users <= 1 ? RECEIVER_OVERHEAD : 0;
+    if (!sizeOf) return first + estimateOverhead(path, tags) + estimateSize(value, owner);
     const size = sizeOf(value);
     if (typeof size === "number" && size >= 0) return size;
     throw mustBe("The result of sizeOf", "a number of bytes, 0 or more", size);

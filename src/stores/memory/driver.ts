@@ -21,6 +21,7 @@ export class MemoryDriver implements Driver {
 
   write(key: string, entry: Entry): boolean {
     this.removeResult(key);
+    this.cells.mayShadowResults ||= key.at(-DIGEST_LENGTH - 1) === ":";
     return this.cells.put(this.cells.strings, key, entry);
   }
 

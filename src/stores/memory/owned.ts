@@ -1,24 +1,29 @@
 import { isObject, kindOf } from "../../base/kinds.js";
 
+/** Each lives as long as its instance. A WeakRef keeps its target until the current job ends, so none points at an instance. */
+const anchors = new WeakMap<object, object>();
+
 /**
  * A method's result, held only for as long as its instance lives. The result may point back to the instance, so a
  * store that held it outright would keep the instance alive.
  */
 export class Owned {
-  private readonly owner: WeakRef<object>;
+  private readonly anchor: WeakRef<object>;
   private readonly values = new WeakMap<object, unknown>();
 
   constructor(owner: object, value: unknown) {
-    this.owner = new WeakRef(owner);
-    this.values.set(owner, value);
+    const anchor = anchors.get(owner) ?? {};
+    anchors.set(owner, anchor);
+    this.anchor = new WeakRef(anchor);
+    this.values.set(anchor, value);
   }
 
   get alive(): boolean {
-    return this.owner.deref() !== undefined;
+    return this.anchor.deref() !== undefined;
   }
 
   get value(): unknown {
-    return this.values.get(this.owner.deref()!);
+    return this.values.get(this.anchor.deref()!);
   }
 }
 

@@ -17,6 +17,12 @@ const TABLE_SLOT = 48;
 const MOST_INLINE_PROPERTIES = 127;
 /** A cell, its two times, and its slot in the index. */
 const ENTRY_OVERHEAD = 180;
+/** What a receiver needs beside its entries: its space of keys, its binding and its finalizer. */
+export const RECEIVER_OVERHEAD = 600;
+/** Up to this length, it is quick to step through the holes of an array. */
+const LONGEST_STEPPED = 2 ** 16;
+/** A longer array with holes is a hash table. A shorter one may have been allocated whole. */
+const LONGEST_FLAT = 2 ** 25;
 /** Small Buffers are cut from a pool of this size, which they share. */
 const BUFFER_POOL = 8192;
 
@@ -52,9 +58,14 @@ export function estimateSize(value: unknown, owner: object | undefined): number 
 function sizeOfObject(object: object, addChild: (child: unknown) => void): number {
   const kind = kindOf(object);
   switch (kind.base) {
-    case "Array":
-      (object as unknown[]).forEach(addChild);
-      return ARRAY_HEADER + POINTER * (object as unknown[]).length;
+    case "Array": {
+      const { length } = object as unknown[];
+      // With `byId[id] = row` there may be billions of holes to step through.
+      const items =
+        length > LONGEST_STEPPED && !(length >> 1 in object) ? Object.values(object) : (object as unknown[]);
+      items.forEach(addChild);
+      return ARRAY_HEADER + (length > LONGEST_FLAT && items !== object ? TABLE_SLOT * items.length : POINTER * length);
+    }
     case "Map":
     case "Set":
       (object as Map<unknown, unknown>).forEach((item, key) => {

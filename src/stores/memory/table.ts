@@ -61,6 +61,7 @@ export class Table implements Entries {
     if (!watch) space.revoke(path);
     else if (watch.allows(entry.tags)) watch.supersedeOthers();
     else return false;
+    this.removeSetByString(path);
     if (!this.cells.put(space, path, limitLife(entry, state.maxAge), this.owner)) return false;
     state.sets++;
     if (state.reporter.observed) state.reporter.emit({ type: "set", key: this.spell(path) });
@@ -71,7 +72,7 @@ export class Table implements Entries {
     const found = this.find(path, false) !== undefined;
     this.space.revoke(path);
     if (found) this.cells.drop(this.space.cells.get(path)!, "removed");
-    return found;
+    return this.removeSetByString(path) || found;
   }
 
   clear(): void {
@@ -96,6 +97,15 @@ export class Table implements Entries {
   // No other process can reach this memory.
   confirm(): void {}
   unlock(): void {}
+
+  /** `store.set` may have been given this very key, and a key has one entry. */
+  private removeSetByString(path: Path): boolean {
+    const { cells } = this;
+    const cell = cells.mayShadowResults ? cells.strings.cells.get(this.spell(path)) : undefined;
+    if (!cell || !cells.entryOf(cell, false)) return false;
+    cells.drop(cell, "removed");
+    return true;
+  }
 
   private find(path: Path, use: boolean): Entry | undefined {
     this.cells.state.assertUsable();
