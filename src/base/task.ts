@@ -7,7 +7,12 @@ export type MaybePromise<Value> = Value | Promise<Value>;
 export type Task<Result> = Generator<PromiseLike<unknown>, Result, unknown>;
 
 export function isThenable(value: unknown): value is Promise<unknown> {
-  return typeof value === "object" && value !== null && typeof (value as Promise<unknown>).then === "function";
+  try {
+    return typeof value === "object" && value !== null && typeof (value as Promise<unknown>).then === "function";
+  } catch {
+    // A strict proxy, as of a configuration, throws for a property that it lacks.
+    return false;
+  }
 }
 
 export function isAsyncFunction(fn: unknown): boolean {

@@ -1,4 +1,4 @@
-import { CacheError, show } from "../base/errors.js";
+import { CacheError, mustBe, show } from "../base/errors.js";
 import { after, isThenable, type MaybePromise } from "../base/task.js";
 import type { Entries } from "../stores/contract/driver.js";
 import type { Entry } from "../stores/contract/entry.js";
@@ -93,7 +93,9 @@ export class Results {
     const { cacheIf } = this.settings;
     try {
       const args = (!this.freshness.fixedTags && argumentsAsCalled(call)) || call.args;
-      if (cacheIf && !cacheIf(value, ...args)) return undefined;
+      const wanted = !cacheIf || cacheIf(value, ...args);
+      if (isThenable(wanted)) throw mustBe("The result of cacheIf", "a boolean, so cacheIf cannot be async", wanted);
+      if (!wanted) return undefined;
       return this.freshness.entryFor(value, args, call.binding.identity, promised, now);
     } catch (error) {
       return this.cacheFailed(call, error);

@@ -81,7 +81,7 @@ export class Waiting {
   private take(call: Call, caller: Caller, load: Load, outcome: Outcome): unknown {
     const { value, shares } = outcome;
     // The callers of one load would otherwise hold one object, which `clone` promises they do not.
-    if (shares === Infinity) return call.binding.home.engine.state.traits.clones ? deepCopy(value) : value;
+    if (shares === Infinity) return call.binding.home.engine.state.traits.clones ? copyIfPossible(value) : value;
     if (shares === 0) return this.runAlone(call);
     outcome.shares = 0;
     // A stream lives on after the load, and now has one reader, whose signal must still stop it.
@@ -105,5 +105,14 @@ export class Waiting {
     const stale = await this.results.fallback(call, call.binding.nonBlocking);
     if (!stale) throw error;
     return stale.value;
+  }
+}
+
+/** What cannot be copied has failed the write too, and was reported then. */
+function copyIfPossible(value: unknown): unknown {
+  try {
+    return deepCopy(value);
+  } catch {
+    return value;
   }
 }

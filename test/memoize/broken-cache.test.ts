@@ -89,6 +89,24 @@ describe("a memoized function whose cache is broken", () => {
     expect(warn.callCount).to.equal(4);
   });
 
+  it("returns a result that cannot be cloned", async () => {
+    const result = Object.defineProperty({}, "lazy", { get: fail, enumerable: true });
+    expect((await memoize(async () => result, memoryStore({ clone: true }))()) === result).to.equal(true);
+    expect(warn.callCount).to.equal(1);
+  });
+
+  it("returns a result that throws when asked for a property that it lacks", () => {
+    const strict = new Proxy({}, { get: fail });
+    const fn = memoize(() => strict);
+    expect([fn() === strict, fn() === strict, fn.cache.stats().loads]).to.eql([true, true, 1]);
+  });
+
+  it("does not take the promise of an async cacheIf for a yes", () => {
+    const fn = memoize(() => 1, { cacheIf: (async () => false) as never });
+    expect([fn(), fn.cache.has()]).to.eql([1, false]);
+    expect(warn.args[0]![0]).to.include("cacheIf cannot be async");
+  });
+
   it("does not let an invalidation look done", () => {
     const store = memoryStore();
     const fn = memoize(() => 1, store);
