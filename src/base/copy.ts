@@ -4,9 +4,9 @@ import { isObject, type Kind } from "./kinds.js";
 
 /**
  * A deep copy that, unlike `structuredClone`, keeps classes and Buffers. What cannot be copied (functions, promises,
- * instances with private state) is shared with the original.
+ * instances with private state) is shared with the original, as is whatever `isShared` picks.
  */
-export function deepCopy<Value>(root: Value): Value {
+export function deepCopy<Value>(root: Value, isShared?: (value: object) => boolean): Value {
   if (!isObject(root)) return root;
   const copies = new Map<object, [copy: object, kind: Kind]>();
   const copyOf = (value: unknown): unknown => {
@@ -14,7 +14,7 @@ export function deepCopy<Value>(root: Value): Value {
     let known = copies.get(value);
     if (known === undefined) {
       const kind = contentKindOf(value);
-      if (kind.hidden) return value;
+      if (kind.hidden || isShared?.(value)) return value;
       copies.set(value, (known = [rebuild(kind.base, kind.builtinName, contentOf(value, kind)), kind]));
     }
     return known[0];

@@ -2,6 +2,8 @@ import { deepCopy } from "../base/copy.js";
 import { isObject, kindOf } from "../base/kinds.js";
 import { samePath, type Path } from "../base/path.js";
 import { attempt, ignore } from "../base/task.js";
+import { hasCacheKey } from "../keys/cache-key.js";
+import { estimateSize } from "../stores/memory/size-estimate.js";
 import type { Binding } from "./binding.js";
 
 /** One call of a memoized function that the fast path did not answer. */
@@ -25,7 +27,26 @@ export function newCall(binding: Binding, key: Path, self: unknown, args: unknow
 /** To be called before other code gets a turn. A `key` option often picks from something huge, so then one level is kept. */
 export function preserveArguments(call: Call): void {
   const { args, binding } = call;
-  call.original ??= !args.some(isObject) ? args : binding.home.keying.standard ? deepCopy(args) : args.map(shallowCopy);
+  try {
+    call.original ??= !args.some(isObject)
+      ? args
+      : binding.home.keying.standard
+        ? deepCopy(args, isBulky)
+        : args.map(shallowCopy);
+  } catch {
+    // A getter outside the key threw. With a list of its own, an edit is at least noticed.
+    call.original = [...args];
+  }
+}
+
+/** In bytes. `[cacheKey]()` is how a large object is spared being read at each call, and a copy would undo that. */
+const LARGEST_COPIED = 16_384;
+const bulky = new WeakSet<object>();
+
+function isBulky(value: object): boolean {
+  if (!hasCacheKey(value)) return false;
+  if (!bulky.has(value) && estimateSize(value, undefined) > LARGEST_COPIED) bulky.add(value);
+  return bulky.has(value);
 }
 
 /** The caller's own arguments if they still have the call's key, or else the preserved ones if those do. */

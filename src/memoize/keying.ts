@@ -35,7 +35,7 @@ export class Keying {
     }
     values = withoutSignals(values);
     if (!hash) return flatten(values, this.reading);
-    const hashed = hash(values);
+    const hashed = hash([...values]);
     if (typeof hashed !== "string") throw mustBe("The result of hash", "a string", hashed);
     return flatten([hashed], this.reading);
   }

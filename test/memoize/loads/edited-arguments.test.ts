@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { memoize, memoryStore } from "memostash";
+import { cacheKey, memoize, memoryStore } from "memostash";
 import { onEveryStore, pass, STORES, useRig } from "./rig.js";
 
 for (const name of ["disk", "an async store", "memory over an async store"]) {
@@ -82,5 +82,55 @@ describe("arguments that are edited before a sync function's refresh", () => {
     query.page = 2;
     await pass(1);
     expect(cached.cache.inspect({ page: 1 })).to.include({ value: 1, stale: false });
+  });
+});
+
+describe("arguments that are hard to copy", () => {
+  useRig();
+  const withFailingGetter = (enumerable: boolean) =>
+    Object.defineProperty({ id: 1 }, "lazy", { get: () => expect.fail("not loaded"), enumerable });
+
+  it("do not fail the call if a getter outside the key throws", async () => {
+    const key = (row: { id: number }) => row.id;
+    const answers = [
+      memoize(async (row) => row.id, STORES.disk!())(withFailingGetter(false)),
+      memoize(async (row) => row.id, STORES.disk!(), { key })(withFailingGetter(true)),
+      memoize(key, { key, tags: () => ["rows"] })(withFailingGetter(true)),
+    ];
+    expect(await Promise.all(answers)).to.deep.equal([1, 1, 1]);
+  });
+
+  class Sheet {
+    page = 0;
+    constructor(readonly rows: object[]) {}
+    [cacheKey]() {
+      return this.page;
+    }
+  }
+
+  it("are not read through at each call if they are large and have a [cacheKey]()", async () => {
+    let reads = 0;
+    const watched = new Proxy({}, { ownKeys: () => (reads++, []) });
+    const sheet = new Sheet([watched, ...Array.from({ length: 5000 }, () => ({}))]);
+    const cached = memoize(async ({ rows }: Sheet) => rows.length, STORES.disk!());
+    await cached(sheet);
+    reads = 0;
+    expect([await cached(sheet), reads]).to.deep.equal([5001, 0]);
+  });
+
+  it("are still restored if they are small and have one", async () => {
+    const sheet = new Sheet([]);
+    const cached = memoize(async ({ page }: Sheet) => page, STORES.disk!());
+    expect(await Promise.all([1, 2].map((page) => cached(Object.assign(sheet, { page }))))).to.deep.equal([1, 2]);
+  });
+
+  it("reach the function whole if hash edits its list", async () => {
+    const cached = memoize(async (...args: unknown[]) => args, STORES.disk!(), {
+      hash: (args) => JSON.stringify(args.shift()),
+    });
+    expect([await cached({}, 2), await cached.cache.refresh(1, 2)]).to.deep.equal([
+      [{}, 2],
+      [1, 2],
+    ]);
   });
 });
