@@ -3,6 +3,7 @@ import { CacheError, mustBe } from "../base/errors.js";
 import { aFunction, anything, check, checkOptions } from "../base/options.js";
 import { samePath } from "../base/path.js";
 import { after, attempt, ignore, isAsyncFunction, isThenable, type MaybePromise } from "../base/task.js";
+import { SOURCE, userSourceOf } from "../keys/source.js";
 import { checkStore } from "../memoize/binding.js";
 import { newCall, type Call } from "../memoize/call.js";
 import { needsSyncStore } from "../memoize/loader.js";
@@ -96,7 +97,8 @@ function onMethod(method: string | symbol, mapArgs: Callable | undefined, puts: 
     const targetsFor = (list: unknown[]): Target[] =>
       memoizers.map((memoizer) => {
         const binding = memoizer.bindings.of(self);
-        return { ...newCall(binding, binding.keyOf(list), self, list), memoizer };
+        // The key may be the very list that it is made from, and `args` may have returned one of the caller's.
+        return { ...newCall(binding, binding.keyOf([...list]), self, list), memoizer };
       });
     const asCalled = targetsFor(args);
     // `update(id, changes)` means `get(id)`, and to leave that in place would be a silent failure.
@@ -159,6 +161,10 @@ function afterSuccess(decorator: string, prepare: Prepare): MemberDecorator {
         : async function (this: unknown, ...args: unknown[]) {
             return decorated.apply(this, args);
           };
-      return Object.defineProperties(replacement, { name: { value: fn.name }, length: { value: fn.length } });
+      return Object.defineProperties(replacement, {
+        name: { value: fn.name },
+        length: { value: fn.length },
+        [SOURCE]: { value: userSourceOf(fn) },
+      });
     })) as MemberDecorator;
 }

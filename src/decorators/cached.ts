@@ -1,5 +1,6 @@
 import { CacheError } from "../base/errors.js";
 import { withoutSignals } from "../keys/signals.js";
+import { SOURCE } from "../keys/source.js";
 import { needsSyncStore } from "../memoize/loader.js";
 import { Memoizer } from "../memoize/memoizer.js";
 import { checkSettings, type Callable, type Settings } from "../memoize/settings.js";
@@ -48,6 +49,7 @@ function cache(member: Member, options: CachedOptions, given: Settings): Callabl
     }
     // The positions are part of the key, so that moving a mark cannot turn old entries into wrong hits.
     settings.key = (...args) => [marked, withoutSignals(marked.map((index) => args[index]))];
+    Object.defineProperty(settings.key, SOURCE, { value: "@CacheKey" });
   }
 
   const declared: unknown = Reflect.getOwnMetadata(

@@ -1,6 +1,7 @@
 import hashObject from "object-hash";
 import { CacheError, messageOf, mustBe } from "../base/errors.js";
 import { aBoolean, aFunction, checkOptions, oneOf, someText } from "../base/options.js";
+import { SOURCE, userSourceOf } from "./source.js";
 
 /** The options of the object-hash package. */
 export interface ObjectHashOptions {
@@ -56,7 +57,7 @@ export function objectHash(options?: ObjectHashOptions): (args: readonly unknown
   } catch {
     throw mustBe("algorithm", 'a hash that node:crypto has, such as "sha256"', checked.algorithm);
   }
-  return (args) => {
+  const hash = (args: readonly unknown[]): string => {
     try {
       // Hashed as one unordered array, f(1, 2) would be f(2, 1).
       return checked.unorderedArrays
@@ -69,4 +70,9 @@ export function objectHash(options?: ObjectHashOptions): (args: readonly unknown
       throw new CacheError("UNKEYABLE_ARGUMENT", message, { cause });
     }
   };
+  // Other options give a hash another meaning, so they count as the source of a `hash` of the user's own would.
+  const spelled = Object.entries(checked)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `${name}: ${typeof value === "function" ? userSourceOf(value as object) : String(value)}`);
+  return Object.defineProperty(hash, SOURCE, { value: `objectHash(${spelled.sort().join()})` });
 }

@@ -166,10 +166,11 @@ export class Bindings {
     return self === undefined ? this.homeFor(self).unscoped : this.of(self);
   }
 
-  /** Covers the results of all receivers, if there may be any. In a persistent store another process may have left some. */
+  /** Covers the results of all receivers, if there may be any. A namesake or another process may have left some. */
   ofAllReceivers(): Binding | undefined {
     const home = this.homeFor(undefined);
-    const mayExist = this.subject.scoped && (this.sawReceiver || home.keying.reading.persistent);
+    const { scoped, settings } = this.subject;
+    const mayExist = scoped && (this.sawReceiver || settings.name !== undefined || home.keying.reading.persistent);
     return mayExist && home.scopes.needsReceiver
       ? new Binding(home, undefined, home.identity.prefix + SCOPED)
       : undefined;

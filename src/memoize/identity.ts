@@ -4,6 +4,7 @@ import { CacheError } from "../base/errors.js";
 import { isNative, sourceOf } from "../base/kinds.js";
 import { sharedByCopies } from "../base/platform.js";
 import { identityOf, newIdentity } from "../keys/identity.js";
+import { userSourceOf } from "../keys/source.js";
 import type { StoreState } from "../stores/contract/state.js";
 import { LONGEST_NAME, type Callable, type Settings } from "./settings.js";
 
@@ -35,7 +36,7 @@ export function identify(fn: Callable, ownName: string, settings: Settings, stor
   // What a key means is part of the function too: editing `key` must not turn old entries into wrong hits.
   const parts = [fn, settings.key, settings.hash, settings.scope];
   const sources = parts.map((part) =>
-    typeof part === "function" ? sourceOf(part) : (part ?? "").replace("instance", ""),
+    typeof part === "function" ? userSourceOf(part) : (part ?? "").replace("instance", ""),
   );
   const fingerprint = digestText(...sources);
   const version = settings.version ?? fingerprint;

@@ -1,6 +1,7 @@
 import type { Path } from "../base/path.js";
 import { areTokens, flatten, isToken } from "../keys/flatten.js";
 import { hasSignal } from "../keys/signals.js";
+import { SOURCE, userSourceOf } from "../keys/source.js";
 import type { Binding } from "./binding.js";
 import { newCall } from "./call.js";
 import { hasStandardKeys } from "./keying.js";
@@ -51,7 +52,9 @@ export function wrap(memoizer: Memoizer): Callable {
           policy.touch(cell);
           reporter.hits++;
           state.reporter.hits++;
-          return isAsync || cell.stamp!.promised ? Promise.resolve(cell.value) : cell.value;
+          if (!isAsync && !cell.stamp!.promised) return cell.value;
+          memoizer.hasPromised = true;
+          return Promise.resolve(cell.value);
         }
       }
     } catch (error) {
@@ -67,5 +70,6 @@ export function wrap(memoizer: Memoizer): Callable {
     name: { value: fn.name },
     length: { value: fn.length },
     [MEMOIZER]: { value: memoizer },
+    [SOURCE]: { value: userSourceOf(fn) },
   });
 }

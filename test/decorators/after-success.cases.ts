@@ -46,6 +46,43 @@ const WRITES = ["rename", "renameByTag", "save"] as const;
 export default function () {
   useRig();
 
+  it("does not hide an edit to a method from a @Cached above it", () => {
+    const store = newDisk();
+    class Before {
+      @Cached({ store, name: "total", scope: () => "all" })
+      @CacheEvict({ store, tags: ["other"] })
+      total() {
+        return 1;
+      }
+    }
+    class After {
+      @Cached({ store, name: "total", scope: () => "all" })
+      @CacheEvict({ store, tags: ["other"] })
+      total() {
+        return 2;
+      }
+    }
+    expect([new Before().total(), new After().total()]).to.deep.equal([1, 2]);
+  });
+
+  it("keeps a put result under its own key when the caller edits the list that args returned", () => {
+    class Grid {
+      @Cached
+      at(x: number, y: number) {
+        return `read ${x},${y}`;
+      }
+
+      @CachePut({ method: "at", args: (point: number[]) => point })
+      mark(point: number[]) {
+        return `marked ${point}`;
+      }
+    }
+    const [grid, point] = [new Grid(), [1, 2]];
+    grid.mark(point);
+    point[1] = 3;
+    expect([grid.at(1, 3), grid.at(1, 2)]).to.deep.equal(["read 1,3", "marked 1,2"]);
+  });
+
   for (const [storeName, newStore] of Object.entries(STORES)) {
     for (const write of WRITES) {
       it(`${write} changes one result on ${storeName}, only if it succeeds, and wins against an earlier read`, async () => {

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { layeredStore, memoize, memoryStore } from "memostash";
+import { layeredStore, memoize, memoryStore, objectHash } from "memostash";
 import { expectRefusal, newDiskStore, storeKinds } from "./stores.js";
 
 const times = (factor: number) => (n: number) => n * factor;
@@ -19,6 +19,19 @@ describe("the identity of a function", () => {
         await memoize(times(2), store, { name: "a" })(1);
         expect(await memoize(times(3), store, { name: "a" })(1)).to.equal(2);
         expect(await memoize(times(3), store, { name: "b" })(1)).to.equal(3);
+      });
+
+      it("lets a namesake invalidate the results of receivers that it has not seen", async () => {
+        const store = make();
+        const row = { id: 1 };
+        let runs = 0;
+        function load(this: typeof row) {
+          return this.id + runs++;
+        }
+        const [reader, writer] = [0, 1].map(() => memoize(load, store, { name: "a" }));
+        await reader!.call(row);
+        await writer!.cache.invalidate();
+        expect(await reader!.call(row)).to.equal(2);
       });
 
       it("does not serve another version, but invalidates it", async () => {
@@ -77,6 +90,29 @@ describe("the identity of a function", () => {
       expect(["() => 1", "() => 2"].map((source) => memoize(fromSource(source), store, { version: 1 })())).to.eql([
         1, 2,
       ]);
+    });
+
+    it("follows an edit to a function inside another memoize", () => {
+      const store = newDiskStore();
+      const releases = ["(n) => n + 1", "(n) => n * 10"].map((source) => memoize(fromSource(source)));
+      expect(releases.map((inner) => memoize(inner, store, { name: "f" })(5))).to.eql([6, 50]);
+    });
+
+    it("follows an edit to the options of objectHash", () => {
+      const store = newDiskStore();
+      const count = (row: object) => Object.keys(row).length;
+      const before = memoize(count, store, { name: "f", hash: objectHash({ excludeKeys: (name) => name === "b" }) });
+      const after = memoize(count, store, { name: "f", hash: objectHash({ excludeKeys: (name) => name === "c" }) });
+      expect([before({ a: 1, b: 2 }), after({ a: 1 })]).to.eql([2, 1]);
+    });
+
+    it("owes nothing to the source of this package", () => {
+      const source = "function f(n) { return n; }";
+      const keyOf = (fn: (n: number) => number, options = {}) => memoize(fn, newDiskStore(), options).cache.key(1);
+      expect(keyOf(memoize(fromSource(source)))).to.equal(keyOf(fromSource(source)));
+      expect(keyOf(fromSource(source), { hash: objectHash({ respectType: false, algorithm: "sha256" }) })).to.equal(
+        "f:cd5185c05ed29687:54d2a01eac3c85043768139817460509",
+      );
     });
 
     it("shows the name in the key, and no argument", () => {
