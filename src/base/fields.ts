@@ -40,6 +40,14 @@ export function fieldsOf(value: object, { base, builtinName, custom }: Kind, who
   return names;
 }
 
+/** Up to this length, it is quick to step through the holes of an array. */
+const LONGEST_STEPPED = 2 ** 16;
+
+/** `array`, or just its items if it looks long and sparse: `byId[id] = row` can leave billions of holes. */
+export function withoutLongGaps(array: unknown[]): unknown[] {
+  return array.length > LONGEST_STEPPED && !(array.length >>> 1 in array) ? Object.values(array) : array;
+}
+
 export function isEnumerable(value: object, name: PropertyKey): boolean {
   return Object.prototype.propertyIsEnumerable.call(value, name);
 }

@@ -1,3 +1,4 @@
+import { withoutLongGaps } from "../base/fields.js";
 import { isObject, kindOf } from "../base/kinds.js";
 
 /** Whether reading `result` uses it up: a stream, an iterator or a Response, or plain data that carries an unread one. */
@@ -5,7 +6,7 @@ export function isSingleUse(result: unknown): boolean {
   if (!isObject(result)) return false;
   try {
     if (isConsumable(result)) return true;
-    if (Array.isArray(result)) return result.some(isUnread);
+    if (Array.isArray(result)) return withoutLongGaps(result).some(isUnread);
     const { base, custom } = kindOf(result);
     return base === "Object" && !custom && Object.values(result).some(isUnread);
   } catch {

@@ -2,7 +2,7 @@ import { expectShared } from "./observe.js";
 import { LEAVES, withField } from "./recipes.js";
 
 const items = (length: number) => Array.from({ length }, (_, i) => i);
-const names = (count: number) => Object.fromEntries(items(count).map((i) => [`n${(i * 7) % count}`, i]));
+const names = (count: number) => Object.fromEntries(items(count).map((i) => [`n${count - i}`, i]));
 
 /** Each is near a limit of the shortcut that literals take. */
 const LITERALS: Record<string, () => object> = {

@@ -34,6 +34,14 @@ describe("memoize", () => {
     expect(memoize(add)).to.include({ name: "add", length: 2, unit: "m" });
   });
 
+  it("does not step through the holes of a long, sparse result", () => {
+    let steps = 0;
+    const byId = Object.assign([], { 200_000: "row" });
+    const fn = memoize(() => new Proxy(byId, { has: (target, name) => (steps++, name in target) }));
+    expect([fn()[200_000], fn.cache.has()]).to.eql(["row", true]);
+    expect(steps).to.be.below(100);
+  });
+
   it("tells a memoized function from a plain one", () => {
     const plain = () => 1;
     expect([memoize(plain), plain, undefined, {}].map(isMemoized)).to.eql([true, false, false, false]);

@@ -1,4 +1,5 @@
 // How much heap a value retains, going by the layout of 64-bit V8 without pointer compression, as in Node.js.
+import { withoutLongGaps } from "../../base/fields.js";
 import { isObject, kindOf } from "../../base/kinds.js";
 import { isList, type Path } from "../../base/path.js";
 
@@ -19,8 +20,6 @@ const MOST_INLINE_PROPERTIES = 127;
 const ENTRY_OVERHEAD = 180;
 /** What a receiver needs beside its entries: its space of keys, its binding and its finalizer. */
 export const RECEIVER_OVERHEAD = 600;
-/** Up to this length, it is quick to step through the holes of an array. */
-const LONGEST_STEPPED = 2 ** 16;
 /** A longer array with holes is a hash table. A shorter one may have been allocated whole. */
 const LONGEST_FLAT = 2 ** 25;
 /** Small Buffers are cut from a pool of this size, which they share. */
@@ -60,9 +59,7 @@ function sizeOfObject(object: object, addChild: (child: unknown) => void): numbe
   switch (kind.base) {
     case "Array": {
       const { length } = object as unknown[];
-      // With `byId[id] = row` there may be billions of holes to step through.
-      const items =
-        length > LONGEST_STEPPED && !(length >> 1 in object) ? Object.values(object) : (object as unknown[]);
+      const items = withoutLongGaps(object as unknown[]);
       items.forEach(addChild);
       return ARRAY_HEADER + (length > LONGEST_FLAT && items !== object ? TABLE_SLOT * items.length : POINTER * length);
     }
