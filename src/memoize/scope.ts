@@ -1,12 +1,13 @@
 // Which receivers share a function's results.
 import { CacheError, mustBe } from "../base/errors.js";
-import { kindOf, kindOfInstances } from "../base/kinds.js";
+import { isObject, kindOf, kindOfInstances } from "../base/kinds.js";
 import { digestPath, type Path } from "../base/path.js";
 import { sharedByCopies } from "../base/platform.js";
 import { isThenable } from "../base/task.js";
 import { hasCacheKey } from "../keys/cache-key.js";
 import { flatten } from "../keys/flatten.js";
 import { identityOf } from "../keys/identity.js";
+import { nestedText } from "./nested-text.js";
 import type { Settings } from "./settings.js";
 
 type FieldName = string | symbol;
@@ -15,6 +16,8 @@ type FieldName = string | symbol;
 interface Snapshot {
   /** A digest of each field that held something other than text. */
   readonly data: ReadonlyMap<FieldName, string>;
+  /** The text that was inside each of those fields. */
+  readonly text: ReadonlyMap<FieldName, string | undefined>;
   /** The identities of its class, and of the objects and functions in it that are not data. */
   readonly services: string;
 }
@@ -89,12 +92,17 @@ export class Scopes {
 
   /** Text such as a URL or a token is read afresh. Other data is frozen, so that a counter changes nothing. */
   private describe(self: object): unknown[] {
-    const { data } = snapshots.get(self) ?? this.takeSnapshot(self);
+    const { data, text } = snapshots.get(self) ?? this.takeSnapshot(self);
     const description: unknown[] = ["instance", className(self)];
     for (const name of fieldNames(self)) {
       const value = fieldValue(self, name);
       if (typeof value === "string") description.push(String(name), true, value);
       else if (data.has(name)) description.push(String(name), false, data.get(name));
+      const atFirst = text.has(name) ? text.get(name) : "";
+      if (typeof value === "string" || atFirst === undefined) continue;
+      // A login may also set `this.headers.authorization`, or replace `this.session`.
+      const now = isObject(value) ? nestedText(value) : "";
+      if (now !== atFirst) description.push(String(name), null, now);
     }
     return description;
   }
@@ -113,11 +121,14 @@ export class Scopes {
       onService: (service: WeakKey) => void services.push(service === self ? 0 : identityOf(service)),
     };
     const data = new Map<FieldName, string>();
+    const text = new Map<FieldName, string | undefined>();
     for (const name of fieldNames(self)) {
       const value = fieldValue(self, name);
-      if (typeof value !== "string" && value !== undefined) data.set(name, digestPath("", flatten([value], reading)));
+      if (typeof value === "string" || value === undefined) continue;
+      data.set(name, digestPath("", flatten([value], reading)));
+      text.set(name, nestedText(value));
     }
-    const snapshot = { data, services: services.join() };
+    const snapshot = { data, text, services: services.join() };
     snapshots.set(self, snapshot);
     return snapshot;
   }

@@ -118,6 +118,33 @@ export default function () {
       expect(Object.assign(new Client(), { token: "b" }).me()).to.equal("b.3");
     });
 
+    it("follows a login that sets text inside a field, and ignores a log or a large table", () => {
+      let runs = 0;
+      class Client {
+        options = { headers: {} as Record<string, string>, retries: 0 };
+        headers = new Headers();
+        session?: { user: string };
+        log: string[] = [];
+        table = Object.fromEntries(Array.from({ length: 200 }, (_, i) => [i, "row"]));
+        @Cached({ store: newDiskStore() }) me() {
+          this.log.push("me");
+          this.options.retries++;
+          this.table[0] += "!";
+          return ++runs;
+        }
+      }
+      const [alice, bob] = [new Client(), new Client()];
+      expect([alice.me(), bob.me(), alice.me()]).to.eql([1, 1, 1]);
+      alice.options.headers.authorization = "alice";
+      bob.options.headers.authorization = "bob";
+      expect([alice.me(), bob.me(), alice.me(), bob.me()]).to.eql([2, 3, 2, 3]);
+      alice.headers.set("cookie", "a");
+      bob.session = { user: "bob" };
+      expect([alice.me(), bob.me()]).to.eql([4, 5]);
+      bob.session = undefined;
+      expect(bob.me()).to.equal(3);
+    });
+
     it("follows the text in static fields", () => {
       class Api {
         static host = "a";
