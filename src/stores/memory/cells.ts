@@ -8,7 +8,7 @@ import { FifoQueue, LruQueue } from "../../eviction/queue.js";
 import { TinyLfu } from "../../eviction/tinylfu.js";
 import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
-import { Cell, KeySpace } from "./key-space.js";
+import { Cell, KeySpace, TaggedCell } from "./key-space.js";
 import { mayReach, Owned } from "./owned.js";
 import { estimateOverhead, estimateSize, RECEIVER_OVERHEAD } from "./size-estimate.js";
 
@@ -67,7 +67,10 @@ export class Cells {
     }
     this.retain(space);
     if (older !== undefined) this.unlink(older);
-    const cell = new Cell(space, path, value, writtenAt, expiresAt, tags, stamp, size);
+    const cell =
+      tags.length === 0
+        ? new Cell(space, path, value, writtenAt, expiresAt, stamp, size)
+        : new TaggedCell(tags, space, path, value, writtenAt, expiresAt, stamp, size);
     space.add(cell);
     this.policy.add(cell);
     this.expiry.add(cell);

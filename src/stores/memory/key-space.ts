@@ -2,7 +2,7 @@ import { PathIndex } from "../../base/path-index.js";
 import { digestPath, type Path } from "../../base/path.js";
 import type { Expiring } from "../../eviction/expiry.js";
 import type { Tracked } from "../../eviction/policy.js";
-import type { Entry, Stamp } from "../contract/entry.js";
+import { NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
 import { WatchedKeys } from "../contract/watch.js";
 
 /** An entry in memory, with its links. Each field costs 8 bytes an entry. */
@@ -21,15 +21,33 @@ export class Cell implements Entry, Tracked, Expiring {
     readonly value: unknown,
     readonly writtenAt: number,
     expiresAt: number,
-    readonly tags: readonly string[],
     readonly stamp: Stamp | undefined,
     readonly size: number,
   ) {
-    this.life = expiresAt === Infinity ? undefined : expiresAt - writtenAt;
+    const life = expiresAt - writtenAt;
+    this.life = life === Infinity ? undefined : (life | 0) === life ? life | 0 : life;
+  }
+
+  get tags(): readonly string[] {
+    return NO_TAGS;
   }
 
   get expiresAt(): number {
     return this.life === undefined ? Infinity : this.writtenAt + this.life;
+  }
+}
+
+/** Most entries have no tags, and are spared the field. */
+export class TaggedCell extends Cell {
+  constructor(
+    private readonly ownTags: readonly string[],
+    ...fields: ConstructorParameters<typeof Cell>
+  ) {
+    super(...fields);
+  }
+
+  override get tags(): readonly string[] {
+    return this.ownTags;
   }
 }
 
