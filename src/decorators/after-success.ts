@@ -111,7 +111,8 @@ function onMethod(method: string | symbol, mapArgs: Callable | undefined, puts: 
         const moved = (attempt(() => targetsFor(args), ignore) as Target[] | undefined)?.filter(
           (target, i) => !isSame(target, asCalled[i]!),
         );
-        const receiving = puts && moved?.length === 0 ? asCalled[0] : undefined;
+        // A method that returns nothing has not said what the new result is.
+        const receiving = puts && result !== undefined && moved?.length === 0 ? asCalled[0] : undefined;
         // Superclasses first, or the nearest could refill itself from what one of them still holds.
         return [...asCalled, ...shortened, ...(moved ?? [])].reduceRight<MaybePromise<unknown>>(
           (done, target) => after(done, () => replace(target, blocking, target === receiving && { result })),

@@ -215,6 +215,20 @@ export default function () {
     expect(await survivors("evictsOnAMiss")).to.deep.equal([true, true]);
   });
 
+  it("drops the old result, and puts nothing, after a method that returns nothing", () => {
+    let name = "old";
+    class Users {
+      @Cached get() {
+        return name;
+      }
+      @CachePut({ method: "get" }) save() {
+        name = "new";
+      }
+    }
+    const users = new Users();
+    expect([users.get(), users.save(), users.get()]).to.deep.equal(["old", undefined, "new"]);
+  });
+
   it("puts after an eviction by tag that is stacked below it", () => {
     const store = memoryStore();
     class Catalog {
