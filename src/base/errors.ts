@@ -40,7 +40,11 @@ export class CacheError extends Error {
 
 /** A short description of any value, for an error message. */
 export function show(value: unknown): string {
-  if (typeof value === "string") return JSON.stringify(value.length > 60 ? `${value.slice(0, 60)}…` : value);
+  if (typeof value === "string") {
+    // A connection string is an easy thing to pass by mistake, and errors end up in logs.
+    const text = value.replace(/\/\/.*@/s, "//…@");
+    return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
+  }
   if (typeof value === "bigint") return `${value}n`;
   if (typeof value === "function") return value.name ? `the function ${value.name}` : "a function";
   if (typeof value !== "object" || value === null) return String(value);

@@ -14,6 +14,9 @@ const SYNONYMS = new Map([
   ["directory", "dir"],
 ]);
 
+// What other memoizers take themselves.
+const STORE_OPTIONS = ["maxN", "maxSize", "evict", "clone", "dir"];
+
 /** Checks the options of `owner`. One that is `undefined` counts as not given. */
 export function checkOptions<Checks extends Record<string, Check<unknown>>>(
   owner: string,
@@ -38,8 +41,14 @@ export function checkOptions<Checks extends Record<string, Check<unknown>>>(
 
 function unknownOption(owner: string, name: string, known: string[]): CacheError {
   const folded = name.replace(/[_-]/g, "").toLowerCase();
-  const meant = known.find((option) => option.toLowerCase() === folded || option === SYNONYMS.get(folded));
-  const remedy = meant ? `use ${meant}` : `its options are ${known.join(", ")}`;
+  const isMeant = (option: string): boolean => option.toLowerCase() === folded || option === SYNONYMS.get(folded);
+  const meant = known.find(isMeant);
+  const ofStore = known.includes("store") && STORE_OPTIONS.find(isMeant);
+  const remedy = meant
+    ? `use ${meant}`
+    : ofStore
+      ? `give ${ofStore} to the store, as in { store: ${ofStore === "dir" ? "disk" : "memory"}Store({ ${ofStore} }) }`
+      : `its options are ${known.join(", ")}`;
   return new CacheError("INVALID_OPTION", `${owner} has no option "${name}"; ${remedy}`);
 }
 

@@ -29,7 +29,8 @@ function splitQuantity(value: unknown): [amount: number, unit: string] | undefin
 export function parseDuration(value: unknown, name: string): number {
   if (typeof value === "number" && value >= 0) return value;
   const [amount, unit] = splitQuantity(value) ?? [];
-  if (amount !== undefined) {
+  // "1M" is a month to many, and must not pass for a minute.
+  if (amount !== undefined && !(unit === "m" && (value as string).includes("M"))) {
     const scale = DURATION_UNITS.find(([spelling]) => spelling.test(unit!))?.[1];
     // Rounded to a microsecond, or "1.1s" would be 1100.0000000000002.
     if (scale !== undefined) return Math.round(amount * scale * 1000) / 1000;

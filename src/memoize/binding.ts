@@ -122,7 +122,11 @@ export interface Subject {
 export function checkStore(store: unknown, name: string): AnyStore {
   if (engineOf(store)) return store as AnyStore;
   if (isMapLike(store)) return storeOverMap(store);
-  throw mustBe(name, "a store, such as memoryStore() or diskStore(), or a Map", store);
+  throw mustBe(
+    name,
+    "a store, such as memoryStore() or diskStore(), or a Map (a client goes into redisStore or keyvStore, and several stores into layeredStore)",
+    store,
+  );
 }
 
 /** Finds the binding for each call of one function. */

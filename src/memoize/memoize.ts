@@ -60,7 +60,7 @@ function isOptions(value: unknown): boolean {
   return isObject(value) && !engineOf(value) && kindOf(value).base === "Object" && !("get" in value);
 }
 
-/** Whether `fn` was made by `memoize` or `@Cached`. */
+/** Whether `fn` was made by `memoize` or `@Cached`. Only the former has `.cache`; for a method, use `cacheOf`. */
 export function isMemoized(fn: unknown): boolean {
   return memoizerOf(fn) !== undefined;
 }

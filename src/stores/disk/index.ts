@@ -99,6 +99,8 @@ export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missi
 }
 
 function checkDir(dir: unknown, name: string): string {
+  if (typeof dir === "string" && /^~([/\\]|$)/.test(dir))
+    throw mustBe(name, 'a path without "~", which only a shell expands (use os.homedir())', dir);
   const isUrl = dir instanceof URL || (typeof dir === "string" && /^[a-z][a-z\d+.-]+:\/\//i.test(dir));
   try {
     const path = isUrl ? fileURLToPath(dir) : dir;

@@ -30,3 +30,5 @@ export function keyvStore<Missing = KeyMissing>(
   }
   return storeOverBackend("keyvStore", "keyv", new KeyvBackend(keyv), options) as AsyncStore<Missing>;
 }
+
+export type { BackendStoreOptions };
