@@ -37,7 +37,7 @@ const ROWS: Record<string, Row> = {
   },
 };
 
-const ROUNDS = quick ? 1 : 5;
+const ROUNDS = quick ? 1 : 9;
 /** The peers that no target is about get fewer, to keep the whole run to a few minutes. */
 const ROUNDS_FOR_OTHERS = quick ? 1 : 3;
 

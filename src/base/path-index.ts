@@ -9,6 +9,13 @@ import { firstDifference, isList, samePath, type Path, type Token } from "./path
 
 const PAST_THE_END = Symbol();
 
+/**
+ * V8 links each table that a Map outgrows to the next. Once one of them is in the old generation, all later ones
+ * survive minor collections, with every item that they ever held. Moving to a new Map now and then cuts the chain.
+ * It is no use for a Map so large that its items grow old anyway.
+ */
+const DELETIONS_PER_MAP = 8_000;
+
 class Fork<Item> {
   readonly children = new Map<Token, Item | Fork<Item>>();
 
@@ -28,6 +35,7 @@ function forkPosition(a: readonly Token[], b: readonly Token[]): number {
 
 export class PathIndex<Item extends { readonly path: Path }> {
   private singles: Map<Token, Item> | undefined = undefined;
+  private deletions = 0;
   private root: Item | Fork<Item> | undefined = undefined;
 
   get(path: Path): Item | undefined {
@@ -60,7 +68,11 @@ export class PathIndex<Item extends { readonly path: Path }> {
   /** Removes the item at `path`, which must be there. */
   delete(path: Path): void {
     if (!isList(path)) {
-      this.singles!.delete(path);
+      const singles = this.singles!;
+      singles.delete(path);
+      if (++this.deletions < DELETIONS_PER_MAP) return;
+      this.deletions = 0;
+      if (singles.size < DELETIONS_PER_MAP) this.singles = new Map(singles);
       return;
     }
     let grandparent: Fork<Item> | undefined;
