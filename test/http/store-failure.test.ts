@@ -34,6 +34,17 @@ describe("cachedFetch: a failing store", () => {
     expect([await text(), await text(), await text({}, "/other")]).to.eql(["4", "4", "2"]);
   });
 
+  it("still does not serve it after more failures than it lists", async () => {
+    const store = memoryStore({ onEvent: () => {} });
+    sinon.stub(engineOf(store)!.driver, "removeTagged").throws(new Error("broken"));
+    let count = 0;
+    const fetch = cachedFetch({ store, fetch: async () => new Response(String(++count), { headers: FRESH }) });
+    const first = async () => (await fetch("http://127.0.0.1/0")).text();
+    expect([await first(), await first()]).to.eql(["1", "1"]);
+    for (let n = 0; n <= 1000; n++) await fetch(`http://127.0.0.1/${n}`, { method: "POST" });
+    expect(await first()).to.equal("1003");
+  });
+
   it("leaves a plain fetch once it is destroyed", async () => {
     const { text, store } = await start(counting());
     await text();

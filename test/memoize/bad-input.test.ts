@@ -54,6 +54,9 @@ describe("memoize, given bad input", () => {
     await Promise.all(calls.map((call) => expectRefusal(() => call, "UNKEYABLE_ARGUMENT", "args[0]")));
   });
 
+  it("refuses a set whose arguments are not in an array", () =>
+    expectRefusal(() => memoize(echo).cache.set("id" as never, 1), "INVALID_ARGUMENT", "set([id], value)"));
+
   it("passes an error from key through untouched", () => {
     const failure = new Error("no id");
     const key = () => {

@@ -56,6 +56,14 @@ for (const { kind, sync, make } of storeKinds) {
       expect(await fn(1)).to.equal("1.2");
     });
 
+    it("give one key for one call, however many others came between", async () => {
+      const { cache } = setUp();
+      const allKeys = () => Promise.all(Array.from({ length: 3000 }, (_, id) => cache.key(id)));
+      const keys = await allKeys();
+      expect(new Set(keys).size).to.equal(3000);
+      expect(await allKeys()).to.eql(keys);
+    });
+
     it("replace and invalidate a value that was set under a result's key", async () => {
       const { fn, cache, store } = setUp();
       const keys = [await cache.key(1), await cache.key(2)];

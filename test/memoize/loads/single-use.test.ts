@@ -16,6 +16,19 @@ onEveryStore("a result that can be read only once", (setup) => {
     expect(await cache.has()).to.equal(false);
     expect(await cache.stats()).to.include({ loads: 3 });
   });
+
+  it("leaves a caller whose own run fails with that error", async () => {
+    const { cached, cache, run } = setup();
+    const calls = Promise.allSettled(times(2, () => cached()));
+    const [response, failure] = [new Response("body"), new Error("down")];
+    (await run(1)).resolve(response);
+    (await run(2)).reject(failure);
+    expect(await calls).to.have.deep.members([
+      { status: "fulfilled", value: response },
+      { status: "rejected", reason: failure },
+    ]);
+    expect(await cache.stats()).to.include({ loads: 2, loadErrors: 1 });
+  });
 });
 
 describe("a result that can be read only once", () => {

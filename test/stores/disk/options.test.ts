@@ -35,7 +35,23 @@ describe("diskStore", () => {
     }
   });
 
+  it("refuses options of the built-in format beside readFn", () => {
+    for (const option of [{ classes: [Date] }, { refObjects: "allow" as const }]) {
+      expect(() => diskStore({ dir, readFn: () => 0, writeFn: () => {}, ...option })).to.throw("with readFn, leave");
+    }
+  });
+
   describe("dir", () => {
+    it("that cannot be made is reported, and used once it can be", () => {
+      fs.writeFileSync(dir, "in the way");
+      const onEvent = sinon.spy();
+      const store = diskStore({ dir: join(dir, "below"), onEvent });
+      expect(onEvent.args.map(([event]) => event.error.code)).to.deep.equal(["STORE_FAILED"]);
+      fs.rmSync(dir);
+      store.set("k", 1);
+      expect(store.get("k")).to.equal(1);
+    });
+
     it("is created with its parents, from a path or a file URL", () => {
       const deep = join(dir, "a b", "ü");
       diskStore({ dir: pathToFileURL(deep) }).set("k", 1);
