@@ -33,6 +33,11 @@ export class Load extends SharedLoad<Outcome | undefined> {
 const WRITE_PATIENCE = 1000;
 /** Without a `timeout`, when a background refresh that hangs stops standing in the way of the next. */
 const BACKGROUND_TIMEOUT = 60_000;
+/** A recursion costs some twenty frames a level. Past this many levels it goes on from an empty stack. */
+const MOST_NESTED = 32;
+
+/** How many loads' functions are on the stack. */
+let nested = 0;
 
 export class Loader {
   constructor(
@@ -102,6 +107,10 @@ export class Loader {
       givesUp: () => background || load.abandoned || load.timedOut,
     });
     load.watch = watch;
+    if (nested >= MOST_NESTED && !stored) {
+      preserveArguments(call);
+      yield Promise.resolve();
+    }
     if (!watch || stored || load.abandoned)
       return yield* close(load, stored && { value: stored.value, shares: Infinity });
 
@@ -111,7 +120,14 @@ export class Loader {
     call.args = args;
     if (load.timedOut) void load.entries.unlock(watch);
     this.results.beforeRun(call);
-    const invoke = (): unknown => fn.apply(call.self, hasSignal(args) ? withSignal(args, load.signal) : args);
+    const invoke = (): unknown => {
+      nested++;
+      try {
+        return fn.apply(call.self, hasSignal(args) ? withSignal(args, load.signal) : args);
+      } finally {
+        nested--;
+      }
+    };
     return yield* this.conclude(call, load, Date.now(), invoke);
   }
 

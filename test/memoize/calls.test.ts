@@ -185,6 +185,22 @@ describe("memoize", () => {
       expect(newSum()(1000)).to.equal(500_500);
     });
 
+    it("has no limit for an async function", async () => {
+      const sum = memoize(async (n: number): Promise<number> => (n === 0 ? 0 : n + (await sum(n - 1))));
+      expect(await sum(20_000)).to.equal(200_010_000);
+    });
+
+    it("keeps the arguments as they were at every level of an async function", async () => {
+      const sum = memoize(async (level: { n: number }): Promise<number> => {
+        const { n } = level;
+        const below = { n: n - 1 };
+        const rest = n === 0 ? 0 : sum(below);
+        below.n = 0;
+        return n + (await rest);
+      });
+      expect(await sum({ n: 200 })).to.equal(20_100);
+    });
+
     it("overflows as the plain function would, and is right afterwards", () => {
       const sum = newSum();
       expect(() => sum(50_000)).to.throw(RangeError);
