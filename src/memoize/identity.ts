@@ -73,11 +73,3 @@ function nameRequired(name: string, problem: string): CacheError {
     `${name} ${problem}. In a persistent store, give it a "name" option of its own`,
   );
 }
-
-/** Errs towards yes, which at worst keeps the results of two receivers apart. */
-export function mayUseThis(fn: Callable): boolean {
-  if (isNative(fn)) return !fn.name.startsWith("bound ");
-  const source = sourceOf(fn);
-  const isArrow = fn.name !== "async" && /^(async\s*)?(\(|[\w$]+\s*=>)/.test(source);
-  return !isArrow && /\b(this|super)\b/.test(source);
-}

@@ -4,10 +4,10 @@ import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
 import { checkStore } from "./binding.js";
 import { Controls } from "./controls.js";
-import { mayUseThis } from "./identity.js";
 import { Memoizer } from "./memoizer.js";
 import { checkSettings, type Callable } from "./settings.js";
 import type { AnyFunction, CallbackArguments, MemoizedOver, MemoizeOptions, ResultOf, StoreOrMap } from "./types.js";
+import { mayUseThis } from "./uses-this.js";
 import { memoizerOf, wrap } from "./wrapper.js";
 
 type OptionsFor<Fn> = NoInfer<MemoizeOptions<CallbackArguments<Fn>, ResultOf<Fn>, ThisParameterType<Fn>>>;

@@ -68,6 +68,28 @@ describe("the receiver of a memoized function", () => {
     });
   }
 
+  const countsReceiver = (body: string) => {
+    const fn = memoize(new Function(`if (false) { ${body} }; return Math.random();`) as () => number);
+    return { fn }.fn() !== { fn }.fn();
+  };
+
+  it("does not count for the word this in prose", () => {
+    for (const body of ['throw "this user is gone"', "/* We need this. */", "`a super user`"]) {
+      expect(countsReceiver(body), body).to.equal(false);
+    }
+  });
+
+  it("counts for this beside any keyword, and after prose", () => {
+    const before = ["return", "typeof", "void", "throw", "new", "delete", "1 in", "1 instanceof", "if (0); else"];
+    const bodies = [
+      ...before.map((keyword) => `${keyword} this.x`),
+      ...["for (x of this);", "switch (0) { case this: }", "do this; while (0)", "class A extends this {}"],
+      ...["async () => await this", "function* g() { yield this }", "this in x", "this instanceof x"],
+      ...["// a comment\nthis\nx", "/* about this */this.x", "`this is ${this}`", '/"/.test(this) + "x"'],
+    ];
+    for (const body of bodies) expect(countsReceiver(body), body).to.equal(true);
+  });
+
   describe("in a persistent store", () => {
     const token = Symbol("token");
     const newReader = (options = {}) =>
