@@ -69,7 +69,7 @@ export interface MemoizeOptions<Args extends readonly unknown[] = unknown[], Res
   /** Results of another version are not served. In a persistent store the default is a fingerprint of the source. */
   version?: string | number;
   /** Whether to keep this result. Default: every result, and no error. */
-  cacheIf?: (result: Result, ...args: Args) => boolean;
+  cacheIf?: (result: Result, ...args: Args) => boolean | null | undefined;
   /** Names by which `store.invalidateTags` finds a result. Default: none. */
   tags?: readonly string[] | ((result: Result, ...args: Args) => readonly string[]);
   /** For this long after `maxAge`, answers at once with the old result and refreshes it in the background. Default: 0. */

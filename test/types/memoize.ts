@@ -89,7 +89,7 @@ export function typesTheCallbacks() {
   memoize(load, { ttl: 5 });
   // error: Did you mean to write 'maxAge'?
   memoize(load, remote, { maxage: 5 });
-  // error: 'Promise<boolean>' is not assignable to type 'boolean'
+  // error: 'Promise<boolean>' is not assignable to type 'boolean
   memoize(load, { cacheIf: async (user) => user.id > 0 });
 }
 
