@@ -5,6 +5,7 @@ import { needsSyncStore } from "../memoize/loader.js";
 import { Memoizer } from "../memoize/memoizer.js";
 import { checkSettings, type Callable, type Settings } from "../memoize/settings.js";
 import type { StoreOrMap } from "../memoize/types.js";
+import { mayUseThis } from "../memoize/uses-this.js";
 import { wrap } from "../memoize/wrapper.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
@@ -40,7 +41,7 @@ export function Cached(...args: unknown[]): unknown {
 function cache(member: Member, options: CachedOptions, given: Settings): Callable {
   const settings = { ...given };
   const ownName = (self: unknown): string =>
-    `${member.className(self)}.${member.isStatic ? "static " : ""}${String(member.name)}`;
+    `${member.declaringClass(self)?.name ?? ""}.${member.isStatic ? "static " : ""}${String(member.name)}`;
 
   const marked = keyParameters(member);
   if (marked.length > 0) {
@@ -62,7 +63,9 @@ function cache(member: Member, options: CachedOptions, given: Settings): Callabl
   const isSync = [String, Number, Boolean, Array, BigInt].some((type) => type === declared);
   if (isSync && engineOf(settings.store)?.synchronous === false) throw needsSyncStore(ownName(undefined));
 
-  const memoizer = new Memoizer({ fn: member.fn, settings, scoped: true, ownName, keepsSignature: true });
+  const { fn } = member;
+  const ownClass = member.isStatic && !mayUseThis(fn) ? () => member.declaringClass() : undefined;
+  const memoizer = new Memoizer({ fn, settings, scoped: true, ownName, ownClass, keepsSignature: true });
   register(member, options, memoizer);
   return wrap(memoizer);
 }

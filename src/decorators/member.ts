@@ -15,8 +15,8 @@ export interface Member {
   readonly isStatic: boolean;
   /** What its metadata is recorded on: the prototype or the class, or the class's standard metadata object. */
   readonly holder: object;
-  /** The name of the class that declares it. Standard decorators can find that only through a receiver. */
-  className(self: unknown): string;
+  /** The class that declares it. Standard decorators can find that only through an instance, or else a receiver. */
+  declaringClass(self?: unknown): { readonly name: string } | undefined;
 }
 
 /** Applies `replace` to whatever a decorator was called with, and returns what its caller expects. */
@@ -38,21 +38,32 @@ export function decorate(decorator: string, args: unknown[], replace: (member: M
   if (typeof fn !== "function") throw misplaced(decorator, name ?? (holder as Callable).name);
   const isStatic = typeof holder === "function";
   const kind = field === "get" ? "getter" : "method";
-  const className = (): string => (isStatic ? holder : holder.constructor).name;
+  const declaringClass = (): { name: string } => (isStatic ? holder : holder.constructor);
   // Edited in place, for decorators that call this one and ignore what it returns.
-  descriptor![field] = replaceKeepingMetadata({ fn: fn as Callable, name, kind, isStatic, holder, className });
+  descriptor![field] = replaceKeepingMetadata({ fn: fn as Callable, name, kind, isStatic, holder, declaringClass });
   return descriptor;
 }
 
 function standardMember(decorator: string, fn: unknown, context: DecoratorContext): Member {
   if (context.kind !== "method" && context.kind !== "getter") throw misplaced(decorator, context.name);
   const holder = (context.metadata as object | undefined) ?? {};
-  const className = (self: unknown): string => {
-    const classes = lineage(typeof self === "function" ? self : (self as object | undefined)?.constructor);
-    const declaring = classes.find((type) => ownMetadataObject(type) === holder) ?? classes[0];
-    return (declaring as Callable | undefined)?.name ?? "";
+  // The first call may have no receiver, and the name in persistent keys must not depend on that.
+  let firstClass: object | undefined;
+  context.addInitializer(function (this: unknown) {
+    firstClass ??= classOf(this);
+  });
+  const declaringClass = (self: unknown): Callable | undefined => {
+    const classes = lineage(firstClass ?? classOf(self));
+    return (classes.find((type) => ownMetadataObject(type) === holder) ?? classes[0]) as Callable | undefined;
   };
-  return { fn: fn as Callable, name: context.name, kind: context.kind, isStatic: context.static, holder, className };
+  return {
+    fn: fn as Callable,
+    name: context.name,
+    kind: context.kind,
+    isStatic: context.static,
+    holder,
+    declaringClass,
+  };
 }
 
 function misplaced(decorator: string, name: unknown): CacheError {
@@ -60,6 +71,11 @@ function misplaced(decorator: string, name: unknown): CacheError {
     "INVALID_ARGUMENT",
     `${decorator} goes on a method or a getter, and ${String(name)} is neither. For a function in a field, use memoize`,
   );
+}
+
+/** For a static member the receiver is the class. */
+export function classOf(self: unknown): object | undefined {
+  return typeof self === "function" ? self : (self as object | undefined)?.constructor;
 }
 
 /** `start` and its prototypes, nearest first. */

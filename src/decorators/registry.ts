@@ -2,7 +2,7 @@
 import { CacheError, mustBe } from "../base/errors.js";
 import { memoizerOf } from "../memoize/wrapper.js";
 import type { Memoizer } from "../memoize/memoizer.js";
-import { lineage, ownMetadataObject, type Member } from "./member.js";
+import { classOf, lineage, ownMetadataObject, type Member } from "./member.js";
 import type { CachedOptions } from "./types.js";
 
 const CACHED_MEMBERS = "memostash:cached";
@@ -35,10 +35,19 @@ function registeredOn(holder: object | undefined): Registration[] {
 }
 
 /** Those of `type` and its superclasses, nearest first. */
+function holdersOf(type: object | undefined): (object | undefined)[] {
+  return lineage(type).flatMap((link) => [(link as { prototype?: object }).prototype, link, ownMetadataObject(link)]);
+}
+
 function registrationsOf(type: object | undefined): Registration[] {
-  return lineage(type).flatMap((link) =>
-    [(link as { prototype?: object }).prototype, link, ownMetadataObject(link)].flatMap(registeredOn),
-  );
+  return holdersOf(type).flatMap(registeredOn);
+}
+
+/** Whether `memoizer` belongs to a subclass of the class that declares `member`, in the lineage of `self`. */
+export function isDeclaredBelow(member: Member, memoizer: Memoizer, self: unknown): boolean {
+  const holders = holdersOf(classOf(self));
+  const below = holders.slice(0, Math.max(0, holders.indexOf(member.holder)));
+  return below.flatMap(registeredOn).some((registration) => registration.memoizer === memoizer);
 }
 
 /** The cached methods and getters of a class, inherited ones included, each with its options. */
@@ -53,7 +62,7 @@ export function memoizersOf(self: unknown, name: unknown): [Memoizer, ...Memoize
   if (Object(self) !== self)
     throw mustBe("The instance", "an object, or a class for a static method", self, "INVALID_ARGUMENT");
   const isStatic = typeof self === "function";
-  const type = isStatic ? self : (self as object).constructor;
+  const type = classOf(self) as { name: string } | undefined;
   const members = registrationsOf(type).filter(({ metadata }) => metadata.static === isStatic);
   const [nearest, ...inherited] = members
     .filter(({ metadata }) => metadata.name === name)

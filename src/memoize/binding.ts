@@ -115,6 +115,8 @@ export interface Subject {
   readonly scoped: boolean;
   /** A method learns the name of its class only from its first receiver. */
   readonly ownName: string | ((self: unknown) => string);
+  /** For a static method that does not use `this`: its class, which counts as the receiver of a call without one. */
+  readonly ownClass?: (() => unknown) | undefined;
   /** A decorator cannot turn a sync method into an async one, as `memoize` does over an AsyncStore. */
   readonly keepsSignature: boolean;
 }
@@ -152,6 +154,8 @@ export class Bindings {
 
   of(self: unknown): Binding {
     if (this.fixed !== undefined) return this.fixed;
+    const { ownClass } = this.subject;
+    if (ownClass !== undefined && typeof self !== "function") self = ownClass();
     const home = this.home ?? this.homeFor(self);
     const latest = home.latest.get(self as object);
     if (latest !== undefined && home.scopes.byIdentity) return latest;

@@ -4,9 +4,11 @@ import { isObject, kindOf } from "../base/kinds.js";
 /** Settings and headers are smaller than this. What is larger is a table of data, too costly to read at each call. */
 const MOST_FIELDS = 100;
 
+const HOLDERS_OF_TEXT = ["URL", "URLSearchParams", "Headers"];
+
 /**
- * The text in a plain object, a URL or Headers, at any depth, spelled out with where it is. `undefined` if the object
- * is too large. Arrays, maps and sets are passed over, since they are so often logs of what an instance has done.
+ * The text in a plain object or one of the holders above, at any depth, spelled out with where it is. `undefined` if
+ * the object is too large. Arrays, maps and sets are passed over, since they are so often logs of what an instance did.
  */
 export function nestedText(value: unknown): string | undefined {
   const found: string[] = [];
@@ -16,7 +18,7 @@ export function nestedText(value: unknown): string | undefined {
     if (!isObject(item)) continue;
     const kind = kindOf(item);
     if (kind.custom) continue;
-    if (kind.base === "URL" || kind.base === "Headers") found.push(JSON.stringify([place, contentOf(item, kind)]));
+    if (HOLDERS_OF_TEXT.includes(kind.base)) found.push(JSON.stringify([place, contentOf(item, kind)]));
     if (kind.base !== "Object") continue;
     for (const name of Object.keys(item)) {
       // A getter is not run.

@@ -171,6 +171,74 @@ export default function () {
     expect([has(mine, 1), has(mine, 2), has(yours, 1)]).to.deep.equal([false, true, true]);
   });
 
+  it("drops it whatever number of parameters the method appears to have", () => {
+    let text = "old";
+    class Notes {
+      @Cached rest(...ids: number[]) {
+        return ids + text;
+      }
+      @Cached optional(id: number, _signal?: AbortSignal) {
+        return id + text;
+      }
+      @CacheEvict({ method: "rest" })
+      @CacheEvict({ method: "optional" })
+      update(_id: number, newText: string) {
+        text = newText;
+      }
+    }
+    const notes = new Notes();
+    const read = () => [notes.rest(1), notes.optional(1), notes.optional(2)];
+    read();
+    notes.update(1, "new");
+    expect(read()).to.deep.equal(["1new", "1new", "2old"]);
+  });
+
+  it("passes over arguments that make no key, unless args gave them", () => {
+    const store = newDisk();
+    let text = "old";
+    class Notes {
+      @Cached({ store }) get(id: number) {
+        return id + text;
+      }
+      @CacheEvict({ method: "get" }) edit(_id: number, change: () => string) {
+        text = change();
+      }
+      @CacheEvict({ method: "get", args: (change: () => string) => [change] }) mistaken(change: () => string) {
+        text = change();
+      }
+    }
+    const notes = new Notes();
+    notes.get(1);
+    notes.edit(1, () => "new");
+    expect(notes.get(1)).to.equal("1new");
+    expect(() => notes.mistaken(() => "lost")).to.throw("args[0] is a function");
+    expect(text).to.equal("new");
+  });
+
+  it("puts into the method that the writer's class knows, and not into an override", () => {
+    class Staff {
+      @Cached get(): object {
+        return { name: "old", salary: 1 };
+      }
+      @CachePut({ method: "get" }) save() {
+        return { name: "new", salary: 2 };
+      }
+    }
+    class PublicStaff extends Staff {
+      @Cached override get() {
+        return { name: (super.get() as { name: string }).name };
+      }
+      @CachePut({ method: "get" }) rename() {
+        return { name: "newer" };
+      }
+    }
+    const staff = new PublicStaff();
+    staff.get();
+    staff.save();
+    expect(staff.get()).to.deep.equal({ name: "new" });
+    expect(staff.rename()).to.equal(staff.get());
+  });
+
   it("works stacked above or below @Cached, each other and a foreign decorator", async () => {
     const wrapped = (...site) => {
       const inner = site[2]?.value ?? site[0];

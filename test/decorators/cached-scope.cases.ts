@@ -45,6 +45,18 @@ export default function () {
         expect([await Base.table(), await Derived.table()]).to.eql([Base.name, "Derived"]);
       });
 
+      it("takes a static method that is passed around for one called on its class", async () => {
+        class Users {
+          @Cached({ store: make() }) static async count() {
+            return ++runs;
+          }
+        }
+        const { count } = Users;
+        expect([await count(), await Users.count(), await { count }.count()]).to.eql([1, 1, 1]);
+        await cacheOf(Users, "count").async.invalidate();
+        expect(await count()).to.equal(2);
+      });
+
       it("evaluates a scope function at each call", async () => {
         const store = make();
         class Session {
@@ -142,7 +154,56 @@ export default function () {
       bob.session = { user: "bob" };
       expect([alice.me(), bob.me()]).to.eql([4, 5]);
       bob.session = undefined;
-      expect(bob.me()).to.equal(3);
+      expect(bob.me()).to.equal(6);
+    });
+
+    it("follows the text in URLSearchParams", () => {
+      class Client {
+        query = new URLSearchParams({ key: "alice" });
+        @Cached({ store: newDiskStore() }) me() {
+          return this.query.get("key");
+        }
+      }
+      const client = new Client();
+      client.me();
+      client.query.set("key", "bob");
+      expect(client.me()).to.equal("bob");
+    });
+
+    it("counts a field that is set after the first cached call, as it is when first seen", () => {
+      const store = newDiskStore();
+      class Service {
+        constructor() {
+          this.settings();
+        }
+        @Cached({ store }) settings() {}
+      }
+      class Account extends Service {
+        calls = 0;
+        constructor(readonly userId: number) {
+          super();
+        }
+        @Cached({ store }) inbox() {
+          this.calls++;
+          return `${this.userId}.${++runs}`;
+        }
+      }
+      const first = new Account(1);
+      const accounts = [first, new Account(2), first, new Account(1)];
+      expect(accounts.map((account) => account.inbox())).to.eql(["1.1", "2.2", "1.1", "1.1"]);
+    });
+
+    it("names a method after its class, even if the first call has no receiver", () => {
+      const store = newDiskStore();
+      class Units {
+        @Cached({ store }) metres() {}
+        @Cached({ store }) static feet() {}
+      }
+      for (const method of [new Units().metres, Units.feet]) method();
+      expect(store.keys().map((key) => key.split(":")[0])).to.have.members([
+        `${Units.name}.metres`,
+        `${Units.name}.static feet`,
+      ]);
     });
 
     it("follows the text in static fields", () => {

@@ -1,0 +1,97 @@
+// What a method that changes data does to the results of a cached one.
+import { mustBe } from "../base/errors.js";
+import { samePath } from "../base/path.js";
+import { after, attempt, ignore, type MaybePromise } from "../base/task.js";
+import { newCall, type Call } from "../memoize/call.js";
+import type { Memoizer } from "../memoize/memoizer.js";
+import type { Callable } from "../memoize/settings.js";
+import { isSingleUse } from "../memoize/single-use.js";
+import type { Member } from "./member.js";
+import { isDeclaredBelow, memoizersOf } from "./registry.js";
+
+/** What to do once the method has succeeded. It is prepared beforehand, so that a mistake shows before any damage. */
+interface Effect {
+  readonly synchronous: boolean;
+  apply(result: unknown, blocking: boolean): MaybePromise<unknown>;
+}
+
+export type Prepare = (self: unknown, args: unknown[], writer: Member) => Effect;
+
+/** The call of a cached method whose result is concerned. */
+interface Target extends Call {
+  readonly memoizer: Memoizer;
+}
+
+/** Each shorter list costs a removal, and a variadic method may get thousands of arguments. */
+const LONGEST_SHORTENED = 8;
+
+export function onMethod(method: string | symbol, mapArgs: Callable | undefined, puts: boolean): Prepare {
+  return (self, given, writer) => {
+    const memoizers = memoizersOf(self, method);
+    const args = mapArgs ? mapArgs(...given) : given;
+    if (!Array.isArray(args)) throw mustBe("The result of args", `an array of arguments for ${String(method)}`, args);
+    // `update(id, changes)` means `get(id)`. A method's length cannot tell: wrappers and optional parameters falsify it.
+    const shortened = mapArgs ? [] : args.slice(0, LONGEST_SHORTENED + 1).map((_, length) => args.slice(0, length));
+    const findTargets = (): Target[] =>
+      memoizers.flatMap((memoizer) => targetsOf(memoizer, self, [args, ...shortened]));
+    const asCalled = findTargets();
+    // The writer answers for the method that its own class knows. An override may make something else of that result.
+    const meant = puts && (memoizers.find((memoizer) => !isDeclaredBelow(writer, memoizer, self)) ?? memoizers.at(-1));
+    return {
+      synchronous: asCalled.every(({ binding }) => binding.synchronous),
+      apply(result, blocking) {
+        // If the method has edited the arguments or the receiver, either key may be meant: both go, and nothing is put.
+        const moved = (attempt(findTargets, ignore) as Target[] | undefined)?.filter(
+          (target) => !asCalled.some((other) => isSame(target, other)),
+        );
+        // A method that returns nothing has not said what the new result is.
+        const receives = (target: Target): boolean =>
+          target.memoizer === meant && target.args === args && result !== undefined && moved?.length === 0;
+        // Superclasses first, or the nearest could refill itself from what one of them still holds.
+        return [...asCalled, ...(moved ?? [])].reduceRight<MaybePromise<unknown>>(
+          (done, target) => after(done, () => replace(target, blocking, receives(target) && { result })),
+          undefined,
+        );
+      },
+    };
+  };
+}
+
+/** One for each distinct key. A list that has no key has no result either, but it is a mistake if none has. */
+function targetsOf(memoizer: Memoizer, self: unknown, lists: unknown[][]): Target[] {
+  const binding = memoizer.bindings.of(self);
+  const targets: Target[] = [];
+  const failures: unknown[] = [];
+  for (const list of lists) {
+    try {
+      // The key may be the very list that it is made from, and `args` may have returned one of the caller's.
+      const target = { ...newCall(binding, binding.keyOf([...list]), self, list), memoizer };
+      if (!targets.some((other) => isSame(target, other))) targets.push(target);
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  if (targets.length === 0) throw failures[0];
+  return targets;
+}
+
+function isSame({ binding, key }: Call, other: Call): boolean {
+  return (
+    binding.home === other.binding.home && samePath(binding.scope, other.binding.scope) && samePath(key, other.key)
+  );
+}
+
+/** Leaves `target` with the new result or with none. */
+function replace(target: Target, blocking: boolean, replacement: { result: unknown } | false): MaybePromise<unknown> {
+  const { binding, memoizer } = target;
+  const { results } = memoizer;
+  const entries = blocking ? binding.entries : binding.nonBlocking;
+  const promises = memoizer.hasPromised || !binding.synchronous;
+  // Whether a hit must return a promise is not to be guessed from a method that did, before this one has answered.
+  const knowsHow = promises || blocking || binding.reporter.loads + binding.reporter.hits > 0;
+  const entry =
+    replacement && knowsHow && !isSingleUse(replacement.result)
+      ? results.entryFor(target, replacement.result, promises, Date.now())
+      : undefined;
+  return after(entry && results.keep(target, entries, entry), (kept) => kept || results.remove(target, entries));
+}
