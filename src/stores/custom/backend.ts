@@ -87,7 +87,7 @@ export class GuardedBackend {
   }
 
   keys(): MaybePromise<string[]> {
-    if (!this.canList) throw unsupported("list its keys");
+    if (!this.canList) throw unsupported("list its keys", "keys");
     return after(
       this.call("keys", () => this.backend.keys!()) as MaybePromise<Iterable<string> | AsyncIterable<string>>,
       (keys) => (Symbol.asyncIterator in keys ? this.drain(keys[Symbol.asyncIterator]()) : [...keys]),
@@ -95,7 +95,7 @@ export class GuardedBackend {
   }
 
   clear(): MaybePromise<unknown> {
-    if (!this.backend.clear) throw unsupported("be emptied");
+    if (!this.backend.clear) throw unsupported("be emptied", "keys or clear");
     return this.call("clear", () => this.backend.clear!());
   }
 
@@ -155,9 +155,9 @@ export class GuardedBackend {
   }
 }
 
-function unsupported(ability: string): CacheError {
+function unsupported(ability: string, methods: string): CacheError {
   return new CacheError(
     "UNSUPPORTED",
-    `This store's backend cannot ${ability}. Invalidate by key or by tag, or use a backend that can iterate`,
+    `This store's backend cannot ${ability}. Invalidate by key or by tag, or use a backend that has ${methods}`,
   );
 }

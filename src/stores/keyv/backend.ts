@@ -11,6 +11,11 @@ export interface KeyvLike {
   off(event: "error", listener: (error: unknown) => void): unknown;
 }
 
+interface Adapter {
+  readonly namespace?: string;
+  iterator?(namespace: string | undefined): AsyncIterable<unknown>;
+}
+
 /**
  * Keyv turns its adapter's failures into events and carries on, so a removal that failed would look done.
  * @internal
@@ -43,7 +48,9 @@ export class KeyvBackend implements AsyncStoreBackend {
   }
 
   private async *iterate(): AsyncIterable<string> {
-    const pairs = this.keyv.iterator!()[Symbol.asyncIterator]();
+    // Keyv's own iterator deletes expired rows on its way, which makes an adapter that pages by offset skip live ones.
+    const adapter = (this.keyv as { store?: Adapter }).store;
+    const pairs = (adapter?.iterator?.(adapter.namespace) ?? this.keyv.iterator!())[Symbol.asyncIterator]();
     const next = async (): Promise<unknown> => (await pairs.next()).value;
     for (let pair = await this.checked(next); pair; pair = await this.checked(next)) {
       // Keyv 5 cuts a key at its first colon: too little if the namespace has one, and all of it without a namespace.

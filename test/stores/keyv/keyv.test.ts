@@ -49,6 +49,23 @@ describe("keyvStore", () => {
     });
   }
 
+  it("clears every live entry among expired ones where the adapter pages by offset, as that of SQLite does", async () => {
+    const clock = sinon.useFakeTimers({ now: Date.now(), toFake: ["Date"] });
+    const rows = new Map();
+    const adapter = {
+      ...Object.fromEntries(["get", "set", "delete", "clear"].map((name) => [name, rows[name].bind(rows)])),
+      opts: { dialect: "sqlite" },
+      async *iterator() {
+        for (let offset = 0; offset < rows.size; offset += 10) yield* [...rows].slice(offset, offset + 10);
+      },
+    };
+    const store = keyvStore(new Keyv({ store: adapter }));
+    for (let n = 0; n < 40; n++) await store.set(`k${n}`, n, { maxAge: n % 2 ? "1s" : "1h" });
+    clock.tick(2000);
+    await store.reset();
+    expect(rows.size).to.equal(0);
+  });
+
   it("does not take a reset for done when Keyv loses the keys", async () => {
     const keyv = new Keyv();
     keyv.namespace = undefined;
