@@ -15,6 +15,11 @@ const PROBE_INTERVAL = 1000;
  * that long to send the command and read the answer.
  */
 const LAST_STRETCH = 0.2;
+/**
+ * A burst of calls queues up in the client. While the commands ahead are being answered, Redis is not silent, and the
+ * last stretch is repeated. Only so many times, since the queue before an overloaded server may grow without end.
+ */
+const MOST_STRETCHES = 40;
 
 const PROBE = "return 1";
 
@@ -22,6 +27,9 @@ export class Link {
   /** Present while the breaker is open. */
   private outage: CacheError | undefined = undefined;
   private nextProbe: Timer = undefined;
+  private sent = 0;
+  /** The number of the command that was answered last. */
+  private answered = 0;
 
   constructor(
     readonly client: Client,
@@ -62,13 +70,16 @@ export class Link {
     if (this.outage) return Promise.reject(this.outage);
     return new Promise((resolve, reject) => {
       let late = false;
-      const giveUp = (): void => {
-        late = true;
-        reject(this.openBreaker(key));
+      const number = ++this.sent;
+      const stretch = (count: number): void => {
+        const before = this.answered;
+        timer = startTimer(this.timeout * LAST_STRETCH, () => {
+          if (this.answered !== before && this.answered < number && count < MOST_STRETCHES) return stretch(count + 1);
+          late = true;
+          reject(this.openBreaker(key));
+        });
       };
-      let timer = startTimer(this.timeout * (1 - LAST_STRETCH), () => {
-        timer = startTimer(this.timeout * LAST_STRETCH, giveUp);
-      });
+      let timer = startTimer(this.timeout * (1 - LAST_STRETCH), () => stretch(1));
       const fail = (cause: unknown): void => {
         clearTimeout(timer);
         reject(redisFailure(cause));
@@ -76,6 +87,7 @@ export class Link {
       try {
         command().then((reply) => {
           clearTimeout(timer);
+          this.answered = number;
           if (!late) resolve(reply);
           else if (undo) promised(() => undo(reply)).catch(ignore);
         }, fail);

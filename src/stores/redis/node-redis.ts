@@ -1,9 +1,10 @@
+import { CacheError } from "../../base/errors.js";
 import { attempt, ignore } from "../../base/task.js";
 import type { Argument, Client, Server, Subscriber } from "./client.js";
 
 interface Connection {
   readonly isOpen: boolean;
-  readonly options?: { readonly keyPrefix?: Argument; readonly socket?: object };
+  readonly options?: { readonly keyPrefix?: Argument; readonly socket?: object; readonly legacyMode?: boolean };
   sendCommand(args: Argument[], options: object): Promise<unknown>;
   duplicate(overrides: object): Connection;
   on(event: "error", listener: (error: unknown) => void): unknown;
@@ -42,6 +43,12 @@ export function fromNodeRedis(candidate: object): Client | undefined {
   }
   if (!("unref" in candidate)) return undefined;
   const connection = candidate as unknown as Connection;
+  if (connection.options?.legacyMode) {
+    throw new CacheError(
+      "INVALID_OPTION",
+      "client has legacyMode, and so returns no promises; make another without it",
+    );
+  }
   return {
     ...commands(connection.options?.keyPrefix, (args) => connection.sendCommand(args, AS_BUFFERS)),
     isCluster: false,

@@ -25,6 +25,8 @@ describe("the options of redisStore", () => {
       refuses(options, /client must be from createClient/);
     }
     refuses({ client: Promise.resolve(client) }, /got an instance of Promise/);
+    const legacy = { sendCommand() {}, duplicate() {}, unref() {}, isOpen: true, options: { legacyMode: true } };
+    refuses({ client: legacy }, /legacyMode/);
     refuses(client, /write redisStore\({ client }\)/);
   });
 
