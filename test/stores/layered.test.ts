@@ -313,6 +313,14 @@ describe("layeredStore", () => {
         expect(store.exists("a")).to.equal(false);
       });
 
+      it("replaces a function's result only if the older one is gone from every layer", async () => {
+        const { cache } = memoize(() => "old", store, { name: "replaced" });
+        failing.fail("set");
+        expect(cache.set([], "new")).to.equal(true);
+        failing.fail();
+        expect(await codeOf(() => cache.set([], "newer"))).to.equal("STORE_FAILED");
+      });
+
       it("drops the older value from a layer that could not take the new one", () => {
         failing.fail("set");
         expect(store.set("a", "new")).to.equal(true);

@@ -135,6 +135,7 @@ export class LayeredDriver implements Driver {
     const outrun = (): boolean => purpose !== "set" && !(watch!.allows(entry.tags) && parts.every(allowsEntry));
     const allowsEntry = (part: Watch): boolean => part.allows(entry.tags);
     const failures: unknown[] = [];
+    const failedDrops: unknown[] = [];
     let kept = false;
     try {
       for (let i = layers.length - 1; i >= 0 && !outrun(); i--) {
@@ -150,26 +151,36 @@ export class LayeredDriver implements Driver {
         if (written) {
           kept = true;
           outdated.delete({ key });
-        } else if (!outrun()) yield* this.dropOlder(layers[i]!, key, part, purpose === "set");
+        } else if (!outrun()) failedDrops.push(...(yield* this.dropOlder(layers[i]!, key, part, purpose === "set")));
       }
     } finally {
       if (purpose !== "load") parts.forEach((part, i) => layers[i]!.engine.unwatch(part));
     }
     if (failures.length === layers.length) throw failures.pop();
+    // Replacing a function's result is an invalidation, and other processes may still read the old one in that layer.
+    if (purpose === "set" && entry.stamp && failedDrops.length > 0) throw failedDrops[0];
     for (const error of failures) this.state.reporter.recovered(error, key);
     return kept;
   }
 
-  /** `layer` did not take the new value, so its older one must not come back. */
-  private *dropOlder({ engine, outdated }: Layer, key: string, part: Watch | undefined, replaced: boolean): Task<void> {
+  /** `layer` did not take the new value, so its older one must not come back. Gives the failure, if any. */
+  private *dropOlder(
+    { engine, outdated }: Layer,
+    key: string,
+    part: Watch | undefined,
+    replaced: boolean,
+  ): Task<unknown[]> {
     try {
       yield* wait(engine.remove(key));
-    } catch {
+      return [];
+    } catch (error) {
       // Reported by the layer. A load's result outdates nothing: an older one is still right for as long as it lives.
       if (replaced) outdated.add({ key });
+      return [error];
+    } finally {
+      // The removal was ours, and is no reason to stop at the layers above.
+      part?.rearm();
     }
-    // The removal was ours, and is no reason to stop at the layers above.
-    part?.rearm();
   }
 
   private *removeEverywhere(key: string): Task<boolean> {
