@@ -39,7 +39,11 @@ export function keepUntil(
   if (response.redirected) return undefined;
 
   const validated = conditionsFor(head).length > 0;
-  const grace = Math.max(freshness.grace("stale-while-revalidate"), freshness.grace("stale-if-error"));
+  const grace = Math.max(
+    freshness.grace("stale-while-revalidate"),
+    freshness.grace("stale-if-error"),
+    freshness.grace("stale-if-error", request),
+  );
   if (!validated && freshness.lifetime + grace === 0 && request.cache !== "force-cache") return undefined;
   const afterwards = Math.max(grace, validated ? KEPT_FOR_VALIDATION : KEPT_FOR_ASKING);
   return Date.now() + Math.max(0, freshness.remaining) + afterwards;

@@ -50,9 +50,9 @@ export class Freshness {
     return this.lifetime - this.age;
   }
 
-  /** For how long past its lifetime the origin lets it be used in this way. */
-  grace(directive: "stale-while-revalidate" | "stale-if-error"): number {
-    return this.forbidsStale ? 0 : (parseSeconds(this.directives.get(directive)) ?? 0);
+  /** For how long past its lifetime the origin, or else a request, lets it be used in this way. */
+  grace(directive: "stale-while-revalidate" | "stale-if-error", grantor: CacheRequest | Freshness = this): number {
+    return this.forbidsStale ? 0 : (parseSeconds(grantor.directives.get(directive)) ?? 0);
   }
 
   /** Whether callers who waited for it may all have it. However slowly it came, their own would be no newer. */

@@ -92,6 +92,16 @@ onEachStore("reuse", (start) => {
     expect(await text()).to.equal("bad");
   });
 
+  it("keeps a response without cache headers for a request that has stale-if-error", async () => {
+    const { text, clock } = await start((_request, response, count) =>
+      response.writeHead(count < 3 ? 200 : 503).end(String(count)),
+    );
+    const init = { headers: { "cache-control": "stale-if-error=10" } };
+    expect([await text(init), await text(init), await text(init), await text()]).to.eql(["1", "2", "2", "4"]);
+    clock.tick(11_000);
+    expect(await text(init)).to.equal("5");
+  });
+
   it("keeps a response for each variant", async () => {
     const { text } = await start(counting({ ...FRESH, vary: "Accept-Language" }));
     const bodies = [];
