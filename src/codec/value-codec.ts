@@ -8,12 +8,12 @@ import { Raising } from "./raise.js";
 /** The options of a store that turns values into bytes. */
 export interface CodecOptions {
   /** Instances of these come back as instances. They are known by name, and their constructors are not run. */
-  classes?: readonly (abstract new (...args: never[]) => unknown)[];
+  classes?: readonly (abstract new (...args: never[]) => unknown)[] | undefined;
   /**
    * For what cannot come back as it went in: instances of unlisted classes, functions and handles. `"refuse"` (the
    * default) makes `set` throw. `"warn"` and `"allow"` store it as plain data, with or without a warning.
    */
-  refObjects?: "refuse" | "warn" | "allow";
+  refObjects?: "refuse" | "warn" | "allow" | undefined;
 }
 
 /** @internal */

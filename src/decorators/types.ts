@@ -15,7 +15,7 @@ export interface CachedOptions<
    * Where results are kept: a store, or a function that takes one from the instance at each call.
    * Default: bounded memory, which is freed with each instance.
    */
-  store?: StoreSource<Self, Held>;
+  store?: StoreSource<Self, Held> | undefined;
 }
 
 /** Goes on a method or a getter that returns a `Returned`, under standard decorators or `experimentalDecorators`. */

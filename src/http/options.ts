@@ -9,26 +9,26 @@ import { memoryStore } from "../stores/memory/index.js";
 
 export interface CachedFetchOptions {
   /** Where responses are kept. Default: a `memoryStore()` of its own. */
-  store?: AnyStore;
+  store?: AnyStore | undefined;
   /**
    * What makes the requests. The cache cannot see credentials that this function adds, and does not store what it
    * reaches through a redirect. Default: the global `fetch`, as it is when `cachedFetch` is called.
    */
-  fetch?: typeof fetch;
+  fetch?: typeof fetch | undefined;
   /**
    * The lifetime of a successful response whose headers neither give one nor forbid reuse: a string such as `"5m"`,
    * or milliseconds. Default: a tenth of the time since its `Last-Modified`, up to a day, and none without that header.
    */
-  maxAge?: Duration;
+  maxAge?: Duration | undefined;
   /** Applies the rules of a shared cache, such as `private` and `s-maxage`. Default: false. */
-  shared?: boolean;
+  shared?: boolean | undefined;
   /**
    * Says whose request this is. Requests share responses only if it returns the same string, which is stored as a
    * digest. Default: the values of `Authorization`, `Cookie`, and other headers whose names suggest a credential.
    */
-  partition?: (request: Request) => string | Promise<string>;
+  partition?: ((request: Request) => string | Promise<string>) | undefined;
   /** The largest body that is stored, once decompressed: bytes, or a string such as `"1MB"`. Default: 16 MiB. */
-  maxBodySize?: Size;
+  maxBodySize?: Size | undefined;
 }
 
 export interface Settings {

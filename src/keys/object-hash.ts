@@ -6,29 +6,29 @@ import { SOURCE, userSourceOf } from "./source.js";
 /** The options of the object-hash package. */
 export interface ObjectHashOptions {
   /** Any hash that `node:crypto` has. Default: `"sha1"`. */
-  algorithm?: string;
+  algorithm?: string | undefined;
   /** Default: `"hex"`. */
-  encoding?: "hex" | "base64" | "binary";
+  encoding?: "hex" | "base64" | "binary" | undefined;
   /** Return true for the property names to leave out. */
-  excludeKeys?: (name: string) => boolean;
+  excludeKeys?: ((name: string) => boolean) | undefined;
   /** Hashes property names only. Default: false. */
-  excludeValues?: boolean;
+  excludeValues?: boolean | undefined;
   /** Passes over objects of unknown types instead of throwing. Default: false. */
-  ignoreUnknown?: boolean;
+  ignoreUnknown?: boolean | undefined;
   /** Maps each value before it is hashed. */
   replacer?(value: unknown): unknown;
   /** Default: true. */
-  respectFunctionNames?: boolean;
+  respectFunctionNames?: boolean | undefined;
   /** Default: true. */
-  respectFunctionProperties?: boolean;
+  respectFunctionProperties?: boolean | undefined;
   /** Whether prototypes count. Default: true. */
-  respectType?: boolean;
+  respectType?: boolean | undefined;
   /** Ignores the order within arrays, but never that of the arguments. Default: false. */
-  unorderedArrays?: boolean;
+  unorderedArrays?: boolean | undefined;
   /** Default: true. */
-  unorderedObjects?: boolean;
+  unorderedObjects?: boolean | undefined;
   /** Ignores the order within sets and maps. Default: true. */
-  unorderedSets?: boolean;
+  unorderedSets?: boolean | undefined;
 }
 
 const CHECKS = {

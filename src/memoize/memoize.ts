@@ -29,7 +29,7 @@ export function memoize<Fn extends AnyFunction, Held extends StoreOrMap = Store>
   fn: Fn,
   options?: OptionsFor<Fn> & {
     /** Where results are kept. Default: bounded memory, which is freed with the function. */
-    store?: Held;
+    store?: Held | undefined;
   },
 ): MemoizedOver<Fn, Held>;
 export function memoize(fn: unknown, storeOrOptions?: unknown, options?: unknown): unknown {

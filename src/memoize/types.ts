@@ -50,51 +50,54 @@ export type ReturnedBy<Fn> = Overloads<Fn>[number][1];
 /** What `Fn` returns, or resolves to. */
 export type ResultOf<Fn> = Awaited<ReturnedBy<Fn>>;
 
+/** The same, in a form that also takes a `T` where a generic function returns `Promise<T>`. */
+type Settable<Fn> = ResultOf<Fn> | (ReturnedBy<Fn> extends Promise<infer Result> ? Result : never);
+
 /** How a function with these arguments and this result is cached. */
 export interface MemoizeOptions<Args extends readonly unknown[] = unknown[], Result = unknown, Self = unknown> {
   /**
    * How long a result stays fresh, from when it arrived. Lowering a fixed one affects entries already stored.
    * Default: `Infinity`.
    */
-  maxAge?: Duration | ((result: Result, ...args: Args) => Duration);
+  maxAge?: Duration | ((result: Result, ...args: Args) => Duration) | undefined;
   /** Returns what to key on in place of the arguments. Default: every argument counts. */
-  key?: (...args: Args) => unknown;
+  key?: ((...args: Args) => unknown) | undefined;
   /** Replaces the hashing: calls that give the same string share an entry. With `key`, it gets `[key(...args)]`. */
-  hash?: (args: Args) => string;
+  hash?: ((args: Args) => string) | undefined;
   /**
    * Identifies the function across restarts and edits. Functions with one name and version share their entries.
    * Default: in memory each function is its own, and in a persistent store it is known by its own name and source.
    */
-  name?: string;
+  name?: string | undefined;
   /** Results of another version are not served. In a persistent store the default is a fingerprint of the source. */
-  version?: string | number;
+  version?: string | number | undefined;
   /** Whether to keep this result. Default: every result, and no error. */
-  cacheIf?: (result: Result, ...args: Args) => boolean | null | undefined;
+  cacheIf?: ((result: Result, ...args: Args) => boolean | null | undefined) | undefined;
   /** Names by which `store.invalidateTags` finds a result. Default: none. */
-  tags?: readonly string[] | ((result: Result, ...args: Args) => readonly string[]);
+  tags?: readonly string[] | ((result: Result, ...args: Args) => readonly string[]) | undefined;
   /** For this long after `maxAge`, answers at once with the old result and refreshes it in the background. Default: 0. */
-  staleWhileRevalidate?: Duration;
+  staleWhileRevalidate?: Duration | undefined;
   /** For this long after `maxAge`, answers with the old result if the load fails or times out. Default: 0. */
-  staleIfError?: Duration;
+  staleIfError?: Duration | undefined;
   /** The longest that a caller waits for a promise. The load goes on, and may fill the cache. Default: `Infinity`. */
-  timeout?: Duration;
+  timeout?: Duration | undefined;
   /** Says that the function returns a promise, if it has no `async` keyword to show it. Default: false. */
-  async?: boolean;
+  async?: boolean | undefined;
   /**
    * On disk and Redis, one process loads and the others wait for it. Default: true for a function known to be async.
    * A sync function must ask for it, since its wait blocks the thread.
    */
-  lock?: boolean;
+  lock?: boolean | undefined;
   /** How long to wait for another process before loading anyway. Default: `"30s"`. */
-  lockTimeout?: Duration;
+  lockTimeout?: Duration | undefined;
   /**
    * Who shares the results of a method, or of a function that uses `this`: each instance has its own (`"instance"`,
    * the default), all of a class share theirs (`"class"`), or those for which a function gives equal values. That
    * function is evaluated at each call.
    */
-  scope?: "instance" | "class" | ((self: Self) => unknown);
+  scope?: "instance" | "class" | ((self: Self) => unknown) | undefined;
   /** Hears of each hit, miss, load and failure. With it, failures of the cache are not printed as warnings. */
-  onEvent?: (event: CacheEvent) => unknown;
+  onEvent?: ((event: CacheEvent) => unknown) | undefined;
 }
 
 /** A stored result, as `inspect` shows it. */
@@ -136,7 +139,7 @@ export interface CacheControls<Fn extends AnyFunction, Held = AnyStore> {
   /** Runs the function and stores its result. The old one stays until then, and if the run fails. */
   refresh(...args: ArgumentsOf<Fn>): ReturnedBy<Fn>;
   /** Stores `value` as the result for `args`. Returns whether it was kept. */
-  set(args: Readonly<ArgumentsOf<Fn>>, value: ResultOf<Fn>): boolean;
+  set(args: Readonly<ArgumentsOf<Fn>>, value: Settable<Fn>): boolean;
   /** The stored result, fresh or stale. Does not count as a use. */
   inspect(...args: ArgumentsOf<Fn>): Inspection<ResultOf<Fn>> | undefined;
   /** The key, as the store and its events have it. */
@@ -152,7 +155,7 @@ export interface AsyncCacheControls<Fn extends AnyFunction, Held = AnyStore> {
   has(...args: ArgumentsOf<Fn>): Promise<boolean>;
   invalidate(...args: ArgumentsOf<Fn>): Promise<boolean>;
   refresh(...args: ArgumentsOf<Fn>): Promise<ResultOf<Fn>>;
-  set(args: Readonly<ArgumentsOf<Fn>>, value: ResultOf<Fn>): Promise<boolean>;
+  set(args: Readonly<ArgumentsOf<Fn>>, value: Settable<Fn>): Promise<boolean>;
   inspect(...args: ArgumentsOf<Fn>): Promise<Inspection<ResultOf<Fn>> | undefined>;
   key(...args: ArgumentsOf<Fn>): Promise<string>;
   clear(): Promise<void>;

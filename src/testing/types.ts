@@ -2,9 +2,9 @@ import type { AnyStore, StoreOptions } from "../stores/contract/types.js";
 
 /** What a check asks of the store under test. `maxN`, `maxSize` and `evict` come only if the store supports them. */
 export interface ContractStoreOptions extends StoreOptions<unknown> {
-  maxN?: number;
-  maxSize?: number;
-  evict?: "lru" | "fifo";
+  maxN?: number | undefined;
+  maxSize?: number | undefined;
+  evict?: "lru" | "fifo" | undefined;
 }
 
 /** Makes an empty store with these options, which shares no entries with any other. The check destroys it. */
@@ -13,22 +13,22 @@ export type StoreFactory = (options: ContractStoreOptions) => AnyStore | Promise
 /** What the store under test can do. The checks of what it cannot are left out. */
 export interface ContractOptions {
   /** It takes `maxN` and `maxSize`, and `prune` counts what it removes. Default: true. */
-  limits?: boolean;
+  limits?: boolean | undefined;
   /** It can list its entries, as `keys`, `size`, `evict` and `prune` need. Default: true. */
-  listing?: boolean;
+  listing?: boolean | undefined;
   /** It takes `evict: "lru"` and `evict: "fifo"`, and follows them exactly. Default: as `limits`. */
-  evictionOrder?: boolean;
+  evictionOrder?: boolean | undefined;
   /** It has tags. Default: true. */
-  tags?: boolean;
+  tags?: boolean | undefined;
   /** It keeps Dates, Maps, BigInts, cycles and the like. If false, values are only what JSON holds. Default: true. */
-  richValues?: boolean;
+  richValues?: boolean | undefined;
   /** True if each reader gets a copy, false if all get the very object that was stored. Default: neither is checked. */
-  copies?: boolean;
+  copies?: boolean | undefined;
   /**
    * Moves a fake clock on by so many milliseconds. It must govern `Date.now()` and the store's own expiry.
    * Default: real waits, of about a second in all.
    */
-  advanceTime?: (milliseconds: number) => unknown;
+  advanceTime?: ((milliseconds: number) => unknown) | undefined;
 }
 
 /** One test for your runner. */

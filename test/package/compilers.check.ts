@@ -17,7 +17,8 @@ for (const legacy of [false, true]) {
       write(`${dir}/usage.cts`, source);
       const decorators = { experimentalDecorators: legacy, emitDecoratorMetadata: legacy };
       // Our declarations are checked too: there is no skipLibCheck.
-      const compilerOptions = { strict: true, target: "ES2022", module: "NodeNext", types: ["node"], ...decorators };
+      const strictness = { strict: true, exactOptionalPropertyTypes: true };
+      const compilerOptions = { ...strictness, target: "ES2022", module: "NodeNext", types: ["node"], ...decorators };
       write(`${dir}/tsconfig.json`, { compilerOptions });
       return dir;
     }

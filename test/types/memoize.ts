@@ -123,3 +123,9 @@ export function worksInGenericCode<Args extends unknown[], Result, Held extends 
   memoized.cache.invalidate(...args);
   return [memoized(...args), memoize(fn, store)(...args), memoize(fn, remote)(...args)];
 }
+
+export function takesOrdinaryCode<T>(find: (id: number) => Promise<T>, found: T) {
+  memoize(find).cache.set([1], found);
+  memoize(async (): Promise<{ ok: boolean } | null> => null, { cacheIf: (result) => result?.ok });
+  memoize(find, memoryStore({ maxSize: process.env.CACHE_SIZE }), { maxAge: process.env.CACHE_AGE });
+}

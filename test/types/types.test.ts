@@ -8,7 +8,9 @@ const ts: typeof TypeScript = createRequire(import.meta.url)("typescript");
 const pathOf = (name: string) => fileURLToPath(new URL(name, import.meta.url));
 
 const { config } = ts.readConfigFile(pathOf("../../tsconfig.json"), ts.sys.readFile);
-const { options } = ts.convertCompilerOptionsFromJson(config.compilerOptions, pathOf("../.."));
+// As `tsc --init` sets it for users.
+const strictest = { ...config.compilerOptions, exactOptionalPropertyTypes: true };
+const { options } = ts.convertCompilerOptionsFromJson(strictest, pathOf("../.."));
 
 /** The message that each `// error:` comment expects, by the number of the line after it. */
 function expectedErrors(file: string) {

@@ -8,32 +8,32 @@ export interface MissOptions<Missing> {
   /** What `get` returns on a miss. Storing this very value throws. Default: `KEY_MISSING`. */
   missing?: Missing;
   /** Called on each miss of `get`, in place of `missing`. Its result is returned, and not stored. */
-  onMissing?: (key: string) => Missing;
+  onMissing?: ((key: string) => Missing) | undefined;
 }
 
 export interface SetOptions {
   /** This entry's lifetime. If the store's `maxAge` is shorter, that wins. */
-  maxAge?: Duration;
+  maxAge?: Duration | undefined;
   /** Names by which `invalidateTags` finds this entry. */
-  tags?: readonly string[];
+  tags?: readonly string[] | undefined;
 }
 
 /** The options of every store. */
 export interface StoreOptions<Missing = KeyMissing> extends MissOptions<Missing> {
   /** How long an entry lasts after it was written. Reads never extend it. Default: `Infinity`. */
-  maxAge?: Duration;
+  maxAge?: Duration | undefined;
   /** A path or a writable stream that gets one timestamped line for each operation and removal. */
-  logfile?: string | URL | { write(line: string): unknown };
+  logfile?: string | URL | { write(line: string): unknown } | undefined;
   /** Hears of each hit, miss, write, removal and failure. With it, failures are not printed as warnings. */
-  onEvent?: (event: StoreEvent) => unknown;
+  onEvent?: ((event: StoreEvent) => unknown) | undefined;
 }
 
 /** The options of a store that keeps itself within limits. */
 export interface BoundedStoreOptions<Missing = KeyMissing> extends StoreOptions<Missing> {
   /** Total bytes. Default: 512 MiB in memory, 1 GiB on disk. */
-  maxSize?: Size;
+  maxSize?: Size | undefined;
   /** Number of entries. Default: `Infinity`. */
-  maxN?: number;
+  maxN?: number | undefined;
 }
 
 /** A store's configuration, with durations in milliseconds and sizes in bytes. */

@@ -13,7 +13,7 @@ import { BackendDriver } from "./driver.js";
 
 export interface BackendStoreOptions<Missing = KeyMissing> extends StoreOptions<Missing>, CodecOptions {
   /** The longest wait for one answer of an async backend. Default: `"5s"`. */
-  commandTimeout?: Duration;
+  commandTimeout?: Duration | undefined;
 }
 
 const CHECKS = { ...CODEC_CHECKS, commandTimeout: parseDuration, maxN: refuseLimit, maxSize: refuseLimit };

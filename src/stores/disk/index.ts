@@ -22,19 +22,19 @@ import { PruneSchedule } from "./prune-schedule.js";
 
 export interface DiskStoreOptions<Missing = KeyMissing> extends BoundedStoreOptions<Missing>, CodecOptions {
   /** A path or file URL, created if need be and private to the user. Default: a new temporary directory, removed at exit. */
-  dir?: string | URL;
+  dir?: string | URL | undefined;
   /** Who leaves a full store: the least recently used (`"lru"`, the default) or the first written (`"fifo"`). */
-  evict?: "lru" | "fifo";
+  evict?: "lru" | "fifo" | undefined;
   /** `set` prunes once in so many calls, or when 5 s have passed since it last did. Default: 20. */
-  pruneRate?: number;
+  pruneRate?: number | undefined;
   /** Destroys the store when it is garbage-collected or disposed, or the process exits. Default: false. */
-  destroyOnFinalize?: boolean;
+  destroyOnFinalize?: boolean | undefined;
   /** Reads a file that `writeFn` wrote. It may be async if the store is only used through `.async` or async functions. */
   readFn?(path: string): unknown;
   /** Writes a value in your own format. The entry's file holds exactly this, so other programs can open it. */
   writeFn?(value: unknown, path: string): unknown;
   /** Of the entry files. Default: `".cache"`. */
-  extension?: string;
+  extension?: string | undefined;
 }
 
 export interface DiskStore<Missing = KeyMissing> extends Store<Missing> {

@@ -13,11 +13,11 @@ export interface MemoryStoreOptions<Missing = KeyMissing> extends BoundedStoreOp
    * Who leaves a full store: the least recently used (`"lru"`, the default), the first written (`"fifo"`), or by
    * frequency and recency together (`"tinylfu"`).
    */
-  evict?: "lru" | "fifo" | "tinylfu";
+  evict?: "lru" | "fifo" | "tinylfu" | undefined;
   /** The bytes that a value counts for in `maxSize`. Default: an estimate of the heap that the entry retains. */
   sizeOf?(value: unknown): number;
   /** Keeps a copy of each value and gives each reader its own. Default: false, which shares one object. */
-  clone?: boolean;
+  clone?: boolean | undefined;
 }
 
 const CHECKS = {

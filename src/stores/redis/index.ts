@@ -36,12 +36,12 @@ export interface RedisStoreOptions<Missing = KeyMissing> extends StoreOptions<Mi
    */
   client: NodeRedisClient | IoredisClient;
   /** Begins every key in Redis. Stores with one prefix share their entries. Default: `"memostash"`. */
-  prefix?: string;
+  prefix?: string | undefined;
   /**
    * The longest wait for an answer, as a string or in milliseconds. Once it is missed, calls go on without Redis
    * until Redis answers again. Default: `"250ms"`.
    */
-  commandTimeout?: Duration;
+  commandTimeout?: Duration | undefined;
 }
 
 const CHECKS = { ...CODEC_CHECKS, client: checkClient, prefix: someText, commandTimeout: checkTimeout };
