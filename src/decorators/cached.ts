@@ -64,7 +64,8 @@ function cache(member: Member, options: CachedOptions, given: Settings): Callabl
   if (isSync && engineOf(settings.store)?.synchronous === false) throw needsSyncStore(ownName(undefined));
 
   const { fn } = member;
-  const ownClass = member.isStatic && !mayUseThis(fn) ? () => member.declaringClass() : undefined;
+  const readsReceiver = mayUseThis(fn) || typeof settings.scope === "function" || typeof settings.store === "function";
+  const ownClass = member.isStatic && !readsReceiver ? () => member.declaringClass() : undefined;
   const memoizer = new Memoizer({ fn, settings, scoped: true, ownName, ownClass, keepsSignature: true });
   register(member, options, memoizer);
   return wrap(memoizer);

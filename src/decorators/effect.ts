@@ -1,7 +1,7 @@
 // What a method that changes data does to the results of a cached one.
 import { mustBe } from "../base/errors.js";
 import { samePath } from "../base/path.js";
-import { after, attempt, ignore, type MaybePromise } from "../base/task.js";
+import { after, attempt, ignore, run, wait, type MaybePromise, type Task } from "../base/task.js";
 import { newCall, type Call } from "../memoize/call.js";
 import type { Memoizer } from "../memoize/memoizer.js";
 import type { Callable } from "../memoize/settings.js";
@@ -32,11 +32,9 @@ export function onMethod(method: string | symbol, mapArgs: Callable | undefined,
     if (!Array.isArray(args)) throw mustBe("The result of args", `an array of arguments for ${String(method)}`, args);
     // `update(id, changes)` means `get(id)`. A method's length cannot tell: wrappers and optional parameters falsify it.
     const shortened = mapArgs ? [] : args.slice(0, LONGEST_SHORTENED + 1).map((_, length) => args.slice(0, length));
-    const findTargets = (): Target[] =>
-      memoizers.flatMap((memoizer) => targetsOf(memoizer, self, [args, ...shortened]));
+    const findTargets = (): Target[] => memoizers.flatMap((memoizer) => targetsOf(memoizer, self, args, shortened));
     const asCalled = findTargets();
-    // The writer answers for the method that its own class knows. An override may make something else of that result.
-    const meant = puts && (memoizers.find((memoizer) => !isDeclaredBelow(writer, memoizer, self)) ?? memoizers.at(-1));
+    const meant = puts && meantBy(writer, method, memoizers, self);
     return {
       synchronous: asCalled.every(({ binding }) => binding.synchronous),
       apply(result, blocking) {
@@ -48,31 +46,48 @@ export function onMethod(method: string | symbol, mapArgs: Callable | undefined,
         const receives = (target: Target): boolean =>
           target.memoizer === meant && target.args === args && result !== undefined && moved?.length === 0;
         // Superclasses first, or the nearest could refill itself from what one of them still holds.
-        return [...asCalled, ...(moved ?? [])].reduceRight<MaybePromise<unknown>>(
-          (done, target) => after(done, () => replace(target, blocking, receives(target) && { result })),
-          undefined,
-        );
+        const targets = [...asCalled, ...(moved ?? [])].reverse();
+        return run(inTurn(targets, (target) => replace(target, blocking, receives(target) && { result })));
       },
     };
   };
 }
 
-/** One for each distinct key. A list that has no key has no result either, but it is a mistake if none has. */
-function targetsOf(memoizer: Memoizer, self: unknown, lists: unknown[][]): Target[] {
+/** A writer answers for the method that its own class knows. An override may make something else of that result. */
+function meantBy(writer: Member, method: string | symbol, memoizers: Memoizer[], self: unknown): Memoizer | undefined {
+  const type = writer.declaringClass(self) as { prototype?: object } | undefined;
+  const isAbstract = !(method in ((writer.isStatic ? type : type?.prototype) ?? {}));
+  return isAbstract ? memoizers.at(-1) : memoizers.find((memoizer) => !isDeclaredBelow(writer, memoizer, self));
+}
+
+/** One for each distinct key. */
+function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened: unknown[][]): Target[] {
   const binding = memoizer.bindings.of(self);
   const targets: Target[] = [];
-  const failures: unknown[] = [];
-  for (const list of lists) {
+  for (const list of [args, ...shortened]) {
     try {
       // The key may be the very list that it is made from, and `args` may have returned one of the caller's.
       const target = { ...newCall(binding, binding.keyOf([...list]), self, list), memoizer };
       if (!targets.some((other) => isSame(target, other))) targets.push(target);
     } catch (error) {
+      // A list without a key, such as one with a callback, has no result. But in the user's own mapping it is a mistake.
+      if (list === args && (shortened.length === 0 || !binding.home.keying.standard)) throw error;
+    }
+  }
+  return targets;
+}
+
+/** Reaches every target even if one fails, since a memory layer can still drop its copy, and then throws. */
+function* inTurn(targets: Target[], act: (target: Target) => MaybePromise<unknown>): Task<void> {
+  const failures: unknown[] = [];
+  for (const target of targets) {
+    try {
+      yield* wait(act(target));
+    } catch (error) {
       failures.push(error);
     }
   }
-  if (targets.length === 0) throw failures[0];
-  return targets;
+  if (failures.length > 0) throw failures[0];
 }
 
 function isSame({ binding, key }: Call, other: Call): boolean {

@@ -42,7 +42,8 @@ export function keepUntil(
   const grace = Math.max(
     freshness.grace("stale-while-revalidate"),
     freshness.grace("stale-if-error"),
-    freshness.grace("stale-if-error", request),
+    // One error is no cover for another.
+    head.status < 400 ? freshness.grace("stale-if-error", request) : 0,
   );
   if (!validated && freshness.lifetime + grace === 0 && request.cache !== "force-cache") return undefined;
   const afterwards = Math.max(grace, validated ? KEPT_FOR_VALIDATION : KEPT_FOR_ASKING);

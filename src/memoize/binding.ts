@@ -115,7 +115,7 @@ export interface Subject {
   readonly scoped: boolean;
   /** A method learns the name of its class only from its first receiver. */
   readonly ownName: string | ((self: unknown) => string);
-  /** For a static method that does not use `this`: its class, which counts as the receiver of a call without one. */
+  /** For a static method whose receiver nothing reads: its class, which stands in for any receiver but a class. */
   readonly ownClass?: (() => unknown) | undefined;
   /** A decorator cannot turn a sync method into an async one, as `memoize` does over an AsyncStore. */
   readonly keepsSignature: boolean;

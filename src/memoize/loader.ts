@@ -8,6 +8,7 @@ import type { Entry } from "../stores/contract/entry.js";
 import type { Bindings, Subject } from "./binding.js";
 import { argumentsAsCalled, preserveArguments, type Call } from "./call.js";
 import { claim } from "./claim.js";
+import { asLevel, isNestedDeeply } from "./nesting.js";
 import type { Results } from "./results.js";
 import { SharedLoad } from "./shared-load.js";
 import { isSingleUse } from "./single-use.js";
@@ -33,11 +34,6 @@ export class Load extends SharedLoad<Outcome | undefined> {
 const WRITE_PATIENCE = 1000;
 /** Without a `timeout`, when a background refresh that hangs stops standing in the way of the next. */
 const BACKGROUND_TIMEOUT = 60_000;
-/** A recursion costs some twenty frames a level. Past this many levels it goes on from an empty stack. */
-const MOST_NESTED = 32;
-
-/** How many loads' functions are on the stack. */
-let nested = 0;
 
 export class Loader {
   constructor(
@@ -107,7 +103,7 @@ export class Loader {
       givesUp: () => background || load.abandoned || load.timedOut,
     });
     load.watch = watch;
-    if (nested >= MOST_NESTED && !stored) {
+    if (isNestedDeeply() && !stored) {
       preserveArguments(call);
       yield Promise.resolve();
     }
@@ -120,14 +116,7 @@ export class Loader {
     call.args = args;
     if (load.timedOut) void load.entries.unlock(watch);
     this.results.beforeRun(call);
-    const invoke = (): unknown => {
-      nested++;
-      try {
-        return fn.apply(call.self, hasSignal(args) ? withSignal(args, load.signal) : args);
-      } finally {
-        nested--;
-      }
-    };
+    const invoke = (): unknown => fn.apply(call.self, hasSignal(args) ? withSignal(args, load.signal) : args);
     return yield* this.conclude(call, load, Date.now(), invoke);
   }
 
@@ -140,7 +129,7 @@ export class Loader {
     let value: unknown;
     let wasPromised: boolean;
     try {
-      const result = invoke();
+      const result = asLevel(invoke);
       wasPromised = isThenable(result);
       value = yield* wait(result);
     } catch (error) {

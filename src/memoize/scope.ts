@@ -12,19 +12,17 @@ import type { Settings } from "./settings.js";
 
 type FieldName = string | symbol;
 
-/** A field that holds something other than text, as it was at the first cached call that found it so. */
-interface FrozenField {
-  readonly digest: string;
-  /** The text that was inside it. */
-  readonly text: string | undefined;
-}
-
+/** An instance as it was at its first cached call, with the fields that were set by the first call of another method. */
 interface Snapshot {
-  readonly fields: Map<FieldName, FrozenField>;
-  /** The identities of the instance's class, and of the objects and functions in those fields that are not data. */
-  services: string;
+  /** A digest of each field that held something other than text. */
+  readonly data: ReadonlyMap<FieldName, string>;
+  /** The text that was inside each of those fields. */
+  readonly text: ReadonlyMap<FieldName, string | undefined>;
+  /** The identities of its class, and of the objects and functions in it that are not data. */
+  readonly services: string;
 }
 
+/** Each instance's latest. */
 const snapshots = sharedByCopies("snapshots", () => new WeakMap<object, Snapshot>());
 
 /** Tokens that change with every login would otherwise pile up. The oldest scopes are forgotten first. */
@@ -34,6 +32,8 @@ const MOST_REMEMBERED = 10_000;
 export class Scopes {
   /** For each scope that was derived from an instance's data or class name, the services of the first such instance. */
   private readonly servicesByScope = new Map<string, string>();
+  /** Each receiver's at this function's first use. A field that the function itself sets must not move its results. */
+  private readonly ownSnapshots = new WeakMap<object, Snapshot>();
 
   constructor(
     private readonly functionName: string,
@@ -95,49 +95,50 @@ export class Scopes {
 
   /** Text such as a URL or a token is read afresh. Other data is frozen, so that a counter changes nothing. */
   private describe(self: object): unknown[] {
-    const snapshot = snapshots.get(self) ?? this.newSnapshot(self);
+    const { data, text } = this.ownSnapshots.get(self) ?? this.takeSnapshot(self);
     const description: unknown[] = ["instance", className(self)];
     for (const name of fieldNames(self)) {
       const value = fieldValue(self, name);
-      if (typeof value === "string") {
-        description.push(String(name), true, value);
-        continue;
-      }
-      // A field may be set after the first call, as when the constructor of a superclass makes that call.
-      const frozen = snapshot.fields.get(name) ?? (value !== undefined && this.freeze(self, name, value, snapshot));
-      if (!frozen) continue;
-      description.push(String(name), false, frozen.digest);
-      if (frozen.text === undefined) continue;
+      if (typeof value === "string") description.push(String(name), true, value);
+      else if (data.has(name)) description.push(String(name), false, data.get(name));
+      const atFirst = text.has(name) ? text.get(name) : "";
+      if (typeof value === "string" || atFirst === undefined) continue;
       // A login may also set `this.headers.authorization`, or replace `this.session`.
       const now = isObject(value) ? nestedText(value) : "";
-      if (now !== frozen.text) description.push(String(name), null, now);
+      if (now !== atFirst) description.push(String(name), null, now);
     }
     return description;
   }
 
-  private newSnapshot(self: object): Snapshot {
+  private takeSnapshot(self: object): Snapshot {
     const kind = typeof self === "function" ? kindOfInstances(self.prototype ?? null) : kindOf(self);
     if (kind.hidden) throw this.scopeRequired(`${className(self)} has private state, such as #private fields`);
     if (kind.base !== "Object" && kind.base !== "Array" && typeof self !== "function") {
       throw this.scopeRequired(`${className(self)} keeps its data in the ${kind.builtinName} that it extends`);
     }
-    const snapshot = { fields: new Map<FieldName, FrozenField>(), services: String(identityOf(classOf(self))) };
-    snapshots.set(self, snapshot);
-    return snapshot;
-  }
-
-  private freeze(self: object, name: FieldName, value: unknown, snapshot: Snapshot): FrozenField {
-    let { services } = snapshot;
+    const services = [identityOf(classOf(self))];
     const reading = {
       functionName: this.functionName,
       rootName: "this",
       persistent: true,
-      onService: (service: WeakKey) => void (services += `,${service === self ? 0 : identityOf(service)}`),
+      onService: (service: WeakKey) => void services.push(service === self ? 0 : identityOf(service)),
     };
-    const frozen = { digest: digestPath("", flatten([value], reading)), text: nestedText(value) };
-    snapshot.fields.set(name, frozen);
-    snapshot.services = services;
-    return frozen;
+    // The first cached call may have come before all fields were set, as from the constructor of a superclass.
+    const earlier = snapshots.get(self);
+    const data = new Map(earlier?.data);
+    const text = new Map(earlier?.text);
+    for (const name of fieldNames(self)) {
+      const value = fieldValue(self, name);
+      if (typeof value === "string" || value === undefined || data.has(name)) continue;
+      data.set(name, digestPath("", flatten([value], reading)));
+      text.set(name, nestedText(value));
+    }
+    // A service that came later was most likely made on first use, and does not set this instance apart.
+    const snapshot =
+      data.size === earlier?.data.size ? earlier : { data, text, services: earlier?.services ?? services.join() };
+    snapshots.set(self, snapshot);
+    this.ownSnapshots.set(self, snapshot);
+    return snapshot;
   }
 
   private scopeRequired(problem: string): CacheError {

@@ -3,6 +3,7 @@ import type { Path } from "../base/path.js";
 import { ignore } from "../base/task.js";
 import type { Entries } from "../stores/contract/driver.js";
 import type { Watch } from "../stores/contract/watch.js";
+import { asLevel, isNestedDeeply } from "./nesting.js";
 
 /** A load that never ends keeps its watch open. Past this many in one store, the oldest loses its right to write. */
 const MOST_OVERDUE = 1000;
@@ -58,7 +59,8 @@ export class SharedLoad<Outcome = unknown> {
   }
 
   abort(reason: unknown): void {
-    (this.controller ??= new AbortController()).abort(reason);
+    if (isNestedDeeply()) queueMicrotask(() => this.abort(reason));
+    else asLevel(() => (this.controller ??= new AbortController()).abort(reason));
   }
 
   /** It has taken too long. It may still fill the cache, but later callers start afresh. */

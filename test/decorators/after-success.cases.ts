@@ -1,5 +1,15 @@
 import { expect } from "chai";
-import { Cached, CacheEvict, cacheOf, CachePut, diskStore, memoryStore, type AnyStore } from "memostash";
+import {
+  Cached,
+  CacheEvict,
+  cacheOf,
+  CachePut,
+  createStore,
+  diskStore,
+  layeredStore,
+  memoryStore,
+  type AnyStore,
+} from "memostash";
 import { newDisk, observe, quiet, STORES, SYNC_STORES, useRig } from "../memoize/loads/rig.js";
 import { SlowStore } from "../memoize/loads/slow-store.js";
 
@@ -213,6 +223,62 @@ export default function () {
     expect(notes.get(1)).to.equal("1new");
     expect(() => notes.mistaken(() => "lost")).to.throw("args[0] is a function");
     expect(text).to.equal("new");
+  });
+
+  it("does not hide that key fails on the writer's arguments", () => {
+    class Users {
+      @Cached({ key: (user?: { profile: { id: number } }) => user?.profile.id }) get(_user?: {
+        profile: { id: number };
+      }) {}
+      @CacheEvict({ method: "get" }) touch(_id: number) {}
+    }
+    expect(() => new Users().touch(1)).to.throw(TypeError);
+  });
+
+  it("drops the copy in memory while the layer below fails", () => {
+    const remove = () => {
+      throw refused;
+    };
+    const failing = createStore({ get: () => undefined, set() {}, delete: remove }, { onEvent() {} });
+    const store = layeredStore([memoryStore(), failing], { onEvent() {} });
+    let text = "old";
+    class Notes {
+      @Cached({ store }) get(id: number) {
+        return id + text;
+      }
+      @CacheEvict({ method: "get" }) update(_id: number, newText: string) {
+        text = newText;
+      }
+    }
+    const notes = new Notes();
+    notes.get(1);
+    expect(() => notes.update(1, "new")).to.throw("refused");
+    expect(notes.get(1)).to.equal("1new");
+  });
+
+  it("puts into what implements an abstract method, and not into what overrides an uncached one", () => {
+    abstract class Base {
+      abstract title(): string;
+      body() {
+        return "loaded";
+      }
+      @CachePut({ method: "title" })
+      @CachePut({ method: "body" })
+      save() {
+        return "saved";
+      }
+    }
+    class Page extends Base {
+      @Cached title() {
+        return "loaded";
+      }
+      @Cached override body() {
+        return `<${super.body()}>`;
+      }
+    }
+    const page = new Page();
+    page.save();
+    expect([page.title(), page.body()]).to.deep.equal(["saved", "<loaded>"]);
   });
 
   it("puts into the method that the writer's class knows, and not into an override", () => {

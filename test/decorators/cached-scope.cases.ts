@@ -75,6 +75,15 @@ export default function () {
     });
   }
 
+  it("gives the scope function of a static method the receiver of the call", () => {
+    class Plans {
+      @Cached({ scope: (self: unknown) => (self as { tenant: string }).tenant }) static current() {
+        return ++runs;
+      }
+    }
+    expect(["a", "b", "a"].map((tenant) => Plans.current.call({ tenant }))).to.eql([1, 2, 1]);
+  });
+
   it("keeps equal instances apart in memory, whatever happens to their fields", () => {
     class Counter {
       label = "a";
@@ -154,7 +163,7 @@ export default function () {
       bob.session = { user: "bob" };
       expect([alice.me(), bob.me()]).to.eql([4, 5]);
       bob.session = undefined;
-      expect(bob.me()).to.equal(6);
+      expect(bob.me()).to.equal(3);
     });
 
     it("follows the text in URLSearchParams", () => {
@@ -170,7 +179,7 @@ export default function () {
       expect(client.me()).to.equal("bob");
     });
 
-    it("counts a field that is set after the first cached call, as it is when first seen", () => {
+    it("counts a field that is set after the first cached call of another method", () => {
       const store = newDiskStore();
       class Service {
         constructor() {
@@ -191,6 +200,27 @@ export default function () {
       const first = new Account(1);
       const accounts = [first, new Account(2), first, new Account(1)];
       expect(accounts.map((account) => account.inbox())).to.eql(["1.1", "2.2", "1.1", "1.1"]);
+    });
+
+    it("is not moved by what a method sets on first use", () => {
+      const store = newDiskStore();
+      class Connection {}
+      class Repository {
+        connection?: Connection;
+        connected?: boolean;
+        @Cached({ store }) get(_id: number) {
+          this.connection ??= new Connection();
+          this.connected = true;
+          return ++runs;
+        }
+        @Cached({ store }) count() {
+          return 0;
+        }
+      }
+      const [a, b] = [new Repository(), new Repository()];
+      expect([a.get(1), a.get(1), b.get(2), a.get(2), a.count(), b.count()]).to.eql([1, 1, 2, 2, 0, 0]);
+      cacheOf(a, "get").invalidate(1);
+      expect(new Repository().get(1)).to.equal(3);
     });
 
     it("names a method after its class, even if the first call has no receiver", () => {

@@ -102,6 +102,12 @@ onEachStore("reuse", (start) => {
     expect(await text(init)).to.equal("5");
   });
 
+  it("does not keep an error to cover the next", async () => {
+    const { text } = await start(counting({ "cache-control": "max-age=0" }, 503));
+    const init = { headers: { "cache-control": "stale-if-error=10" } };
+    expect([await text(init), await text(init)]).to.eql(["1", "2"]);
+  });
+
   it("keeps a response for each variant", async () => {
     const { text } = await start(counting({ ...FRESH, vary: "Accept-Language" }));
     const bodies = [];

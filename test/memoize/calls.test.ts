@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { expect } from "chai";
 import { isMemoized, memoize, memoryStore, objectHash } from "memostash";
 import sinon from "sinon";
@@ -188,6 +189,20 @@ describe("memoize", () => {
     it("has no limit for an async function", async () => {
       const sum = memoize(async (n: number): Promise<number> => (n === 0 ? 0 : n + (await sum(n - 1))));
       expect(await sum(20_000)).to.equal(200_010_000);
+    });
+
+    it("passes an abort down any number of levels", async () => {
+      const controller = new AbortController();
+      let reachBottom;
+      const bottom = new Promise<AbortSignal>((resolve) => (reachBottom = resolve));
+      const descend = memoize(async (n: number, signal: AbortSignal): Promise<never> =>
+        n === 0 ? new Promise(() => reachBottom(signal)) : descend(n - 1, signal),
+      );
+      const outcome = descend(3000, controller.signal).catch((reason) => reason);
+      const aborted = once(await bottom, "abort");
+      controller.abort("stop");
+      expect(await outcome).to.equal("stop");
+      await aborted;
     });
 
     it("keeps the arguments as they were at every level of an async function", async () => {
