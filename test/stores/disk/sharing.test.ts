@@ -83,6 +83,10 @@ describe("a directory that processes share", function () {
         peak = Math.max(peak, used());
       }
       expect(peak).to.be.within(0.98, 1.25);
+      // Pruners that overlap may have evicted an entry too many, which no prune could make up for.
+      const unbounded = diskStore({ dir });
+      for (let n = 0; n < 10; n++) unbounded.set(`last ${n}`, text);
+      expect(used()).to.be.above(1);
       store.prune();
       expect(used()).to.be.within(limit === "maxN" ? 1 : 0.9, 1);
     });
