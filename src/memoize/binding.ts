@@ -154,12 +154,12 @@ export class Bindings {
 
   of(self: unknown): Binding {
     if (this.fixed !== undefined) return this.fixed;
-    const { ownClass } = this.subject;
-    if (ownClass !== undefined && typeof self !== "function") self = ownClass();
     const home = this.home ?? this.homeFor(self);
     const latest = home.latest.get(self as object);
     if (latest !== undefined && home.scopes.byIdentity) return latest;
 
+    const ownClass = typeof self === "function" ? undefined : this.subject.ownClass?.();
+    if (ownClass !== undefined) return this.of(ownClass);
     const scope = home.scopes.pathOf(self);
     if (scope === undefined) return home.unscoped;
     if (latest !== undefined && samePath(latest.scope, scope)) return latest;
