@@ -53,6 +53,9 @@ async function awaitedRound(): Promise<void> {
 }
 
 const freshCopies = (): void => order.forEach((n, i) => (firsts[i] = work.args(n)[0]));
+// Entries that hit are long-lived. Left young, as a loop that allocates nothing would leave them, they time otherwise.
+gc!();
+gc!();
 const time = await timePerCall(calls, awaited ? awaitedRound : round, objects ? freshCopies : undefined);
 if (keys === checked.length) assert.ok(runs === functions * keys && sink > 0, "every timed call was a hit");
 console.log(time);
