@@ -3,6 +3,7 @@ import { expect } from "chai";
 import { transformSync } from "esbuild";
 import ts from "typescript";
 import { CacheError, cacheKey, diskStore } from "memostash";
+import { collectUntil } from "../memoize/stores.js";
 import { counting, expectApart, expectShared, expectUnreadable, persistentKey, shareInMemory } from "./observe.js";
 
 const evaluate = (code: string) => new Function(`${code}; return Account`)();
@@ -77,9 +78,7 @@ describe("arguments that cannot be read", () => {
     const f = counting();
     const held = new WeakRef(new Empty());
     f(held.deref());
-    await new Promise(setImmediate);
-    gc();
-    expect(held.deref()).to.equal(undefined);
+    await collectUntil(() => !held.deref());
     expect(f.cache.store.size()).to.be.at.most(1);
   });
 });

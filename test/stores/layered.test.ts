@@ -1,6 +1,7 @@
 import { expect } from "chai";
 import fc from "fast-check";
 import { createStore, diskStore, KEY_MISSING, layeredStore, memoize, memoryStore } from "memostash";
+import { collectUntil } from "../memoize/stores.js";
 import { catchWarnings, codeOf, destroyAfterwards, slowStore, unreliableStore, useFakeClock } from "./fixtures.js";
 
 describe("layeredStore", () => {
@@ -413,9 +414,7 @@ describe("layeredStore", () => {
         layeredStore([memory, disk]).set("a", {});
         return new WeakRef(memory.get("a"));
       })();
-      await new Promise(setImmediate);
-      gc();
-      expect(value.deref()).to.equal(undefined);
+      await collectUntil(() => !value.deref());
     });
 
     it("refuses what is not a list of different stores, and limits of its own", () => {

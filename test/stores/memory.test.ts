@@ -2,6 +2,7 @@ import { expect } from "chai";
 import assert from "node:assert";
 import { inspect } from "node:util";
 import { CacheError, KEY_MISSING, memoize, memoryStore } from "memostash";
+import { collectUntil } from "../memoize/stores.js";
 import { catchWarnings, useFakeClock } from "./fixtures.js";
 
 describe("memoryStore", () => {
@@ -39,9 +40,7 @@ describe("memoryStore", () => {
       clock.tick(1);
       store.set("replaced", 1);
       store.invalidateTags("x");
-      await new Promise(setImmediate);
-      gc();
-      expect(values.filter((value) => value.deref())).to.deep.equal([]);
+      await collectUntil(() => values.every((value) => !value.deref()));
       expect(store.keys()).to.deep.equal(["replaced"]);
     });
   });

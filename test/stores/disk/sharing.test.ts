@@ -152,9 +152,11 @@ describe("a directory that processes share", function () {
     expect(store.keys()).to.have.members(["a", "c", "d"]);
   });
 
+  // The store's earlier calls are still at work in the thread pool, and may get to a file first.
+  const remove = (path = dir) => fs.rmSync(path, { recursive: true, force: true, maxRetries: 3 });
   const disturbances = {
-    "its files vanish": () => entryFiles(dir).forEach((path) => fs.rmSync(path)),
-    "the directory vanishes": () => fs.rmSync(dir, { recursive: true }),
+    "its files vanish": () => entryFiles(dir).forEach((path) => remove(path)),
+    "the directory vanishes": () => remove(),
   };
   for (const [what, disturb] of Object.entries(disturbances)) {
     for (const [format, options] of Object.entries(FORMATS)) {
@@ -176,7 +178,6 @@ describe("a directory that processes share", function () {
 
   it("is made again by the next write, or the one under way, if it is removed", async () => {
     const store = diskStore({ dir, maxN: 5, pruneRate: 1 });
-    const remove = () => fs.rmSync(dir, { recursive: true });
     for (let n = 1; await intrudingAt(n, remove, () => store.async.set("k", n, { tags: ["t"] })); n++) {
       expect(store.get("k")).to.be.oneOf([n, KEY_MISSING]);
       store.set("k", -n, { tags: ["t"] });
