@@ -43,6 +43,25 @@ async function resume<Result>(task: Task<Result>, step: IteratorResult<PromiseLi
   return step.value;
 }
 
+/** Tries `operation` on each item in turn, whatever became of the one before. */
+export function* failuresOf<Item>(items: readonly Item[], operation: (item: Item) => unknown): Task<unknown[]> {
+  const failures: unknown[] = [];
+  for (const item of items) {
+    try {
+      yield* wait(operation(item));
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  return failures;
+}
+
+/** For an invalidation, which must reach all that it can even if one fails, and then must not look done. */
+export function* reachAll<Item>(items: readonly Item[], operation: (item: Item) => unknown): Task<void> {
+  const failures = yield* failuresOf(items, operation);
+  if (failures.length > 0) throw failures[0];
+}
+
 /** `then`, for a value that may be there already. */
 export function after<Value, Result>(
   value: MaybePromise<Value>,

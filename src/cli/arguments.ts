@@ -1,7 +1,7 @@
 // Reads the values of options. Commander puts the option and the value in front of each message.
 import { InvalidArgumentError } from "commander";
 import { parseDuration, parseSize } from "../base/units.js";
-import { isExtension } from "./target.js";
+import { isExtension } from "../stores/disk/layout.js";
 
 export function aSize(text: string): number {
   try {

@@ -1,8 +1,8 @@
 import type { Report } from "./report.js";
 import { byKey, recordOf, survey, type EntryRecord, type Selection } from "./survey.js";
-import { keyColumn, table, type Column } from "./table.js";
+import { keyColumn, sizeAndAgeColumns, storeColumn, table, type Column } from "./table.js";
 import type { Target } from "./target.js";
-import { ageText, durationText, printable, sizeText } from "./text.js";
+import { durationText, printable } from "./text.js";
 
 export const ORDERS = {
   key: () => 0,
@@ -32,14 +32,12 @@ function isSelected(entry: EntryRecord, { function: names, tag: tags }: Selectio
   return !tags || tags.some((tag) => entry.tags.includes(tag));
 }
 
-function columns({ layouts }: Target, entries: readonly EntryRecord[]): (Column<EntryRecord> | false)[] {
+function columns(target: Target, entries: readonly EntryRecord[]): (Column<EntryRecord> | false)[] {
   const now = Date.now();
   return [
-    { title: "SIZE", right: true, text: ({ size }) => sizeText(size) },
-    { title: "AGE", right: true, text: ({ storedAt }) => ageText(storedAt, now) },
-    { title: "IDLE", right: true, text: ({ usedAt }) => ageText(usedAt, now) },
+    ...sizeAndAgeColumns(now),
     { title: "EXPIRES", text: (entry) => expiryText(entry, now) },
-    layouts.length > 1 && { title: "STORE", text: ({ extension }) => extension },
+    storeColumn(target),
     keyColumn,
     entries.some(({ tags }) => tags.length > 0) && { title: "TAGS", text: ({ tags }) => tags.map(printable).join(" ") },
   ];

@@ -3,9 +3,9 @@ import type { RemovalCause } from "../base/events.js";
 import type { Layout } from "../stores/disk/layout.js";
 import { OpenStore, type Limits } from "./open-store.js";
 import { byKey, recordOf, type EntryRecord } from "./survey.js";
-import { keyColumn, table } from "./table.js";
+import { keyColumn, sizeAndAgeColumns, storeColumn, table } from "./table.js";
 import type { Target } from "./target.js";
-import { ageText, amountText, countText, printable, sizeText, type Amount } from "./text.js";
+import { amountText, countText, printable, type Amount } from "./text.js";
 
 export interface RemovalOptions {
   readonly dryRun?: boolean;
@@ -48,13 +48,10 @@ export class Removals {
     const { removed, target } = this;
     if (removed.length === 0) return yield `No entries to remove from ${printable(target.dir)}.`;
     if (this.listed) {
-      const now = Date.now();
       yield* table<Removal>(removed.sort(byKey), [
         { title: "CAUSE", text: ({ cause }) => cause },
-        { title: "SIZE", right: true, text: ({ size }) => sizeText(size) },
-        { title: "AGE", right: true, text: ({ storedAt }) => ageText(storedAt, now) },
-        { title: "IDLE", right: true, text: ({ usedAt }) => ageText(usedAt, now) },
-        target.layouts.length > 1 && { title: "STORE", text: ({ extension }) => extension },
+        ...sizeAndAgeColumns(Date.now()),
+        storeColumn(target),
         keyColumn,
       ]);
       yield "";

@@ -1,5 +1,6 @@
 import type { EntryRecord } from "./survey.js";
-import { printable } from "./text.js";
+import type { Target } from "./target.js";
+import { ageText, printable, sizeText } from "./text.js";
 
 export interface Column<Row> {
   readonly title: string;
@@ -15,6 +16,18 @@ export const keyColumn: Column<EntryRecord> = {
   title: "KEY",
   text: ({ key, file }) => (key === null ? `(in ${file})` : printable(key)),
 };
+
+export function sizeAndAgeColumns(now: number): Column<EntryRecord>[] {
+  return [
+    { title: "SIZE", right: true, text: ({ size }) => sizeText(size) },
+    { title: "AGE", right: true, text: ({ storedAt }) => ageText(storedAt, now) },
+    { title: "IDLE", right: true, text: ({ usedAt }) => ageText(usedAt, now) },
+  ];
+}
+
+export function storeColumn({ layouts }: Target): Column<EntryRecord> | false {
+  return layouts.length > 1 && { title: "STORE", text: ({ extension }) => extension };
+}
 
 /** A column that is `false` is left out. Cells are made twice, to measure and to print, and so are never all held. */
 export function* table<Row>(rows: readonly Row[], wanted: readonly (Column<Row> | false)[]): Generator<string> {

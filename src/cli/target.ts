@@ -2,7 +2,7 @@
 import fs from "node:fs";
 import { join, resolve } from "node:path";
 import { CacheError, messageOf } from "../base/errors.js";
-import { BOOKKEEPING, Layout } from "../stores/disk/layout.js";
+import { BOOKKEEPING, DEFAULT_EXTENSION, isExtension, Layout } from "../stores/disk/layout.js";
 import type { Progress } from "./progress.js";
 import { printable } from "./text.js";
 
@@ -13,12 +13,6 @@ export interface Target {
   /** One for each store, in the order of their extensions. */
   readonly layouts: readonly Layout[];
   readonly progress: Progress;
-}
-
-const DEFAULT_EXTENSION = ".cache";
-
-export function isExtension(text: string): boolean {
-  return /^(\.[\w-]+)+$/.test(text);
 }
 
 /**

@@ -15,7 +15,7 @@
 import { crc32 } from "node:zlib";
 
 const MAGIC = 0x4d535448;
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
 const PREAMBLE = 21;
 
 /** "foreign" is a frame of another format version: not ours to read, nor to call damaged. */

@@ -1,7 +1,7 @@
 // What a method that changes data does to the results of a cached one.
 import { mustBe } from "../base/errors.js";
 import { samePath } from "../base/path.js";
-import { after, attempt, ignore, run, wait, type MaybePromise, type Task } from "../base/task.js";
+import { after, attempt, ignore, reachAll, run, type MaybePromise } from "../base/task.js";
 import { newCall, type Call } from "../memoize/call.js";
 import type { Memoizer } from "../memoize/memoizer.js";
 import type { Callable } from "../memoize/settings.js";
@@ -47,7 +47,7 @@ export function onMethod(method: string | symbol, mapArgs: Callable | undefined,
           target.memoizer === meant && target.args === args && result !== undefined && moved?.length === 0;
         // Superclasses first, or the nearest could refill itself from what one of them still holds.
         const targets = [...asCalled, ...(moved ?? [])].reverse();
-        return run(inTurn(targets, (target) => replace(target, blocking, receives(target) && { result })));
+        return run(reachAll(targets, (target) => replace(target, blocking, receives(target) && { result })));
       },
     };
   };
@@ -75,19 +75,6 @@ function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened
     }
   }
   return targets;
-}
-
-/** Reaches every target even if one fails, since a memory layer can still drop its copy, and then throws. */
-function* inTurn(targets: Target[], act: (target: Target) => MaybePromise<unknown>): Task<void> {
-  const failures: unknown[] = [];
-  for (const target of targets) {
-    try {
-      yield* wait(act(target));
-    } catch (error) {
-      failures.push(error);
-    }
-  }
-  if (failures.length > 0) throw failures[0];
 }
 
 function isSame({ binding, key }: Call, other: Call): boolean {

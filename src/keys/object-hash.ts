@@ -71,8 +71,8 @@ export function objectHash(options?: ObjectHashOptions): (args: readonly unknown
     }
   };
   // Other options give a hash another meaning, so they count as the source of a `hash` of the user's own would.
-  const spelled = Object.entries(checked)
-    .filter(([, value]) => value !== undefined)
-    .map(([name, value]) => `${name}: ${typeof value === "function" ? userSourceOf(value as object) : String(value)}`);
+  const spelled = Object.entries(checked).map(
+    ([name, value]) => `${name}: ${typeof value === "function" ? userSourceOf(value as object) : String(value)}`,
+  );
   return Object.defineProperty(hash, SOURCE, { value: `objectHash(${spelled.sort().join()})` });
 }

@@ -19,7 +19,7 @@ export interface Identity {
 /** In hex digits. It only keeps prefixes apart: each key ends in a full digest. */
 const SHORT_DIGEST = 16;
 
-export function prefixPart(...parts: string[]): string {
+function prefixPart(...parts: string[]): string {
   return `${digestText(...parts).slice(0, SHORT_DIGEST)}:`;
 }
 

@@ -1,5 +1,6 @@
 // Which receivers share a function's results.
 import { CacheError, mustBe } from "../base/errors.js";
+import type { FieldName } from "../base/fields.js";
 import { isObject, kindOf, kindOfInstances } from "../base/kinds.js";
 import { digestPath, type Path } from "../base/path.js";
 import { sharedByCopies } from "../base/platform.js";
@@ -9,8 +10,6 @@ import { flatten } from "../keys/flatten.js";
 import { identityOf } from "../keys/identity.js";
 import { nestedText } from "./nested-text.js";
 import type { Settings } from "./settings.js";
-
-type FieldName = string | symbol;
 
 /** An instance as it was at its first cached call, with the fields that were set by the first call of another method. */
 interface Snapshot {

@@ -1,14 +1,10 @@
-import { execFile } from "node:child_process";
-import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
 import { expect } from "chai";
+import { outputOf } from "./run.js";
 
 describe("examples/api-client.ts", () => {
   it("shares a request, shows its own write, and keeps answering through an outage", async function () {
     this.timeout(60_000);
-    const example = fileURLToPath(new URL("../../examples/api-client.ts", import.meta.url));
-    const { stdout, stderr } = await promisify(execFile)(process.execPath, ["--import", "tsx", example]);
-    expect(stderr).to.equal("");
+    const stdout = await outputOf("api-client");
     expect(stdout.trimEnd().split("\n")).to.deep.equal([
       "Three calls at once share one request",
       "  tea costs 4 (reads at the server: 1)",

@@ -1,9 +1,8 @@
-import { execFile } from "node:child_process";
-import { promisify } from "node:util";
 import { gzipSync } from "node:zlib";
 import { expect } from "chai";
 import { CacheError, memoryStore } from "memostash";
 import { cachedFetch } from "memostash/http";
+import { outputOf } from "../examples/run.js";
 import { counting, failureOf, FRESH, reportOf, starter, validating } from "./fixture.js";
 
 describe("cachedFetch: requests", () => {
@@ -161,14 +160,8 @@ describe("cachedFetch: requests", () => {
 
 describe("the cachedFetch example", () => {
   it("shows a miss, a hit and a 304, and exits", async () => {
-    const { stdout, stderr } = await promisify(execFile)(process.execPath, [
-      "--import",
-      "tsx",
-      "examples/cached-fetch.ts",
-    ]);
-    expect(stdout).to.match(
+    expect(await outputOf("cached-fetch")).to.match(
       /sent 200\n200 .*0\.92.*uri-miss.*\nA hit:\n200 .*0\.92.*hit.*\n.*\n.*sent 304\n200 .*0\.92/,
     );
-    expect(stderr).to.equal("");
   });
 });

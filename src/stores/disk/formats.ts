@@ -1,7 +1,7 @@
 // How an entry becomes files: in our format, one frame; in the user's, their file and a frame beside it.
 import { crc32 } from "node:zlib";
 import { CacheError } from "../../base/errors.js";
-import { ignore, isThenable, type Task } from "../../base/task.js";
+import { ignore, isThenable, wait, type Task } from "../../base/task.js";
 import { readFrame, writeFrame, type Unreadable } from "../../codec/frame.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
 import type { EntryHeader } from "../contract/entry-header.js";
@@ -74,13 +74,8 @@ export class OurFormat implements Format {
     const bytes = yield* readAndTouch(this.files, this.layout.entry(id), touch);
     const frame = bytes && readFrame<FileHeader>(bytes);
     if (typeof frame !== "object") return frame;
-    return { header: frame.header, decode: () => immediately({ value: this.codec.decode(frame.body) }) };
+    return { header: frame.header, decode: () => wait({ value: this.codec.decode(frame.body) }) };
   }
-}
-
-// eslint-disable-next-line require-yield
-function* immediately<Value>(value: Value): Task<Value> {
-  return value;
 }
 
 export interface UserFunctions {

@@ -16,7 +16,7 @@ import { DiskDriver } from "./driver.js";
 import { diskFailure, Files } from "./files.js";
 import { finalize } from "./finalize.js";
 import { OurFormat, UserFormat, type UserFunctions } from "./formats.js";
-import { Layout } from "./layout.js";
+import { DEFAULT_EXTENSION, isExtension, Layout } from "./layout.js";
 import { thisOwner } from "./owner.js";
 import { PruneSchedule } from "./prune-schedule.js";
 
@@ -53,14 +53,14 @@ const CHECKS = {
   writeFn: aFunction<UserFunctions["writeFn"]>(),
   extension: check<string>(
     'a file extension such as ".json"',
-    (text) => typeof text === "string" && text.length <= 32 && /^(\.[\w-]+)+$/.test(text),
+    (text) => typeof text === "string" && text.length <= 32 && isExtension(text),
   ),
 };
 
 /** A store that keeps a file for each entry. Any number of processes may share its directory. */
 export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missing>): DiskStore<Missing> {
   const settings = checkStoreOptions("diskStore", options, CHECKS);
-  const { maxSize = 2 ** 30, maxN = Infinity, evict = "lru", pruneRate = 20, extension = ".cache" } = settings;
+  const { maxSize = 2 ** 30, maxN = Infinity, evict = "lru", pruneRate = 20, extension = DEFAULT_EXTENSION } = settings;
   const { destroyOnFinalize = false, refObjects = "refuse", readFn, writeFn } = settings;
   if (!readFn !== !writeFn)
     throw new CacheError("INVALID_OPTION", "readFn and writeFn go together; give both or neither");

@@ -15,8 +15,14 @@ import { join, sep } from "node:path";
 import { digestText } from "../../base/digest.js";
 
 export const BOOKKEEPING = ".memostash";
-export const ID = /^[0-9a-f]{32}$/;
+export const DEFAULT_EXTENSION = ".cache";
+export const ID_PATTERN = "[0-9a-f]{32}";
+export const ID = new RegExp(`^${ID_PATTERN}$`);
 const ENTRY_PREFIX = "memostash-";
+
+export function isExtension(text: string): boolean {
+  return /^(\.[\w-]+)+$/.test(text);
+}
 
 export function idOf(key: string): string {
   return digestText(key);

@@ -8,14 +8,14 @@
 import { ignore, promised, run, type Task } from "../../base/task.js";
 import { clearRealInterval, realNow, setRealInterval } from "./clock.js";
 import { Files } from "./files.js";
-import { inside, type Layout } from "./layout.js";
+import { ID_PATTERN, inside, type Layout } from "./layout.js";
 import { livenessOf, newNonce, thisOwner } from "./owner.js";
 
 const HEARTBEAT = 1000;
 /** Three missed beats and some slack, which still hands over within five seconds. */
 const SILENCE = 4000;
 /** A lock, or the guard that lets one waiter at a time remove a dead holder's. */
-const NAME = /^[0-9a-f]{32}(\.guard)?$/;
+const NAME = new RegExp(`^${ID_PATTERN}(\\.guard)?$`);
 
 export interface HeldLock {
   readonly path: string;

@@ -5,7 +5,7 @@
 import { digestText } from "../../base/digest.js";
 import type { Task } from "../../base/task.js";
 import type { Files } from "./files.js";
-import { ID, inside, type Layout } from "./layout.js";
+import { ID, ID_PATTERN, inside, type Layout } from "./layout.js";
 import { NONCE_PATTERN } from "./owner.js";
 
 export interface Mark {
@@ -19,7 +19,7 @@ interface Tagged {
   readonly tags?: readonly string[];
 }
 
-const NAME = new RegExp(`^([0-9a-f]{32})\\.(${NONCE_PATTERN})$`);
+const NAME = new RegExp(`^(${ID_PATTERN})\\.(${NONCE_PATTERN})$`);
 
 export class TagMarks {
   constructor(

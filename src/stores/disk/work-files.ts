@@ -1,7 +1,7 @@
 import type { Task } from "../../base/task.js";
 import { realNow } from "./clock.js";
 import { quietly, type Files } from "./files.js";
-import { inside, type Layout } from "./layout.js";
+import { ID_PATTERN, inside, type Layout } from "./layout.js";
 import { livenessOf, NONCE_PATTERN, OWNER_PATTERN, thisOwner } from "./owner.js";
 
 /** An invalidation removes the file of a "load", whose rename then fails. That of a "set" is left to land. */
@@ -15,7 +15,7 @@ interface WorkFile {
   readonly owner: string;
 }
 
-const NAME = new RegExp(`^([0-9a-f]{32})\\.(${NONCE_PATTERN})\\.(load|set)\\.(${OWNER_PATTERN})\\.`);
+const NAME = new RegExp(`^(${ID_PATTERN})\\.(${NONCE_PATTERN})\\.(load|set)\\.(${OWNER_PATTERN})\\.`);
 
 /** No write takes this many milliseconds. */
 const LONGEST_WRITE = 10 * 60_000;

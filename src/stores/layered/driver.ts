@@ -2,7 +2,7 @@
  * Reads go from the fastest layer down. Changes go from the slowest up, so that a reader who comes in between cannot
  * copy an outdated entry into a layer that was cleaned already.
  */
-import { after, attempt, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { after, attempt, failuresOf, reachAll, run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
 import { entryWith, hasExpired, type Change, type Entry } from "../contract/entry.js";
@@ -255,26 +255,12 @@ export class LayeredDriver implements Driver {
 
   /** Throws only if every layer fails. */
   private *onWorking(operation: LayerOperation): Task<void> {
-    const failures = yield* this.failuresOf(operation);
+    const failures = yield* failuresOf(this.slowestFirst, operation);
     if (failures.length === this.layers.length) throw failures[0];
     for (const error of failures) this.state.reporter.recovered(error);
   }
 
-  /** Reaches every layer even if one fails, and then throws: an invalidation that failed must not look done. */
-  private *onAll(operation: LayerOperation): Task<void> {
-    const failures = yield* this.failuresOf(operation);
-    if (failures.length > 0) throw failures[0];
-  }
-
-  private *failuresOf(operation: LayerOperation): Task<unknown[]> {
-    const failures: unknown[] = [];
-    for (const layer of this.slowestFirst) {
-      try {
-        yield* wait(operation(layer));
-      } catch (error) {
-        failures.push(error);
-      }
-    }
-    return failures;
+  private onAll(operation: LayerOperation): Task<void> {
+    return reachAll(this.slowestFirst, operation);
   }
 }

@@ -1,12 +1,12 @@
-import { execFile, fork } from "node:child_process";
+import { fork } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
 import { expect } from "chai";
 import { build } from "esbuild";
+import { outputOf } from "../../examples/run.js";
 import { LIBRARIES, type Library } from "./clients.js";
 import { describeWithRedis } from "./fixtures.js";
 import type { commands } from "./node.js";
@@ -141,10 +141,7 @@ describeWithRedis("redisStore in four processes, two with each library", functio
   });
 
   it("runs the example", async () => {
-    const example = ["--import", "tsx", pathOf("../../../examples/redis.ts")];
-    const env = { ...process.env, REDIS_URL: server.url };
-    const { stdout, stderr } = await promisify(execFile)(process.execPath, example, { env, timeout: 50_000 });
-    expect(stderr).to.equal("");
+    const stdout = await outputOf("redis", { REDIS_URL: server.url });
     expect(stdout.trim().split("\n")).to.deep.equal([
       "Paris asks:  tea costs 4 (queries so far: 1)",
       "Lisbon asks: tea costs 4 (queries so far: 1)",
