@@ -1,7 +1,7 @@
 // A hit in Redis, beside a bare GET and bentocache. It starts its own redis-server. Usage: npm run bench -- redis
 import { deepStrictEqual, strictEqual } from "node:assert";
 import { Redis } from "ioredis";
-import { memoize } from "memostash";
+import { layeredStore, memoize, memoryStore } from "memostash";
 import { redisStore } from "memostash/redis";
 import { createClient } from "redis";
 import { HOST, Server } from "../test/stores/redis/servers.js";
@@ -10,6 +10,7 @@ import { inOwnProcess, median, printTable, quick } from "./measure.js";
 const KEYS = 100;
 const ROUNDS = quick ? 1 : 7;
 const CALLS = quick ? 200 : 20_000;
+const CHANGES = quick ? 5 : 500;
 /** One at a time shows the latency. Many at a time hide the network, and show what a hit costs the processor. */
 const IN_FLIGHT = [1, 50];
 
@@ -109,6 +110,36 @@ async function compare(library: Library, server: Server): Promise<void> {
   );
 }
 
+/** From the call of an invalidation on one node until another node's memory layer has dropped its copy. */
+async function timeCoherence({ port }: Server): Promise<void> {
+  let onDrop = (): void => {};
+  const memory = memoryStore({ onEvent: ({ type }) => type === "remove" && onDrop() });
+  const [here, there] = [new Redis({ host: HOST, port }), new Redis({ host: HOST, port })];
+  const [writer, reader] = [storeOn(here), layeredStore([memory, storeOn(there)])];
+  const changes = {
+    set: () => writer.set("key", 2),
+    remove: () => writer.remove("key"),
+    invalidateTags: () => writer.invalidateTags("tag"),
+    reset: () => writer.reset(),
+  };
+  const rows: string[][] = [];
+  for (const [name, change] of Object.entries(changes)) {
+    const delays: number[] = [];
+    while (delays.length < CHANGES) {
+      await reader.set("key", 1, { tags: ["tag"] });
+      strictEqual(memory.get("key"), 1);
+      const dropped = new Promise<number>((resolve) => (onDrop = () => resolve(performance.now())));
+      const start = performance.now();
+      await change();
+      delays.push((await dropped) - start);
+    }
+    rows.push([`\`${name}\``, ...[median(delays), Math.max(...delays)].map((delay) => `${delay.toFixed(1)} ms`)]);
+  }
+  printTable([`Reaches another node's memory layer, of ${CHANGES}`, "Median", "Longest"], rows);
+  await reader.close();
+  for (const client of [here, there]) client.disconnect();
+}
+
 const [mode, name, library, port] = process.argv.slice(2);
 if (mode === "--measure") {
   const times = await measure(name!, library as Library, Number(port));
@@ -122,6 +153,8 @@ if (mode === "--measure") {
     console.log(`Redis ${version} on loopback; medians of ${ROUNDS} rounds. The bare GET includes JSON.parse.\n`);
     await compare("ioredis", server);
     await compare("node-redis", server);
+    await server.admin.flushall();
+    await timeCoherence(server);
   } finally {
     await server.stop();
   }
