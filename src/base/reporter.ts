@@ -1,6 +1,5 @@
 import { CacheError, messageOf } from "./errors.js";
 import type { CacheEvent } from "./events.js";
-import { isObject } from "./kinds.js";
 import { builtin, printWarning } from "./platform.js";
 import { attempt } from "./task.js";
 
@@ -47,12 +46,12 @@ export class Reporter {
   failed(error: unknown, key?: string): void {
     this.errors++;
     this.emit({ type: "error", key, error });
-    if (this.onEvent && isObject(error)) heard.add(error);
+    if (this.onEvent && Object(error) === error) heard.add(error as object);
   }
 
   /** For a failure that goes no further: it must not pass in silence, nor fill the terminal. */
   swallowed(error: unknown): void {
-    if (!this.onEvent && !(isObject(error) && heard.has(error))) this.warnOnce(error);
+    if (!this.onEvent && !heard.has(error as object)) this.warnOnce(error);
   }
 
   recovered(error: unknown, key?: string): void {

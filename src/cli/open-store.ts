@@ -1,5 +1,5 @@
-import { ignore, wait, type Task } from "../base/task.js";
 import type { RemovalCause } from "../base/events.js";
+import { ignore, wait, type Task } from "../base/task.js";
 import { ValueCodec } from "../codec/value-codec.js";
 import { StoreState } from "../stores/contract/state.js";
 import { Catalog } from "../stores/disk/catalog.js";

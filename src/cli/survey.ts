@@ -76,7 +76,7 @@ export function survey({ layouts, progress }: Target, visit: (file: Sighting, st
   }
 }
 
-/** By code unit, so that the order is the same in every locale. Entries without a key come last. */
+/** By code unit, so that the order is the same in every locale. EntryAccess without a key come last. */
 export function byKey(a: EntryRecord, b: EntryRecord): number {
   return compareNames(a.key, b.key) || compareNames(a.file, b.file);
 }

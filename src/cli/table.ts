@@ -29,7 +29,7 @@ export function storeColumn({ layouts }: Target): Column<EntryRecord> | false {
   return layouts.length > 1 && { title: "STORE", text: ({ extension }) => extension };
 }
 
-/** A column that is `false` is left out. Cells are made twice, to measure and to print, and so are never all held. */
+/** A column that is `false` is left out. MemoryEntries are made twice, to measure and to print, and so are never all held. */
 export function* table<Row>(rows: readonly Row[], wanted: readonly (Column<Row> | false)[]): Generator<string> {
   const columns = wanted.filter((column) => column !== false);
   const widths = columns.map(({ title, text }) =>

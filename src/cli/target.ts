@@ -17,7 +17,7 @@ export interface Target {
 
 /**
  * A store is known by its bookkeeping, and not by the ends of file names, or someone's `….cache.bak` would be taken
- * for ours. Entries that were copied without the hidden folder count if their extension is the default or `only`.
+ * for ours. EntryAccess that were copied without the hidden folder count if their extension is the default or `only`.
  */
 export function findTarget(path: string, only: string | undefined, progress: Progress): Target {
   const dir = resolve(path);

@@ -1,7 +1,7 @@
-import { contentKindOf, contentOf, forEachItem } from "../base/content.js";
-import { fieldsOf, isEnumerable, type FieldName } from "../base/fields.js";
-import { kindOf, type Kind } from "../base/kinds.js";
-import { describeTrail } from "../base/trail.js";
+import { contentKindOf, contentOf, forEachItem } from "../values/content.js";
+import { fieldsOf, isEnumerable, type FieldName } from "../values/fields.js";
+import { kindOf, type Kind } from "../values/kinds.js";
+import { describeTrail } from "../values/trail.js";
 import type { Classes, Span, Special, SpecialObject } from "./form.js";
 
 /** Hears where a value holds something that cannot come back as it is, and the remedy. Throws to refuse it. */

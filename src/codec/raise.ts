@@ -1,7 +1,7 @@
-import { addItem, rebuild } from "../base/content.js";
 import { CacheError } from "../base/errors.js";
-import { defineField } from "../base/fields.js";
-import { baseNamed, isObject } from "../base/kinds.js";
+import { addItem, rebuild } from "../values/content.js";
+import { defineField } from "../values/fields.js";
+import { baseNamed, isObject } from "../values/kinds.js";
 import type { Classes, Span, Special, SpecialObject } from "./form.js";
 
 /** Undoes a Lowering, in place. It calls no constructor, setter or method of the user's. */

@@ -1,6 +1,6 @@
 import { after } from "../base/task.js";
+import type { Memoizer } from "../memoize/call/memoizer.js";
 import { Controls, type Manner } from "../memoize/controls.js";
-import type { Memoizer } from "../memoize/memoizer.js";
 import type { AnyFunction, AsyncCacheControls, CacheControls } from "../memoize/types.js";
 import { memoizersOf } from "./registry.js";
 

@@ -1,12 +1,12 @@
 import { CacheError } from "../base/errors.js";
+import { mayUseThis } from "../guesses/uses-this.js";
 import { withoutSignals } from "../keys/signals.js";
 import { SOURCE } from "../keys/source.js";
-import { needsSyncStore } from "../memoize/loader.js";
-import { Memoizer } from "../memoize/memoizer.js";
-import { checkSettings, type Callable, type Settings } from "../memoize/settings.js";
+import { needsSyncStore } from "../memoize/call/loader.js";
+import { Memoizer } from "../memoize/call/memoizer.js";
+import { wrap } from "../memoize/call/wrapper.js";
+import { checkSettings, type Callable, type Settings } from "../memoize/function/settings.js";
 import type { StoreOrMap } from "../memoize/types.js";
-import { mayUseThis } from "../memoize/uses-this.js";
-import { wrap } from "../memoize/wrapper.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
 import { isMapLike } from "../stores/custom/map.js";

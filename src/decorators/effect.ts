@@ -1,11 +1,11 @@
 // What a method that changes data does to the results of a cached one.
 import { mustBe } from "../base/errors.js";
-import { samePath } from "../base/path.js";
 import { after, attempt, ignore, reachAll, run, type MaybePromise } from "../base/task.js";
-import { newCall, type Call } from "../memoize/call.js";
-import type { Memoizer } from "../memoize/memoizer.js";
-import type { Callable } from "../memoize/settings.js";
-import { isSingleUse } from "../memoize/single-use.js";
+import { newCall, type Call } from "../memoize/call/call.js";
+import type { Memoizer } from "../memoize/call/memoizer.js";
+import type { Callable } from "../memoize/function/settings.js";
+import { isSingleUse } from "../memoize/policy/single-use.js";
+import { samePath } from "../paths/path.js";
 import type { Member } from "./member.js";
 import { isDeclaredBelow, memoizersOf } from "./registry.js";
 
@@ -18,7 +18,7 @@ interface Effect {
 export type Prepare = (self: unknown, args: unknown[], writer: Member) => Effect;
 
 /** The call of a cached method whose result is concerned. */
-interface Target extends Call {
+interface AffectedCall extends Call {
   readonly memoizer: Memoizer;
 }
 
@@ -32,18 +32,19 @@ export function onMethod(method: string | symbol, mapArgs: Callable | undefined,
     if (!Array.isArray(args)) throw mustBe("The result of args", `an array of arguments for ${String(method)}`, args);
     // `update(id, changes)` means `get(id)`. A method's length cannot tell: wrappers and optional parameters falsify it.
     const shortened = mapArgs ? [] : args.slice(0, LONGEST_SHORTENED + 1).map((_, length) => args.slice(0, length));
-    const findTargets = (): Target[] => memoizers.flatMap((memoizer) => targetsOf(memoizer, self, args, shortened));
+    const findTargets = (): AffectedCall[] =>
+      memoizers.flatMap((memoizer) => targetsOf(memoizer, self, args, shortened));
     const asCalled = findTargets();
     const meant = puts && meantBy(writer, method, memoizers, self);
     return {
-      synchronous: asCalled.every(({ binding }) => binding.synchronous),
+      synchronous: asCalled.every(({ cache }) => cache.synchronous),
       apply(result, blocking) {
         // If the method has edited the arguments or the receiver, either key may be meant: both go, and nothing is put.
-        const moved = (attempt(findTargets, ignore) as Target[] | undefined)?.filter(
+        const moved = (attempt(findTargets, ignore) as AffectedCall[] | undefined)?.filter(
           (target) => !asCalled.some((other) => isSame(target, other)),
         );
         // A method that returns nothing has not said what the new result is.
-        const receives = (target: Target): boolean =>
+        const receives = (target: AffectedCall): boolean =>
           target.memoizer === meant && target.args === args && result !== undefined && moved?.length === 0;
         // Superclasses first, or the nearest could refill itself from what one of them still holds.
         const targets = [...asCalled, ...(moved ?? [])].reverse();
@@ -61,36 +62,42 @@ function meantBy(writer: Member, method: string | symbol, memoizers: Memoizer[],
 }
 
 /** One for each distinct key. */
-function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened: unknown[][]): Target[] {
-  const binding = memoizer.bindings.of(self);
-  const targets: Target[] = [];
+function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened: unknown[][]): AffectedCall[] {
+  const cache = memoizer.caches.of(self);
+  const targets: AffectedCall[] = [];
   for (const list of [args, ...shortened]) {
     try {
       // The key may be the very list that it is made from, and `args` may have returned one of the caller's.
-      const target = { ...newCall(binding, binding.keyOf([...list]), self, list), memoizer };
+      const target = { ...newCall(cache, cache.keyOf([...list]), self, list), memoizer };
       if (!targets.some((other) => isSame(target, other))) targets.push(target);
     } catch (error) {
       // A list without a key, such as one with a callback, has no result. But in the user's own mapping it is a mistake.
-      if (list === args && (shortened.length === 0 || !binding.home.keying.standard)) throw error;
+      if (list === args && (shortened.length === 0 || !cache.functionCache.keying.standard)) throw error;
     }
   }
   return targets;
 }
 
-function isSame({ binding, key }: Call, other: Call): boolean {
+function isSame({ cache, key }: Call, other: Call): boolean {
   return (
-    binding.home === other.binding.home && samePath(binding.scope, other.binding.scope) && samePath(key, other.key)
+    cache.functionCache === other.cache.functionCache &&
+    samePath(cache.scope, other.cache.scope) &&
+    samePath(key, other.key)
   );
 }
 
 /** Leaves `target` with the new result or with none. */
-function replace(target: Target, blocking: boolean, replacement: { result: unknown } | false): MaybePromise<unknown> {
-  const { binding, memoizer } = target;
+function replace(
+  target: AffectedCall,
+  blocking: boolean,
+  replacement: { result: unknown } | false,
+): MaybePromise<unknown> {
+  const { cache, memoizer } = target;
   const { results } = memoizer;
-  const entries = blocking ? binding.entries : binding.nonBlocking;
-  const promises = memoizer.hasPromised || !binding.synchronous;
+  const entries = blocking ? cache.entries : cache.nonBlocking;
+  const promises = memoizer.hasPromised || !cache.synchronous;
   // Whether a hit must return a promise is not to be guessed from a method that did, before this one has answered.
-  const knowsHow = promises || blocking || binding.reporter.loads + binding.reporter.hits > 0;
+  const knowsHow = promises || blocking || cache.reporter.loads + cache.reporter.hits > 0;
   const entry =
     replacement && knowsHow && !isSingleUse(replacement.result)
       ? results.entryFor(target, replacement.result, promises, Date.now())

@@ -1,8 +1,8 @@
 // Hides the difference between standard decorators and experimentalDecorators from the decorators themselves.
 import "reflect-metadata";
 import { CacheError } from "../base/errors.js";
-import { isObject } from "../base/kinds.js";
-import type { Callable } from "../memoize/settings.js";
+import type { Callable } from "../memoize/function/settings.js";
+import { isObject } from "../values/kinds.js";
 
 // tsc gives standard decorators a metadata object only where this symbol exists. esbuild and SWC fall back on this one.
 const METADATA: symbol = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for("Symbol.metadata"));

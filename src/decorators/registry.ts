@@ -1,7 +1,7 @@
 // Records the cached members of each class. The prototype cannot tell: another decorator may have wrapped ours.
 import { CacheError, mustBe } from "../base/errors.js";
-import { memoizerOf } from "../memoize/wrapper.js";
-import type { Memoizer } from "../memoize/memoizer.js";
+import type { Memoizer } from "../memoize/call/memoizer.js";
+import { memoizerOf } from "../memoize/call/wrapper.js";
 import { classOf, lineage, ownMetadataObject, type Member } from "./member.js";
 import type { CachedOptions } from "./types.js";
 

@@ -18,7 +18,7 @@ const MAX_SHARE = 0.9;
 /** Regrets nearer than this share of the cache weigh the same. With less, far ones are too weak to end a bad split. */
 const NEAR = 0.1;
 
-/** Entries moved by a near regret: half a cache-full of them crosses the whole range. */
+/** EntryAccess moved by a near regret: half a cache-full of them crosses the whole range. */
 const STEP = 2;
 
 export class WindowTuner {

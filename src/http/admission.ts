@@ -1,8 +1,8 @@
 // Which responses are stored (RFC 9111, section 3), and until when.
 import { revealsCredential } from "./credentials.js";
-import { Freshness } from "./freshness.js";
+import { ResponseFreshness } from "./freshness.js";
 import { conditionsFor, type Head } from "./head.js";
-import type { Settings } from "./options.js";
+import type { FetchSettings } from "./options.js";
 import type { CacheRequest } from "./request.js";
 
 const DAY = 86_400_000;
@@ -30,9 +30,9 @@ export function keepUntil(
   head: Head,
   response: Response,
   request: CacheRequest,
-  settings: Settings,
+  settings: FetchSettings,
 ): number | undefined {
-  const freshness = new Freshness(head, settings);
+  const freshness = new ResponseFreshness(head, settings);
   if (!isAllowed(head, freshness) || revealsCredential(head.headers, request)) return undefined;
   if (settings.shared && !isForEveryone(freshness, response, request)) return undefined;
   // The redirect that led here may have had a shorter life, or none.
@@ -50,7 +50,7 @@ export function keepUntil(
   return Date.now() + Math.max(0, freshness.remaining) + afterwards;
 }
 
-function isAllowed({ status, headers, vary }: Head, { cacheable, directives }: Freshness): boolean {
+function isAllowed({ status, headers, vary }: Head, { cacheable, directives }: ResponseFreshness): boolean {
   if (!cacheable || status < 200 || status > 599 || NEVER_STORED.has(status) || vary.includes("*")) return false;
   // Live feeds: a late reader must not get a replay.
   if (/^(?:text\/event-stream|multipart\/x-mixed-replace)/i.test(headers.get("content-type") ?? "")) return false;
@@ -59,7 +59,7 @@ function isAllowed({ status, headers, vary }: Head, { cacheable, directives }: F
   return !directives.has("no-store");
 }
 
-function isForEveryone({ directives }: Freshness, response: Response, request: CacheRequest): boolean {
+function isForEveryone({ directives }: ResponseFreshness, response: Response, request: CacheRequest): boolean {
   if (directives.has("private")) return false;
   if (directives.has("public") || directives.has("s-maxage")) return true;
   // The RFC allows it, but a page that starts a session tends to be about that session.

@@ -1,10 +1,10 @@
 // One caller's stream of a body that is still on its way in.
 import { CacheError } from "../base/errors.js";
-import { callerOf, type CacheRequest } from "./request.js";
-import { EMPTY_CHECKSUM, extendChecksum, Spool, type Cursor } from "./spool.js";
+import { waiterOf, type CacheRequest } from "./request.js";
+import { EMPTY_CHECKSUM, extendChecksum, SharedBody, type Cursor } from "./shared-body.js";
 
 export interface BodySource {
-  readonly spool: Spool;
+  readonly sharedBody: SharedBody;
   /** Says that this caller wants no more of it. */
   leave(reason: unknown): void;
   /** Requests the same body once more. `undefined` if the origin now has another. */
@@ -27,7 +27,7 @@ export function streamOf(source: BodySource, request: CacheRequest): ReadableStr
 /** It is reachable from the connection and from the caller's signal, and so holds its stream only weakly. */
 class Reader implements Cursor {
   position = 0;
-  private spool: Spool | undefined;
+  private sharedBody: SharedBody | undefined;
   private checksum = EMPTY_CHECKSUM;
   private leave: ((reason: unknown) => void) | undefined;
   private readonly again: BodySource["again"];
@@ -35,13 +35,13 @@ class Reader implements Cursor {
   private stopListening: (() => void) | undefined = undefined;
 
   constructor(
-    { spool, leave, again }: BodySource,
+    { sharedBody, leave, again }: BodySource,
     private readonly request: CacheRequest,
   ) {
-    this.spool = spool;
+    this.sharedBody = sharedBody;
     this.leave = leave;
     this.again = again;
-    spool.add(this);
+    sharedBody.add(this);
   }
 
   start(controller: ReadableByteStreamController): void {
@@ -51,7 +51,7 @@ class Reader implements Cursor {
 
   async pull(controller: ReadableByteStreamController): Promise<void> {
     try {
-      const bytes = await (this.spool ?? (await this.catchUp())).read(this);
+      const bytes = await (this.sharedBody ?? (await this.catchUp())).read(this);
       if (this.stopped) return;
       if (bytes) return controller.enqueue(bytes);
       // The request is over, so there is nothing to abort.
@@ -78,14 +78,14 @@ class Reader implements Cursor {
   }
 
   private letGo(reason: unknown): void {
-    const { spool, leave } = this;
-    this.spool = this.leave = undefined;
-    spool?.delete(this);
+    const { sharedBody, leave } = this;
+    this.sharedBody = this.leave = undefined;
+    sharedBody?.delete(this);
     leave?.(reason);
   }
 
   private listenForAbort(controller: WeakRef<ReadableByteStreamController>): void {
-    callerOf(this.request)
+    waiterOf(this.request)
       .wait(() => new Promise<void>((resolve) => (this.stopListening = resolve)))
       .catch((reason: unknown) => {
         controller.deref()?.error(reason);
@@ -94,23 +94,23 @@ class Reader implements Cursor {
   }
 
   /** Goes on with a request of its own, provided that it begins with the bytes which the caller already has. */
-  private async catchUp(): Promise<Spool> {
+  private async catchUp(): Promise<SharedBody> {
     const controller = new AbortController();
     this.leave = (reason) => controller.abort(reason);
     const body = await this.again(controller.signal);
     if (!body) throw changedMeanwhile();
-    const spool = (this.spool = new Spool(body, controller.signal));
+    const sharedBody = (this.sharedBody = new SharedBody(body, controller.signal));
     const delivered = this.position;
     this.position = 0;
-    spool.add(this);
+    sharedBody.add(this);
     let checksum = EMPTY_CHECKSUM;
     while (this.position < delivered) {
-      const bytes = await spool.read(this, delivered - this.position);
+      const bytes = await sharedBody.read(this, delivered - this.position);
       if (!bytes) throw changedMeanwhile();
       checksum = extendChecksum(checksum, bytes);
     }
     if (checksum !== this.checksum) throw changedMeanwhile();
-    return spool;
+    return sharedBody;
   }
 }
 

@@ -1,10 +1,10 @@
-import { Archive } from "./archive.js";
 import { parseReference, parseUrl } from "./fields.js";
 import { HttpCache } from "./http-cache.js";
 import { settingsFrom, type CachedFetchOptions } from "./options.js";
 import { followRedirects } from "./redirects.js";
-import { callerOf, methodOf, readRequest, send, urlOf } from "./request.js";
+import { waiterOf, methodOf, readRequest, send, urlOf } from "./request.js";
 import type { CacheRequest, FetchInit, FetchInput } from "./request.js";
+import { ResponseStore } from "./response-store.js";
 import { passOn } from "./responses.js";
 
 /** Methods that change nothing at the origin, beside GET and HEAD. One that we do not know may. */
@@ -22,13 +22,13 @@ export function cachedFetch(
 ): (input: string | URL | Request, init?: RequestInit & { cache?: Request["cache"] }) => Promise<Response> {
   const settings = settingsFrom(options);
   const { fetch, partition } = settings;
-  const archive = new Archive(settings.engine);
-  const cache = new HttpCache(archive, settings);
+  const responses = new ResponseStore(settings.engine);
+  const cache = new HttpCache(responses, settings);
 
   async function read(request: CacheRequest): Promise<Response> {
     if (partition) {
       const { url, method, headers } = request;
-      const name = await callerOf(request).wait(() => partition(new Request(url, { method, headers })));
+      const name = await waiterOf(request).wait(() => partition(new Request(url, { method, headers })));
       request = { ...request, partition: [name] };
     }
     if (!settings.followsRedirects) return cache.answer(request);
@@ -42,10 +42,10 @@ export function cachedFetch(
       response = await fetch(input, init);
     } catch (error) {
       // The origin may have acted all the same.
-      await archive.invalidate([url]);
+      await responses.invalidate([url]);
       throw error;
     }
-    if (response.status < 400 || response.redirected) await archive.invalidate(changedBy(response, url));
+    if (response.status < 400 || response.redirected) await responses.invalidate(changedBy(response, url));
     return response;
   }
 

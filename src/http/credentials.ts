@@ -1,15 +1,6 @@
-// Which parts of a message say who the user is. There is no registry of them, so they are known by their names.
+// Which parts of a message say who the user is.
+import { ISSUED_SECRET, PERSON, SECRET, TENANT } from "../guesses/names.js";
 import type { CacheRequest } from "./request.js";
-
-/** For request headers and query parameters. Wide, since a needless match costs only a miss. */
-const SECRET =
-  /^appid$|auth(?!ors?\b)|bearer|cookie|credential|jwt|key(?!word)|pass(?:w|phrase|code|$)|pwd|secret|session|signature|^sig$|token/i;
-// No secrets, but they choose whose data comes back: who asks, as a gateway or an administrator says, and for which tenant.
-const PERSON = /behalf|cert|e-?mail|identity|impersonat|login|principal|role|^sudo$|user(?![-_]agent)/;
-const TENANT =
-  /account|(?:app|application|client|org|team)[-_]?id|customer|^host$|(?:^|[-_])org$|organi[sz]ation|project|tenant|workspace/;
-/** For response headers. Narrow, since many only talk about credentials: `X-OAuth-Scopes`, `Surrogate-Key`. */
-const ISSUED_SECRET = /(?:^|[-_])(?:api[-_]?key|authorization|jwt|password|secret|session(?:[-_]?id)?|token)$/;
 
 const URL_HEADERS = new Set(["content-location", "link", "location", "refresh"]);
 
@@ -17,7 +8,7 @@ const URL_HEADERS = new Set(["content-location", "link", "location", "refresh"])
 const SHORTEST_SECRET = 8;
 
 /** The headers that tell one user's request from another's, as names and values in turn. */
-export function identityOf(headers: Headers): string[] {
+export function userHeadersOf(headers: Headers): string[] {
   return [...headers].filter(([name]) => SECRET.test(name) || PERSON.test(name) || TENANT.test(name)).flat();
 }
 

@@ -5,7 +5,7 @@
  * A URL's path and query, and the values of request headers, appear only as digests: keys are logged and listed.
  */
 import { digestText } from "../base/digest.js";
-import { identityOf } from "./credentials.js";
+import { userHeadersOf } from "./credentials.js";
 import type { StoredResponse } from "./head.js";
 import type { CacheRequest } from "./request.js";
 
@@ -20,7 +20,7 @@ export function tagOf(url: URL): string {
 
 /** Holds the first response to be stored, whose `Vary` leads to the others. So the usual lone variant takes one read. */
 export function primaryKeyOf({ url, headers, partition }: CacheRequest, shared: boolean): string {
-  const user = partition ? ["partition", ...partition] : ["credentials", ...identityOf(headers)];
+  const user = partition ? ["partition", ...partition] : ["credentials", ...userHeadersOf(headers)];
   return `${tagOf(url)}:${digestText(url.href, shared ? "shared" : "private", ...user)}`;
 }
 

@@ -1,7 +1,7 @@
 // For how long a response may be reused (RFC 9111, sections 4.2 and 5.2, and RFC 5861). Times are in milliseconds.
 import { directivesOf, membersOf, parseDate, parseSeconds, type Directives } from "./fields.js";
 import type { Head } from "./head.js";
-import type { Settings } from "./options.js";
+import type { FetchSettings } from "./options.js";
 import type { CacheRequest } from "./request.js";
 
 /** RFC 9110, section 15.1, less the 206 that we never store. */
@@ -12,7 +12,7 @@ const HEURISTIC_SHARE = 0.1;
 /** Or a file that was last edited ten years ago would go unchecked for a year. */
 const LONGEST_HEURISTIC = 86_400_000;
 
-export class Freshness {
+export class ResponseFreshness {
   readonly directives: Directives;
   /** The age at which it turns stale. */
   readonly lifetime: number;
@@ -23,7 +23,7 @@ export class Freshness {
 
   constructor(
     private readonly head: Head,
-    { shared, maxAge }: Settings,
+    { shared, maxAge }: FetchSettings,
   ) {
     const directives = (this.directives = directivesOf(head.headers));
     const upstreamAge = parseSeconds(membersOf(head.headers.get("age"))[0] ?? "0");
@@ -51,7 +51,10 @@ export class Freshness {
   }
 
   /** For how long past its lifetime the origin, or else a request, lets it be used in this way. */
-  grace(directive: "stale-while-revalidate" | "stale-if-error", grantor: CacheRequest | Freshness = this): number {
+  grace(
+    directive: "stale-while-revalidate" | "stale-if-error",
+    grantor: CacheRequest | ResponseFreshness = this,
+  ): number {
     return this.forbidsStale ? 0 : (parseSeconds(grantor.directives.get(directive)) ?? 0);
   }
 

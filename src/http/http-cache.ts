@@ -1,17 +1,17 @@
 // Answers one request for one URL: from the store, by joining a request under way, or from the origin.
 import { startBackgroundTimer } from "../base/timers.js";
-import { SharedLoads } from "../memoize/shared-load.js";
-import type { Archive, Slot } from "./archive.js";
+import { SharedLoads } from "../loads/shared-load.js";
 import { streamOf } from "./body.js";
 import { primaryKeyOf, tagOf } from "./format.js";
-import { Freshness, insistsOnOrigin } from "./freshness.js";
+import { ResponseFreshness, insistsOnOrigin } from "./freshness.js";
 import { contradicts, suits, withPersonalHeaders, type Head } from "./head.js";
-import type { Settings } from "./options.js";
+import type { FetchSettings } from "./options.js";
 import { isWebStream, OriginLoad, versionOf, type Reply } from "./origin-load.js";
 import { isRedirect } from "./redirects.js";
-import { callerOf, networkError, send, type CacheRequest } from "./request.js";
+import { waiterOf, networkError, send, type CacheRequest } from "./request.js";
+import type { ResponseStore, Slot } from "./response-store.js";
 import { override, passOn, replay, respond } from "./responses.js";
-import { Spool } from "./spool.js";
+import { SharedBody } from "./shared-body.js";
 
 /** In milliseconds. A request that hangs must not capture every later one, as it would while their waits overlap. */
 const JOINABLE_FOR = 10_000;
@@ -28,12 +28,12 @@ export class HttpCache {
   private readonly loads = new SharedLoads();
 
   constructor(
-    private readonly archive: Archive,
-    private readonly settings: Settings,
+    private readonly responses: ResponseStore,
+    private readonly settings: FetchSettings,
   ) {}
 
   async answer(request: CacheRequest, retry: Retry = {}): Promise<Response> {
-    const slot = await callerOf(request).wait(() => this.lookUp(request, retry));
+    const slot = await waiterOf(request).wait(() => this.lookUp(request, retry));
     const hit = slot && this.hit(request, slot);
     if (hit) return hit;
     if (request.cache === "only-if-cached") throw networkError("only-if-cached, and the response is not cached");
@@ -48,11 +48,12 @@ export class HttpCache {
   private async lookUp(request: CacheRequest, { vary }: Retry): Promise<Slot | undefined> {
     const key = primaryKeyOf(request, this.settings.shared);
     const earlier = this.joinable(request, key);
-    let slot = await this.archive.find(request, key, vary);
+    let slot = await this.responses.find(request, key, vary);
     // A response that landed during a slow read is neither in its result nor there to be joined.
-    if (slot && earlier && earlier !== this.joinable(request, key)) slot = await this.archive.find(request, key, vary);
-    const watch = slot && this.joinable(request, slot.key)?.watch;
-    if (watch) await this.archive.confirm(watch);
+    if (slot && earlier && earlier !== this.joinable(request, key))
+      slot = await this.responses.find(request, key, vary);
+    const guard = slot && this.joinable(request, slot.key)?.guard;
+    if (guard) await this.responses.confirm(guard);
     // Only the underlying fetch can follow this one.
     const unusable = slot?.stored && isRedirect(slot.stored) && request.init.redirect !== "manual";
     return unusable ? { ...slot!, stored: undefined } : slot;
@@ -60,14 +61,14 @@ export class HttpCache {
 
   private hit(request: CacheRequest, slot: Slot): Response | undefined {
     if (!slot.stored) return undefined;
-    const freshness = new Freshness(slot.stored, this.settings);
+    const freshness = new ResponseFreshness(slot.stored, this.settings);
     const use = freshness.useFor(request);
     if (!use || (use === "while-revalidating" && !wantsWholeBody(request))) return undefined;
     if (use === "while-revalidating" && !request.directives.has("only-if-cached")) this.refresh(request, slot);
     return this.reuse(request, slot, freshness, "hit");
   }
 
-  private reuse(request: CacheRequest, slot: Slot, freshness: Freshness, report: string): Response | undefined {
+  private reuse(request: CacheRequest, slot: Slot, freshness: ResponseFreshness, report: string): Response | undefined {
     const { age, remaining } = freshness;
     const ttl = remaining === Infinity ? "" : `; ttl=${Math.floor(remaining / 1000)}`;
     const response = replay(request, slot.stored!, age, report + ttl);
@@ -78,7 +79,7 @@ export class HttpCache {
   /** For HEAD and ranges, whose responses are not stored, though they can show that a stored one is outdated. */
   private async forward(request: CacheRequest, slot: Slot): Promise<Response> {
     const response = await send(this.settings.fetch, request);
-    if (slot.stored && response.ok && contradicts(response.headers, slot.stored)) await this.archive.remove(slot.key);
+    if (slot.stored && response.ok && contradicts(response.headers, slot.stored)) await this.responses.remove(slot.key);
     return passOn(response, `fwd=${this.whyForwarded(request, slot)}; fwd-status=${response.status}`);
   }
 
@@ -94,12 +95,12 @@ export class HttpCache {
   }
 
   private async load(request: CacheRequest, slot: Slot, retry: Retry): Promise<Response> {
-    const stale = slot.stored && new Freshness(slot.stored, this.settings);
+    const stale = slot.stored && new ResponseFreshness(slot.stored, this.settings);
     const forwarded = `fwd=${this.whyForwarded(request, slot)}`;
     request.signal?.throwIfAborted();
     const joined = retry.alone || !mayShare(request, stale) ? undefined : this.joinable(request, slot.key);
     const load = joined ?? this.start(request, slot);
-    const caller = callerOf(request);
+    const caller = waiterOf(request);
     const arrival = await caller.wait(() => caller.join(load));
 
     const report = "error" in arrival ? forwarded : `${forwarded}; fwd-status=${arrival.response.status}`;
@@ -113,7 +114,7 @@ export class HttpCache {
     }
     if (!joined) return this.deliver(request, load, arrival, arrival.admitted ? `${report}; stored` : report, true);
 
-    const shareable = arrival.admitted && new Freshness(arrival.head, this.settings).shareable;
+    const shareable = arrival.admitted && new ResponseFreshness(arrival.head, this.settings).shareable;
     if (shareable && suits(arrival.head, request)) {
       return this.deliver(request, load, arrival, `${report}; collapsed`, false);
     }
@@ -125,14 +126,15 @@ export class HttpCache {
   /** `own` is for the caller whose request was sent. The others get no more than a hit would give them. */
   private deliver(request: CacheRequest, load: OriginLoad, reply: Reply, report: string, own: boolean): Response {
     const { response, head, body } = reply;
-    if (body && !(body instanceof Spool)) {
+    if (body && !(body instanceof SharedBody)) {
       const headers = own ? withPersonalHeaders(head.headers, response) : head.headers;
       return respond(request, { ...head, headers }, body, report);
     }
     // The request went out with the load's signal, so the caller's own can end the body only through a stream of ours.
-    const spool = body ?? (request.signal && isWebStream(response.body) && new Spool(response.body, load.signal));
-    if (!spool) return own ? passOn(response, report) : respond(request, head, null, report);
-    const source = { spool, leave: load.leave.bind(load), again: this.requestAgain.bind(this, request, head) };
+    const sharedBody =
+      body ?? (request.signal && isWebStream(response.body) && new SharedBody(response.body, load.signal));
+    if (!sharedBody) return own ? passOn(response, report) : respond(request, head, null, report);
+    const source = { sharedBody, leave: load.leave.bind(load), again: this.requestAgain.bind(this, request, head) };
     const delivered = respond(request, own ? response : head, streamOf(source, request), report);
     return response.redirected ? override(delivered, { url: response.url, redirected: true }) : delivered;
   }
@@ -147,7 +149,7 @@ export class HttpCache {
   }
 
   private start(request: CacheRequest, slot: Slot): OriginLoad {
-    const load = this.loads.add(new OriginLoad(this.loads, this.archive, this.settings, request, slot));
+    const load = this.loads.add(new OriginLoad(this.loads, this.responses, this.settings, request, slot));
     load.start();
     return load;
   }
@@ -160,7 +162,9 @@ export class HttpCache {
   /** In the terms of RFC 9211. */
   private whyForwarded(request: CacheRequest, { stored, secondary }: Slot): string {
     if (!stored) return secondary ? "vary-miss" : "uri-miss";
-    return request.cache === "reload" || new Freshness(stored, this.settings).remaining > 0 ? "request" : "stale";
+    return request.cache === "reload" || new ResponseFreshness(stored, this.settings).remaining > 0
+      ? "request"
+      : "stale";
   }
 }
 
@@ -169,7 +173,7 @@ function wantsWholeBody({ method, headers }: CacheRequest): boolean {
 }
 
 /** A response that had to be validated for each use last time will need it again, so waiting for one gains nothing. */
-function mayShare(request: CacheRequest, stale: Freshness | undefined): boolean {
+function mayShare(request: CacheRequest, stale: ResponseFreshness | undefined): boolean {
   const { directives } = request;
   if (insistsOnOrigin(request) || directives.has("max-age") || directives.has("min-fresh")) return false;
   return !stale || stale.lifetime + stale.grace("stale-while-revalidate") > 0;

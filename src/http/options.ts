@@ -1,10 +1,10 @@
 import { mustBe } from "../base/errors.js";
 import { aBoolean, aFunction, checkOptions } from "../base/options.js";
 import { parseDuration, parseSize, type Duration, type Size } from "../base/units.js";
-import { checkStore } from "../memoize/binding.js";
 import type { Engine } from "../stores/contract/engine.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { AnyStore } from "../stores/contract/types.js";
+import { checkStore } from "../stores/custom/check-store.js";
 import { memoryStore } from "../stores/memory/index.js";
 
 export interface CachedFetchOptions {
@@ -31,7 +31,7 @@ export interface CachedFetchOptions {
   maxBodySize?: Size | undefined;
 }
 
-export interface Settings {
+export interface FetchSettings {
   readonly engine: Engine;
   readonly fetch: typeof fetch;
   /**
@@ -56,7 +56,7 @@ const CHECKS = {
   maxBodySize: parseSize,
 };
 
-export function settingsFrom(options: unknown): Settings {
+export function settingsFrom(options: unknown): FetchSettings {
   if (engineOf(options)) throw mustBe("The argument of cachedFetch", "options, as in cachedFetch({ store })", options);
   const checked = checkOptions("cachedFetch", options, CHECKS);
   const { fetch = globalThis.fetch, partition } = checked;

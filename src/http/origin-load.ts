@@ -1,13 +1,13 @@
 // One request to the origin on behalf of all who wait for it, and the storing of its response.
-import { SharedLoad, type SharedLoads } from "../memoize/shared-load.js";
+import { SharedLoad, type SharedLoads } from "../loads/shared-load.js";
 import { keepUntil } from "./admission.js";
-import type { Archive, Slot } from "./archive.js";
 import { tagOf } from "./format.js";
-import { Freshness } from "./freshness.js";
+import { ResponseFreshness } from "./freshness.js";
 import { conditionsFor, contradicts, headOf, type Head, type StoredResponse } from "./head.js";
-import type { Settings } from "./options.js";
+import type { FetchSettings } from "./options.js";
 import { send, type CacheRequest } from "./request.js";
-import { Spool } from "./spool.js";
+import type { ResponseStore, Slot } from "./response-store.js";
+import { SharedBody } from "./shared-body.js";
 
 /** What came, or why nothing did. */
 export type Arrival = (Reply | { readonly error: unknown }) & {
@@ -22,7 +22,7 @@ export interface Reply {
   /** Whether it goes into the store, provided that its body arrives whole. */
   readonly admitted: boolean;
   /** The stored body that a 304 confirmed, or the new one that is being stored. Otherwise it is still in `response`. */
-  readonly body?: Uint8Array | Spool;
+  readonly body?: Uint8Array | SharedBody;
 }
 
 /** RFC 5861, section 4. */
@@ -35,8 +35,8 @@ export class OriginLoad extends SharedLoad<Arrival> {
 
   constructor(
     loads: SharedLoads,
-    private readonly archive: Archive,
-    private readonly settings: Settings,
+    private readonly responses: ResponseStore,
+    private readonly settings: FetchSettings,
     readonly request: CacheRequest,
     private readonly slot: Slot,
   ) {
@@ -62,20 +62,20 @@ export class OriginLoad extends SharedLoad<Arrival> {
   }
 
   private get current(): boolean {
-    return this.watch?.allows([tagOf(this.request.url)]) ?? false;
+    return this.guard?.allows([tagOf(this.request.url)]) ?? false;
   }
 
   private async run(): Promise<Arrival> {
     const { request, settings, slot } = this;
-    this.watch = await this.archive.begin(slot.key);
-    // Without a watch no invalidation would reach it, so nobody else may join.
-    if (!this.watch) void this.finish();
+    this.guard = await this.responses.begin(slot.key);
+    // Without a guard no invalidation would reach it, so nobody else may join.
+    if (!this.guard) void this.finish();
     this.signal.throwIfAborted();
 
     const { response, head, confirmed } = await this.ask(request.cache === "reload" ? undefined : slot.stored);
     const allowsStale = ORIGIN_ERRORS.has(response.status) && this.current;
-    const covered = allowsStale && slot.stored && new Freshness(slot.stored, settings).coversErrorFor(request);
-    const storable = this.watch && !covered && (confirmed || this.mayFit(response));
+    const covered = allowsStale && slot.stored && new ResponseFreshness(slot.stored, settings).coversErrorFor(request);
+    const storable = this.guard && !covered && (confirmed || this.mayFit(response));
     const expiresAt = storable ? keepUntil(head, response, request, settings) : undefined;
     const arrival = { response, head, allowsStale, admitted: expiresAt !== undefined, body: confirmed?.body };
     if (expiresAt === undefined) await this.storeNothing(response);
@@ -106,8 +106,8 @@ export class OriginLoad extends SharedLoad<Arrival> {
     return (!body || isWebStream(body)) && !(Number(headers.get("content-length")) > this.settings.maxBodySize);
   }
 
-  private collect(response: Response, head: Head, expiresAt: number): Spool {
-    return new Spool(response.body!, this.signal, {
+  private collect(response: Response, head: Head, expiresAt: number): SharedBody {
+    return new SharedBody(response.body!, this.signal, {
       limit: this.settings.maxBodySize,
       complete: async (body) => (isCutShort(body, head) ? this.finish() : this.store(head, body, expiresAt)),
       tooLarge: () => void this.storeNothing(response),
@@ -118,14 +118,14 @@ export class OriginLoad extends SharedLoad<Arrival> {
   private store(head: Head, body: Uint8Array, expiresAt: number): Promise<void> {
     // The response is all here, so the write goes ahead even if every caller leaves.
     void this.join();
-    return this.archive.write(this.watch!, this.request.url, { ...head, body }, expiresAt, () => this.finish());
+    return this.responses.write(this.guard!, this.request.url, { ...head, body }, expiresAt, () => this.finish());
   }
 
   /** The stored response is outdated all the same, unless the origin only failed to say. */
   private async storeNothing({ status }: Response): Promise<void> {
     const outdated = this.slot.stored && this.current && status < 500 && status !== 408 && status !== 429;
     void this.finish();
-    if (outdated) await this.archive.remove(this.slot.key);
+    if (outdated) await this.responses.remove(this.slot.key);
   }
 }
 

@@ -1,5 +1,5 @@
 // The arguments of a call to fetch, read once so that the caller may edit them afterwards.
-import { Caller } from "../memoize/caller.js";
+import { Waiter } from "../loads/waiter.js";
 import { directivesOf, parseUrl, type Directives } from "./fields.js";
 
 export type FetchInput = string | URL | Request;
@@ -89,8 +89,8 @@ export function send(fetch: typeof globalThis.fetch, request: CacheRequest, chan
   return fetch(request.input, { ...init, ...changes });
 }
 
-export function callerOf({ signal }: CacheRequest): Caller {
-  return new Caller(signal ? [signal] : []);
+export function waiterOf({ signal }: CacheRequest): Waiter {
+  return new Waiter(signal ? [signal] : []);
 }
 
 /** What fetch rejects with when it gets no response. */

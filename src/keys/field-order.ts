@@ -1,5 +1,5 @@
 // The order in which an object's fields go into a key: the same whatever their own order, and in every locale.
-import type { FieldName } from "../base/fields.js";
+import type { FieldName } from "../values/fields.js";
 import { identityOf } from "./identity.js";
 
 /** Up to this many names, sorting by hand is done before `Array.sort` has set itself up. */

@@ -6,13 +6,13 @@
  * length before its content, so that a list can be read in only one way. The tokens are a snapshot: editing an
  * argument later changes nothing. Persistent keys derive from these lists, so the encoding must never change.
  */
-import { contentKindOf, contentOf, forEachItem } from "../base/content.js";
 import { digest, digestText } from "../base/digest.js";
 import { CacheError } from "../base/errors.js";
-import { fieldsOf, isEnumerable, type FieldName } from "../base/fields.js";
-import { kindOf, type Kind } from "../base/kinds.js";
-import type { Path, Token } from "../base/path.js";
-import { describeTrail } from "../base/trail.js";
+import type { Path, Token } from "../paths/path.js";
+import { contentKindOf, contentOf, forEachItem } from "../values/content.js";
+import { fieldsOf, isEnumerable, type FieldName } from "../values/fields.js";
+import { kindOf, type Kind } from "../values/kinds.js";
+import { describeTrail } from "../values/trail.js";
 import { cacheKey, hasCacheKey } from "./cache-key.js";
 import { portableName, sortFields, sortNames } from "./field-order.js";
 import { identityOf } from "./identity.js";

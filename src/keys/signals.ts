@@ -1,5 +1,5 @@
 // An AbortSignal, as an argument or as the `signal` of an options object, says when to stop and not what to compute.
-import { isObject, kindOf } from "../base/kinds.js";
+import { isObject, kindOf } from "../values/kinds.js";
 
 function signalIn(argument: unknown): AbortSignal | undefined {
   if (!isObject(argument)) return undefined;

@@ -1,4 +1,4 @@
-import { sourceOf } from "../base/kinds.js";
+import { sourceOf } from "../guesses/source-text.js";
 
 /**
  * On a function that this package makes, the text that stands for it in a fingerprint. Our own source would hide an

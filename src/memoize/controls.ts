@@ -1,17 +1,17 @@
 import { CacheError, mustBe } from "../base/errors.js";
 import { after, isThenable, promised, type MaybePromise } from "../base/task.js";
-import type { Entries } from "../stores/contract/driver.js";
+import type { EntryAccess } from "../stores/contract/driver.js";
 import type { AnyStore } from "../stores/contract/types.js";
-import type { Binding } from "./binding.js";
-import { newCall, type Call } from "./call.js";
-import type { Memoizer } from "./memoizer.js";
-import { isSingleUse } from "./single-use.js";
+import { newCall, type Call } from "./call/call.js";
+import type { Memoizer } from "./call/memoizer.js";
+import type { ScopedCache } from "./function/scoped-cache.js";
+import { isSingleUse } from "./policy/single-use.js";
 import type { FunctionStats, Inspection } from "./types.js";
 
 /** "as the store" is synchronous over a Store and returns promises over an AsyncStore. */
 export type Manner = "sync" | "async" | "as the store";
 
-type Work<On, Result> = (on: On, entries: Entries) => MaybePromise<Result>;
+type Work<On, Result> = (on: On, entries: EntryAccess) => MaybePromise<Result>;
 
 /** The `.cache` of a memoized function, for one receiver. Its methods are bound, so that they can be passed around. */
 export class Controls {
@@ -22,7 +22,7 @@ export class Controls {
   ) {}
 
   get store(): AnyStore {
-    return this.memoizer.bindings.widest(this.self).home.store;
+    return this.memoizer.caches.widest(this.self).functionCache.store;
   }
 
   has = (...args: unknown[]): MaybePromise<boolean> => after(this.inspect(...args), (found) => found?.stale === false);
@@ -41,8 +41,8 @@ export class Controls {
     this.onCall(args, (call, entries) =>
       after(this.memoizer.results.remove(call, entries), (found) => {
         // Controls without a receiver cannot say whose result is meant. None may be left.
-        const receivers = this.self === undefined ? this.memoizer.bindings.ofAllReceivers() : undefined;
-        return after(receivers?.clear(entries === call.binding.entries), () => found);
+        const receivers = this.self === undefined ? this.memoizer.caches.ofAllReceivers() : undefined;
+        return after(receivers?.clear(entries === call.cache.entries), () => found);
       }),
     );
 
@@ -55,17 +55,17 @@ export class Controls {
       if (isSingleUse(value) || isThenable(value)) {
         throw mustBe("The value", "a settled result that can be read more than once", value, "INVALID_ARGUMENT");
       }
-      const entry = results.freshness.entryFor(value, call.args, call.binding.identity, hasPromised, Date.now());
+      const entry = results.freshness.entryFor(value, call.args, call.cache.id, hasPromised, Date.now());
       return after(entries.write(call.key, entry), (kept) => {
         if (kept) results.emit(call, "set");
         return kept;
       });
     });
 
-  key = (...args: unknown[]): MaybePromise<string> => this.onCall(args, ({ key }, entries) => entries.spell(key));
+  key = (...args: unknown[]): MaybePromise<string> => this.onCall(args, ({ key }, entries) => entries.keyString(key));
 
   clear = (): MaybePromise<void> =>
-    this.onBinding("widest", (binding, entries) => binding.clear(entries === binding.entries));
+    this.onBinding("widest", (cache, entries) => cache.clear(entries === cache.entries));
 
   stats = (): MaybePromise<FunctionStats> =>
     this.onBinding("widest", ({ reporter: { hits, misses, staleHits, loads, loadErrors, loadTime, errors } }) => {
@@ -74,25 +74,25 @@ export class Controls {
     });
 
   private onCall<Result>(args: unknown, work: Work<Call, Result>): MaybePromise<Result> {
-    return this.onBinding("of", (binding, entries) => {
+    return this.onBinding("of", (cache, entries) => {
       if (!Array.isArray(args)) {
         throw mustBe("The arguments", "an array, as in set([id], value)", args, "INVALID_ARGUMENT");
       }
       const own = [...(args as unknown[])];
-      return work(newCall(binding, binding.keyOf(own), this.self, own), entries);
+      return work(newCall(cache, cache.keyOf(own), this.self, own), entries);
     });
   }
 
-  private onBinding<Result>(which: "of" | "widest", work: Work<Binding, Result>): MaybePromise<Result> {
-    const find = (): Binding => this.memoizer.bindings[which](this.self);
-    const inBackground = (binding: Binding): MaybePromise<Result> => work(binding, binding.nonBlocking);
+  private onBinding<Result>(which: "of" | "widest", work: Work<ScopedCache, Result>): MaybePromise<Result> {
+    const find = (): ScopedCache => this.memoizer.caches[which](this.self);
+    const inBackground = (cache: ScopedCache): MaybePromise<Result> => work(cache, cache.nonBlocking);
     if (this.manner === "async") return promised(() => inBackground(find()));
-    const binding = find();
-    if (binding.synchronous) return work(binding, binding.entries);
-    if (this.manner === "as the store") return promised(() => inBackground(binding));
+    const cache = find();
+    if (cache.synchronous) return work(cache, cache.entries);
+    if (this.manner === "as the store") return promised(() => inBackground(cache));
     throw new CacheError(
       "ASYNC_STORE",
-      `${binding.identity.name} is cached in an async store. Use cacheOf(instance, "method").async, which returns promises`,
+      `${cache.id.name} is cached in an async store. Use cacheOf(instance, "method").async, which returns promises`,
     );
   }
 }

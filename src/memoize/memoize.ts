@@ -1,14 +1,14 @@
 import { CacheError, mustBe } from "../base/errors.js";
-import { isObject, kindOf } from "../base/kinds.js";
+import { mayUseThis } from "../guesses/uses-this.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
-import { checkStore } from "./binding.js";
+import { checkStore } from "../stores/custom/check-store.js";
+import { isObject, kindOf } from "../values/kinds.js";
+import { Memoizer } from "./call/memoizer.js";
+import { memoizerOf, wrap } from "./call/wrapper.js";
 import { Controls } from "./controls.js";
-import { Memoizer } from "./memoizer.js";
-import { checkSettings, type Callable } from "./settings.js";
+import { checkSettings, type Callable } from "./function/settings.js";
 import type { AnyFunction, CallbackArguments, MemoizedOver, MemoizeOptions, ResultOf, StoreOrMap } from "./types.js";
-import { mayUseThis } from "./uses-this.js";
-import { memoizerOf, wrap } from "./wrapper.js";
 
 type OptionsFor<Fn> = NoInfer<MemoizeOptions<CallbackArguments<Fn>, ResultOf<Fn>, ThisParameterType<Fn>>>;
 

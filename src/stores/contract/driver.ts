@@ -1,7 +1,7 @@
-import type { Path } from "../../base/path.js";
 import type { MaybePromise } from "../../base/task.js";
+import type { Path } from "../../paths/path.js";
 import type { Entry } from "./entry.js";
-import type { Watch } from "./watch.js";
+import type { WriteGuard } from "./write-guard.js";
 
 /**
  * The part of a store that differs from one kind to the next. Validation, counters, the order of operations and
@@ -12,10 +12,10 @@ export interface Driver {
   /** The live entry. An expired one is removed. `use` says whether this counts for the eviction order. */
   read(key: string, use: boolean): MaybePromise<Entry | undefined>;
   /**
-   * False, with any older entry gone, if this one is too large or has expired already. Under the watch of a load,
-   * false with nothing touched and the watch revoked, if another process has invalidated it.
+   * False, with any older entry gone, if this one is too large or has expired already. Under the guard of a load,
+   * false with nothing touched and the guard revoked, if another process has invalidated it.
    */
-  write(key: string, entry: Entry, watch: Watch | undefined): MaybePromise<boolean>;
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean>;
   remove(key: string): MaybePromise<boolean>;
   removeTagged(tags: readonly string[]): MaybePromise<void>;
   /** With an empty prefix, everything. */
@@ -36,31 +36,31 @@ export interface Driver {
   /** Precedes each read of a faster layer, to pass on others' changes (`StoreState.changedElsewhere`). Must be cheap. */
   poll?(): MaybePromise<void>;
   /**
-   * A load is about to start: from now on others' invalidations must reach `watch`. If `exclusive`, takes the key's
-   * lock, or else marks the watch as contended. It does not wait, and a lock of this very thread is no contention.
+   * A load is about to start: from now on others' invalidations must reach `guard`. If `exclusive`, takes the key's
+   * lock, or else marks the guard as contended. It does not wait, and a lock of this very thread is no contention.
    */
-  claim?(watch: Watch, exclusive: boolean): MaybePromise<void>;
-  /** Revokes `watch` if another process has invalidated it by now. */
-  confirm?(watch: Watch): MaybePromise<void>;
+  claim?(guard: WriteGuard, exclusive: boolean): MaybePromise<void>;
+  /** Revokes `guard` if another process has invalidated it by now. */
+  confirm?(guard: WriteGuard): MaybePromise<void>;
   /** The load is overdue. Others may start theirs, though it may yet write. */
-  unlock?(watch: Watch): MaybePromise<void>;
+  unlock?(guard: WriteGuard): MaybePromise<void>;
   /** The load is over. Gives up all that `claim` took. */
-  release?(watch: Watch): MaybePromise<void>;
+  release?(guard: WriteGuard): MaybePromise<void>;
 }
 
 /** What a memoized function needs of a store, whether its keys are strings or, in memory, bare arguments. */
-export interface Entries<Key extends Path = Path> {
+export interface EntryAccess<Key extends Path = Path> {
   /** A counted use. */
   read(key: Key): MaybePromise<Entry | undefined>;
   peek(key: Key): MaybePromise<Entry | undefined>;
-  /** Without a watch, wins against all earlier work on this key. */
-  write(key: Key, entry: Entry, watch?: Watch): MaybePromise<boolean>;
+  /** Without a guard, wins against all earlier work on this key. */
+  write(key: Key, entry: Entry, guard?: WriteGuard): MaybePromise<boolean>;
   remove(key: Key): MaybePromise<boolean>;
-  /** Opens the watch of a load. These four never fail: they report what goes wrong and carry on. */
-  begin(key: Key, exclusive: boolean): MaybePromise<Watch>;
-  confirm(watch: Watch): MaybePromise<void>;
-  unlock(watch: Watch): MaybePromise<void>;
-  end(watch: Watch): MaybePromise<void>;
+  /** Opens the guard of a load. These four never fail: they report what goes wrong and carry on. */
+  begin(key: Key, exclusive: boolean): MaybePromise<WriteGuard>;
+  confirm(guard: WriteGuard): MaybePromise<void>;
+  unlock(guard: WriteGuard): MaybePromise<void>;
+  end(guard: WriteGuard): MaybePromise<void>;
   /** The key as `keys()` and events give it. */
-  spell(key: Key): string;
+  keyString(key: Key): string;
 }

@@ -1,9 +1,9 @@
 import { after, attempt, ignore, type MaybePromise } from "../../base/task.js";
-import type { Driver, Entries } from "./driver.js";
+import type { Driver, EntryAccess } from "./driver.js";
 import { limitLife, type Change, type Entry } from "./entry.js";
 import { Sequencer } from "./sequencer.js";
 import type { ChangeListener, StoreState } from "./state.js";
-import type { Purpose, Watch } from "./watch.js";
+import type { Purpose, WriteGuard } from "./write-guard.js";
 
 type Operation<Result> = () => MaybePromise<Result>;
 
@@ -11,7 +11,7 @@ type Operation<Result> = () => MaybePromise<Result>;
  * A driver, with the rules that hold for every store: operations are counted and take effect in order, and a change
  * wins against earlier work. The public contract, layered stores and memoized functions all stand on this.
  */
-export class Engine implements Entries<string> {
+export class Engine implements EntryAccess<string> {
   /** The face of the same store that never blocks the event loop. It may still answer at once. */
   nonBlocking: Engine = this;
 
@@ -43,7 +43,7 @@ export class Engine implements Entries<string> {
     return new Engine(this.state, this.driver, this.sequencer, listener);
   }
 
-  spell(key: string): string {
+  keyString(key: string): string {
     return key;
   }
 
@@ -64,18 +64,18 @@ export class Engine implements Entries<string> {
     return this.query(key, () => this.driver.read(key, false));
   }
 
-  write(key: string, entry: Entry, watch?: Watch): MaybePromise<boolean> {
+  write(key: string, entry: Entry, guard?: WriteGuard): MaybePromise<boolean> {
     const { state } = this;
     const store = (): MaybePromise<boolean> =>
-      after(this.driver.write(key, limitLife(entry, state.maxAge), watch), (kept) => {
+      after(this.driver.write(key, limitLife(entry, state.maxAge), guard), (kept) => {
         if (kept) state.sets++;
         if (kept && state.reporter.observed) state.reporter.emit({ type: "set", key });
         return kept;
       });
-    if (!watch) return this.change({ key }, store);
+    if (!guard) return this.change({ key }, store);
     return this.inOrder(key, () => {
-      if (watch.blind || !watch.allows(entry.tags)) return false;
-      watch.supersedeOthers();
+      if (guard.blind || !guard.allows(entry.tags)) return false;
+      guard.supersedeOthers();
       return after(store(), (kept) => {
         if (kept) this.announce({ key });
         return kept;
@@ -121,48 +121,48 @@ export class Engine implements Entries<string> {
     if (state.destroyed) return;
     const destroy = (): MaybePromise<void> =>
       after(state.destroyed ? undefined : this.driver.destroy(), () => void (state.destroyed = true));
-    state.watches.revoke({ prefix: "" });
+    state.guards.revoke({ prefix: "" });
     return this.sequencer ? this.sequencer.change(undefined, destroy) : destroy();
   }
 
-  /** Watches for changes in this process, on behalf of a write that is not a load's. Ends with `unwatch`. */
-  watch(key: string, purpose: Purpose): Watch {
-    const { watches } = this.state;
-    if (purpose === "set") watches.revoke({ key });
-    return watches.open(watches.strings, key, purpose);
+  /** WriteGuards for changes in this process, on behalf of a write that is not a load's. Ends with `unguard`. */
+  guard(key: string, purpose: Purpose): WriteGuard {
+    const { guards } = this.state;
+    if (purpose === "set") guards.revoke({ key });
+    return guards.open(guards.strings, key, purpose);
   }
 
-  unwatch(watch: Watch): void {
-    this.state.watches.close(watch);
+  unguard(guard: WriteGuard): void {
+    this.state.guards.close(guard);
   }
 
-  begin(key: string, exclusive: boolean): MaybePromise<Watch> {
-    const watch = this.watch(key, "load");
+  begin(key: string, exclusive: boolean): MaybePromise<WriteGuard> {
+    const guard = this.guard(key, "load");
     const claimed = attempt(
-      () => this.query(key, () => this.driver.claim?.(watch, exclusive)),
+      () => this.query(key, () => this.driver.claim?.(guard, exclusive)),
       (error) => {
-        watch.blind = true;
+        guard.blind = true;
         this.state.reporter.swallowed(error);
       },
     );
     return after(claimed, () => {
-      watch.rearm();
-      return watch;
+      guard.rearm();
+      return guard;
     });
   }
 
-  confirm(watch: Watch): MaybePromise<void> {
-    return this.bestEffort(() => (watch.blind ? undefined : this.driver.confirm?.(watch)));
+  confirm(guard: WriteGuard): MaybePromise<void> {
+    return this.bestEffort(() => (guard.blind ? undefined : this.driver.confirm?.(guard)));
   }
 
-  unlock(watch: Watch): MaybePromise<void> {
-    return this.bestEffort(() => this.driver.unlock?.(watch));
+  unlock(guard: WriteGuard): MaybePromise<void> {
+    return this.bestEffort(() => this.driver.unlock?.(guard));
   }
 
-  end(watch: Watch): MaybePromise<void> {
-    if (watch.closed) return;
-    this.unwatch(watch);
-    return this.bestEffort(() => this.driver.release?.(watch));
+  end(guard: WriteGuard): MaybePromise<void> {
+    if (guard.closed) return;
+    this.unguard(guard);
+    return this.bestEffort(() => this.driver.release?.(guard));
   }
 
   poll(): MaybePromise<void> {
@@ -170,11 +170,11 @@ export class Engine implements Entries<string> {
   }
 
   private change<Result>(change: Change, operation: Operation<Result>): MaybePromise<Result> {
-    const { watches } = this.state;
+    const { guards } = this.state;
     // Now, so that later callers join no earlier load; and again in turn, for what began while this one waited.
-    if (this.sequencer) watches.revoke(change);
+    if (this.sequencer) guards.revoke(change);
     return this.inOrder("key" in change ? change.key : undefined, () => {
-      watches.revoke(change);
+      guards.revoke(change);
       if (!this.state.traits.shared) return operation();
       const done = attempt(operation, (error) => {
         // It may have taken effect all the same.

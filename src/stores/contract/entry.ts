@@ -33,7 +33,7 @@ export function limitLife(entry: Entry, maxAge: number): Entry {
   return maxAge === Infinity ? entry : entryWith(entry, entry.value, Math.min(entry.expiresAt, Date.now() + maxAge));
 }
 
-/** Entries that were replaced or removed: one key, those with any of some tags, or all whose keys begin alike. */
+/** EntryAccess that were replaced or removed: one key, those with any of some tags, or all whose keys begin alike. */
 export type Change = { readonly key: string } | { readonly tags: readonly string[] } | { readonly prefix: string };
 
 export const EVERYTHING: Change = { prefix: "" };

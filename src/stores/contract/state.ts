@@ -5,7 +5,7 @@ import type { Change } from "./entry.js";
 import { logEvent } from "./logfile.js";
 import type { StoreSettings } from "./settings.js";
 import type { StoreInfo, StoreStats } from "./types.js";
-import { Watches } from "./watch.js";
+import { WriteGuards } from "./write-guard.js";
 
 export type ChangeListener = (change: Change) => void;
 
@@ -25,7 +25,7 @@ export interface Traits {
 /** What the sync and the async face of one store, and its driver, have in common. */
 export class StoreState {
   readonly reporter: Reporter;
-  readonly watches = new Watches();
+  readonly guards = new WriteGuards();
   readonly maxAge: number;
   destroyed = false;
   sets = 0;
@@ -80,7 +80,7 @@ export class StoreState {
 
   /** For a driver to call when it learns of another process's change. */
   changedElsewhere(change: Change): void {
-    this.watches.revoke(change);
+    this.guards.revoke(change);
     this.announce(change);
   }
 

@@ -1,7 +1,7 @@
 import { CacheError, messageOf, mustBe } from "../../base/errors.js";
-import { isObject } from "../../base/kinds.js";
 import { after, attempt, ignore, isThenable, type MaybePromise } from "../../base/task.js";
 import { within } from "../../base/timers.js";
+import { isObject } from "../../values/kinds.js";
 
 /** A place that keeps strings by key, and answers at once. Keys are ASCII and at most 44 characters long. */
 export interface StoreBackend {
@@ -43,7 +43,7 @@ export function checkBackend(backend: unknown): AnyBackend {
  * The user's backend, with every wait bounded and every failure a CacheError.
  * @internal
  */
-export class GuardedBackend {
+export class CheckedBackend {
   /** Keys with a write that timed out and may yet land, after a removal that was meant to follow it. */
   private readonly unsettled = new Map<string, number>();
   private silentUntil = -Infinity;

@@ -5,11 +5,11 @@ import { after, attempt, ignore, run, wait, type MaybePromise, type Task } from 
 import { readFrame, writeFrame, type Unreadable } from "../../codec/frame.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
 import type { Driver } from "../contract/driver.js";
-import { entryFrom, headerOf, type EntryHeader } from "../contract/entry-header.js";
 import { hasExpired, type Entry } from "../contract/entry.js";
+import { entryFrom, headerOf, type EntryHeader } from "../contract/entry-header.js";
 import { Sequencer } from "../contract/sequencer.js";
 import type { StoreState } from "../contract/state.js";
-import type { GuardedBackend } from "./backend.js";
+import type { CheckedBackend } from "./backend.js";
 import { TagTokens, TOKEN_PREFIX, tokenKey } from "./tag-tokens.js";
 
 /** A digest follows, since backends limit the length of keys, and some ignore case or refuse characters. */
@@ -36,7 +36,7 @@ export class BackendDriver implements Driver {
 
   constructor(
     private readonly state: StoreState,
-    private readonly backend: GuardedBackend,
+    private readonly backend: CheckedBackend,
     private readonly codec: ValueCodec,
   ) {
     this.tokens = new TagTokens(backend);

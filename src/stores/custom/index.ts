@@ -8,7 +8,7 @@ import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions } from "../contract/settings.js";
 import { StoreState } from "../contract/state.js";
 import type { AnyStore, AsyncStore, Store, StoreOptions } from "../contract/types.js";
-import { checkBackend, GuardedBackend, type AsyncStoreBackend, type StoreBackend } from "./backend.js";
+import { checkBackend, CheckedBackend, type AsyncStoreBackend, type StoreBackend } from "./backend.js";
 import { BackendDriver } from "./driver.js";
 
 export interface BackendStoreOptions<Missing = KeyMissing> extends StoreOptions<Missing>, CodecOptions {
@@ -50,7 +50,7 @@ export function storeOverBackend(
   const state = new StoreState({ info: { type, commandTimeout, refObjects }, persistent: true }, settings);
   const isAsync = answersLater(backend);
   const codec = new ValueCodec(settings, (warning) => state.reporter.warnOnce(warning));
-  const driver = new BackendDriver(state, new GuardedBackend(backend, isAsync ? commandTimeout : undefined), codec);
+  const driver = new BackendDriver(state, new CheckedBackend(backend, isAsync ? commandTimeout : undefined), codec);
   return storeFrom(isAsync ? Engine.async(state, driver) : Engine.sync(state, driver));
 }
 

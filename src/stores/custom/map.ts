@@ -1,6 +1,6 @@
-import { isObject } from "../../base/kinds.js";
-import { sharedByCopies } from "../../base/platform.js";
 import type { RemovalCause } from "../../base/events.js";
+import { sharedByCopies } from "../../base/platform.js";
+import { isObject } from "../../values/kinds.js";
 import type { Driver } from "../contract/driver.js";
 import { Engine } from "../contract/engine.js";
 import { hasExpired, type Entry } from "../contract/entry.js";

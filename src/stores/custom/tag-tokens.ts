@@ -6,7 +6,7 @@
 import { randomUUID } from "node:crypto";
 import { digestText } from "../../base/digest.js";
 import { after, isThenable, wait, type MaybePromise, type Task } from "../../base/task.js";
-import type { GuardedBackend } from "./backend.js";
+import type { CheckedBackend } from "./backend.js";
 
 export const TOKEN_PREFIX = "memostash-t-";
 
@@ -18,7 +18,7 @@ export class TagTokens {
   /** Two writes that each made a token for one new tag would undo each other. */
   private readonly beingFetched = new Map<string, Promise<string>>();
 
-  constructor(private readonly backend: GuardedBackend) {}
+  constructor(private readonly backend: CheckedBackend) {}
 
   *current(tags: readonly string[]): Task<string[]> {
     const tokens: string[] = [];

@@ -7,9 +7,9 @@
  * for memory layers, which may have read the old entry again after the first.
  */
 import type { Task } from "../../base/task.js";
-import { headerOf } from "../contract/entry-header.js";
 import { hasExpired, type Change, type Entry } from "../contract/entry.js";
-import type { Watch } from "../contract/watch.js";
+import { headerOf } from "../contract/entry-header.js";
+import type { WriteGuard } from "../contract/write-guard.js";
 import { nextMoment } from "./clock.js";
 import type { Directory } from "./directory.js";
 import { keepsVanishing, quietly } from "./files.js";
@@ -31,8 +31,8 @@ interface Write {
   readonly header: FileHeader;
   readonly entry: Entry;
   readonly draft: ReturnType<Format["prepare"]>;
-  /** The watch of a write that gives way to other changes: a load or a copy, and not a `set`. */
-  readonly yielding: Watch | undefined;
+  /** The guard of a write that gives way to other changes: a load or a copy, and not a `set`. */
+  readonly yielding: WriteGuard | undefined;
 }
 
 export class Changes {
@@ -46,11 +46,11 @@ export class Changes {
   ) {}
 
   /** Returns the bytes written, or `undefined` if the entry was not kept. */
-  *write(key: string, entry: Entry, watch: Watch | undefined): Task<number | undefined> {
+  *write(key: string, entry: Entry, guard: WriteGuard | undefined): Task<number | undefined> {
     const id = idOf(key);
     const header = { ...headerOf(key, entry), nonce: newNonce(), storedAt: Date.now(), moment: nextMoment() };
     const draft = this.format.prepare(id, header, entry.value);
-    const yielding = watch?.purpose === "set" ? undefined : watch;
+    const yielding = guard?.purpose === "set" ? undefined : guard;
     return yield* this.directory.files.through(this.writes, this.store({ id, header, entry, draft, yielding }));
   }
 

@@ -2,9 +2,9 @@ import { dirname } from "node:path";
 import { CacheError } from "../../base/errors.js";
 import { isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
 import type { Driver } from "../contract/driver.js";
-import { entryFrom } from "../contract/entry-header.js";
 import type { Entry } from "../contract/entry.js";
-import type { Watch } from "../contract/watch.js";
+import { entryFrom } from "../contract/entry-header.js";
+import type { WriteGuard } from "../contract/write-guard.js";
 import { expiryOf } from "./catalog.js";
 import { Changes } from "./changes.js";
 import type { Directory } from "./directory.js";
@@ -19,7 +19,7 @@ import { Pruner } from "./pruner.js";
 const POLL_INTERVAL = 250;
 
 /** Not the driver's own, since a load may begin on the sync face and end on the async one. */
-const heldLocks = new WeakMap<Watch, HeldLock>();
+const heldLocks = new WeakMap<WriteGuard, HeldLock>();
 
 /** One face of a disk store. */
 export class DiskDriver implements Driver {
@@ -39,8 +39,8 @@ export class DiskDriver implements Driver {
     return run(this.readEntry(key, use));
   }
 
-  write(key: string, entry: Entry, watch: Watch | undefined): MaybePromise<boolean> {
-    return run(this.writeAndPrune(key, entry, watch));
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean> {
+    return run(this.writeAndPrune(key, entry, guard));
   }
 
   remove(key: string): MaybePromise<boolean> {
@@ -85,22 +85,22 @@ export class DiskDriver implements Driver {
     return isThenable(polled) ? (this.polling = polled.finally(() => (this.polling = undefined))) : polled;
   }
 
-  claim(watch: Watch, exclusive: boolean): MaybePromise<void> {
-    return run(this.claimKey(watch, exclusive));
+  claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
+    return run(this.claimKey(guard, exclusive));
   }
 
   confirm(): MaybePromise<void> {
     return run(this.directory.catchUp());
   }
 
-  unlock(watch: Watch): MaybePromise<void> {
-    const lock = heldLocks.get(watch);
-    heldLocks.delete(watch);
+  unlock(guard: WriteGuard): MaybePromise<void> {
+    const lock = heldLocks.get(guard);
+    heldLocks.delete(guard);
     return lock && run(this.directory.locks.release(lock));
   }
 
-  release(watch: Watch): MaybePromise<void> {
-    return this.unlock(watch);
+  release(guard: WriteGuard): MaybePromise<void> {
+    return this.unlock(guard);
   }
 
   private *readEntry(key: string, use: boolean): Task<Entry | undefined> {
@@ -147,10 +147,10 @@ export class DiskDriver implements Driver {
     if ((yield* this.format.read(id, false)) === "mismatched") yield* this.discardDamaged(id);
   }
 
-  private *writeAndPrune(key: string, entry: Entry, watch: Watch | undefined): Task<boolean> {
+  private *writeAndPrune(key: string, entry: Entry, guard: WriteGuard | undefined): Task<boolean> {
     let size: number | undefined;
     try {
-      size = yield* this.changes.write(key, entry, watch);
+      size = yield* this.changes.write(key, entry, guard);
     } catch (error) {
       // If only writes that succeed pruned, a disk that is full of expired entries would stay so.
       if (codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT") yield* quietly(this.pruneIfDue(0));
@@ -181,14 +181,14 @@ export class DiskDriver implements Driver {
     return keys;
   }
 
-  private *claimKey(watch: Watch, exclusive: boolean): Task<void> {
-    const key = watch.path as string;
+  private *claimKey(guard: WriteGuard, exclusive: boolean): Task<void> {
+    const key = guard.path as string;
     const id = idOf(key);
     const { locks } = this.directory;
     if (exclusive) {
       const lock = yield* locks.acquire(id, key);
-      watch.contended = lock === "taken";
-      if (typeof lock === "object") heldLocks.set(watch, lock);
+      guard.contended = lock === "taken";
+      if (typeof lock === "object") heldLocks.set(guard, lock);
     } else if (yield* locks.isHeldElsewhere(id)) {
       // A load that passes a lock, as a refresh does, is the newer one. If the holder landed first, it would lose.
       yield* this.changes.announce({ key }, id);

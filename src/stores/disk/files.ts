@@ -7,7 +7,7 @@ import { sleep } from "../../base/timers.js";
 import { setRealTimeout } from "./clock.js";
 import { Gate } from "./gate.js";
 
-type Call =
+type FileOperation =
   | "open"
   | "close"
   | "read"
@@ -238,7 +238,7 @@ export class Files {
     }
   }
 
-  private *whenNotBusy(call: Call, ...paths: string[]): Task<boolean> {
+  private *whenNotBusy(call: FileOperation, ...paths: string[]): Task<boolean> {
     for (let tries = 0; ; tries++) {
       try {
         yield* this.call(call, NONE, ...paths);
@@ -256,7 +256,7 @@ export class Files {
   }
 
   /** Gives `undefined` for a failure whose code is `tolerated`. */
-  private *call<Result>(call: Call, tolerated: string[], ...args: unknown[]): Task<Result | undefined> {
+  private *call<Result>(call: FileOperation, tolerated: string[], ...args: unknown[]): Task<Result | undefined> {
     const functions = fs as unknown as Untyped;
     try {
       if (this.blocking) return functions[`${call}Sync`]!(...args) as Result;

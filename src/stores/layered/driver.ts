@@ -7,7 +7,7 @@ import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
 import { entryWith, hasExpired, type Change, type Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
-import type { Watch } from "../contract/watch.js";
+import type { WriteGuard } from "../contract/write-guard.js";
 import { drop, type Layer } from "./layer.js";
 
 type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
@@ -29,9 +29,9 @@ export class LayeredDriver implements Driver {
     return after(after(this.poll(), readFastest), (entry) => entry ?? run(this.readBelow(key, use)));
   }
 
-  write(key: string, entry: Entry, watch: Watch | undefined): MaybePromise<boolean> {
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean> {
     // A poll may empty the faster layers, which had better happen before they are written.
-    return after(watch ? undefined : this.poll(), () => run(this.writeAll(key, entry, watch)));
+    return after(guard ? undefined : this.poll(), () => run(this.writeAll(key, entry, guard)));
   }
 
   remove(key: string): MaybePromise<boolean> {
@@ -72,20 +72,20 @@ export class LayeredDriver implements Driver {
     return polled;
   }
 
-  claim(watch: Watch, exclusive: boolean): MaybePromise<void> {
-    return after(this.poll(), () => run(this.claimAll(watch, exclusive)));
+  claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
+    return after(this.poll(), () => run(this.claimAll(guard, exclusive)));
   }
 
-  confirm(watch: Watch): MaybePromise<void> {
-    return run(this.onParts(watch, "confirm"));
+  confirm(guard: WriteGuard): MaybePromise<void> {
+    return run(this.onParts(guard, "confirm"));
   }
 
-  unlock(watch: Watch): MaybePromise<void> {
-    return run(this.onParts(watch, "unlock"));
+  unlock(guard: WriteGuard): MaybePromise<void> {
+    return run(this.onParts(guard, "unlock"));
   }
 
-  release(watch: Watch): MaybePromise<void> {
-    return run(this.onParts(watch, "end"));
+  release(guard: WriteGuard): MaybePromise<void> {
+    return run(this.onParts(guard, "end"));
   }
 
   private readLayer({ engine, outdated }: Layer, key: string, use: boolean): MaybePromise<Entry | undefined> {
@@ -106,16 +106,16 @@ export class LayeredDriver implements Driver {
   private *readBelow(key: string, use: boolean): Task<Entry | undefined> {
     const { layers } = this;
     // A change to any layer, from the time it missed until the copy reaches it, stops the copy.
-    const watches = use ? layers.map(({ engine }) => engine.watch(key, "copy")) : [];
+    const guards = use ? layers.map(({ engine }) => engine.guard(key, "copy")) : [];
     try {
       for (let found = 1; found < layers.length; found++) {
         const entry = yield* wait(this.readLayer(layers[found]!, key, use));
         if (!entry) continue;
         for (let above = found - 1; use && above >= 0; above--) {
-          if (!watches.every((watch) => watch.allows(entry.tags))) break;
+          if (!guards.every((guard) => guard.allows(entry.tags))) break;
           try {
             const { engine, outdated } = layers[above]!;
-            if (yield* wait(engine.write(key, entry, watches[above]))) outdated.delete({ key });
+            if (yield* wait(engine.write(key, entry, guards[above]))) outdated.delete({ key });
           } catch (error) {
             this.state.reporter.recovered(error, key);
           }
@@ -124,16 +124,16 @@ export class LayeredDriver implements Driver {
       }
       return undefined;
     } finally {
-      watches.forEach((watch, i) => layers[i]!.engine.unwatch(watch));
+      guards.forEach((guard, i) => layers[i]!.engine.unguard(guard));
     }
   }
 
-  private *writeAll(key: string, entry: Entry, watch: Watch | undefined): Task<boolean> {
+  private *writeAll(key: string, entry: Entry, guard: WriteGuard | undefined): Task<boolean> {
     const { layers } = this;
-    const purpose = watch?.purpose ?? "set";
-    const parts = purpose === "load" ? watch!.parts : layers.map(({ engine }) => engine.watch(key, purpose));
-    const outrun = (): boolean => purpose !== "set" && !(watch!.allows(entry.tags) && parts.every(allowsEntry));
-    const allowsEntry = (part: Watch): boolean => part.allows(entry.tags);
+    const purpose = guard?.purpose ?? "set";
+    const parts = purpose === "load" ? guard!.parts : layers.map(({ engine }) => engine.guard(key, purpose));
+    const outrun = (): boolean => purpose !== "set" && !(guard!.allows(entry.tags) && parts.every(allowsEntry));
+    const allowsEntry = (part: WriteGuard): boolean => part.allows(entry.tags);
     const failures: unknown[] = [];
     const failedDrops: unknown[] = [];
     let kept = false;
@@ -154,7 +154,7 @@ export class LayeredDriver implements Driver {
         } else if (!outrun()) failedDrops.push(...(yield* this.dropOlder(layers[i]!, key, part, purpose === "set")));
       }
     } finally {
-      if (purpose !== "load") parts.forEach((part, i) => layers[i]!.engine.unwatch(part));
+      if (purpose !== "load") parts.forEach((part, i) => layers[i]!.engine.unguard(part));
     }
     if (failures.length === layers.length) throw failures.pop();
     // Replacing a function's result is an invalidation, and other processes may still read the old one in that layer.
@@ -167,7 +167,7 @@ export class LayeredDriver implements Driver {
   private *dropOlder(
     { engine, outdated }: Layer,
     key: string,
-    part: Watch | undefined,
+    part: WriteGuard | undefined,
     replaced: boolean,
   ): Task<unknown[]> {
     try {
@@ -231,18 +231,18 @@ export class LayeredDriver implements Driver {
     }
   }
 
-  private *claimAll(watch: Watch, exclusive: boolean): Task<void> {
-    const parts: Watch[] = [];
+  private *claimAll(guard: WriteGuard, exclusive: boolean): Task<void> {
+    const parts: WriteGuard[] = [];
     for (const layer of this.slowestFirst) {
       // One lock is enough, and the slowest shared layer is the one that the most processes see.
-      const part = yield* wait(layer.engine.begin(watch.path as string, exclusive && layer === this.shared[0]));
-      watch.contended ||= part.contended;
+      const part = yield* wait(layer.engine.begin(guard.path as string, exclusive && layer === this.shared[0]));
+      guard.contended ||= part.contended;
       parts.unshift(part);
     }
-    watch.parts = parts;
+    guard.parts = parts;
   }
 
-  private *onParts({ parts }: Watch, operation: "confirm" | "unlock" | "end"): Task<void> {
+  private *onParts({ parts }: WriteGuard, operation: "confirm" | "unlock" | "end"): Task<void> {
     for (const [i, part] of parts.entries()) yield* wait(this.layers[i]!.engine[operation](part));
   }
 

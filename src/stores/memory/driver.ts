@@ -1,69 +1,69 @@
 import { DIGEST_LENGTH } from "../../base/digest.js";
 import type { Driver } from "../contract/driver.js";
 import { hasExpired, type Entry } from "../contract/entry.js";
-import type { Cells } from "./cells.js";
-import type { Cell, KeySpace } from "./key-space.js";
-import { Table } from "./table.js";
+import { ArgumentIndex } from "./argument-index.js";
+import type { MemoryEntries } from "./entries.js";
+import type { MemoryEntry, KeySpace } from "./key-space.js";
 
-const keyOf = (cell: Cell): string => cell.space.spell(cell.path);
+const keyOf = (held: MemoryEntry): string => held.space.keyString(held.path);
 
 /** A memory store as seen through string keys, which reach the results of memoized functions too. */
 export class MemoryDriver implements Driver {
-  constructor(private readonly cells: Cells) {}
+  constructor(private readonly entries: MemoryEntries) {}
 
-  table(prefix: string, owner?: object): Table {
-    return new Table(this.cells, prefix, owner);
+  index(prefix: string, owner?: object): ArgumentIndex {
+    return new ArgumentIndex(this.entries, prefix, owner);
   }
 
   read(key: string, use: boolean): Entry | undefined {
-    return this.cells.entryOf(this.spaceOf(key)?.findSpelled(key) ?? this.cells.strings.cells.get(key), use);
+    return this.entries.entryOf(this.spaceOf(key)?.findByString(key) ?? this.entries.strings.byPath.get(key), use);
   }
 
   write(key: string, entry: Entry): boolean {
     this.removeResult(key);
-    this.cells.mayShadowResults ||= key.at(-DIGEST_LENGTH - 1) === ":";
-    return this.cells.put(this.cells.strings, key, entry);
+    this.entries.mayShadowResults ||= key.at(-DIGEST_LENGTH - 1) === ":";
+    return this.entries.put(this.entries.strings, key, entry);
   }
 
   remove(key: string): boolean {
     const removedResult = this.removeResult(key);
-    return this.removeCell(this.cells.strings.cells.get(key)) || removedResult;
+    return this.removeHeld(this.entries.strings.byPath.get(key)) || removedResult;
   }
 
   removeTagged(tags: readonly string[]): void {
-    for (const tag of tags) this.cells.dropTagged(tag);
+    for (const tag of tags) this.entries.dropTagged(tag);
   }
 
   removePrefixed(prefix: string): void {
-    const all = [...this.cells.policy.items()];
-    const matches = ({ space, path }: Cell): boolean => (space.prefix ?? (path as string)).startsWith(prefix);
-    this.cells.dropAll(all.filter(matches), "cleared");
+    const all = [...this.entries.policy.items()];
+    const matches = ({ space, path }: MemoryEntry): boolean => (space.prefix ?? (path as string)).startsWith(prefix);
+    this.entries.dropAll(all.filter(matches), "cleared");
   }
 
   keys(): string[] {
-    this.cells.dropExpired();
-    return Array.from(this.cells.policy.items(), keyOf);
+    this.entries.dropExpired();
+    return Array.from(this.entries.policy.items(), keyOf);
   }
 
   size(): number {
-    this.cells.dropExpired();
-    return this.cells.count;
+    this.entries.dropExpired();
+    return this.entries.count;
   }
 
   /** Every write leaves the store within its limits, so only time can have left something to remove. */
   prune(): string[] {
-    const dropped: Cell[] = [];
-    this.cells.dropExpired(dropped);
+    const dropped: MemoryEntry[] = [];
+    this.entries.dropExpired(dropped);
     return dropped.map(keyOf);
   }
 
   evict(count: number): string[] {
-    this.cells.dropExpired();
+    this.entries.dropExpired();
     const keys: string[] = [];
-    while (keys.length < count && this.cells.count > 0) {
-      const victim = this.cells.policy.victim()!;
+    while (keys.length < count && this.entries.count > 0) {
+      const victim = this.entries.policy.victim()!;
       keys.push(keyOf(victim));
-      this.cells.drop(victim, "evicted");
+      this.entries.drop(victim, "evicted");
     }
     return keys;
   }
@@ -74,21 +74,21 @@ export class MemoryDriver implements Driver {
 
   /** The function that `key` belongs to, if any: its keys are its prefix and a digest. */
   private spaceOf(key: string): KeySpace | undefined {
-    return key.length > DIGEST_LENGTH && this.cells.spaces.size > 0
-      ? this.cells.spaces.get(key.slice(0, -DIGEST_LENGTH))
+    return key.length > DIGEST_LENGTH && this.entries.spaces.size > 0
+      ? this.entries.spaces.get(key.slice(0, -DIGEST_LENGTH))
       : undefined;
   }
 
   private removeResult(key: string): boolean {
     const space = this.spaceOf(key);
-    space?.revokeSpelled(key);
-    return this.removeCell(space?.findSpelled(key));
+    space?.revokeByString(key);
+    return this.removeHeld(space?.findByString(key));
   }
 
-  private removeCell(cell: Cell | undefined): boolean {
-    if (cell === undefined) return false;
-    const live = !hasExpired(cell);
-    this.cells.drop(cell, live ? "removed" : "expired");
+  private removeHeld(held: MemoryEntry | undefined): boolean {
+    if (held === undefined) return false;
+    const live = !hasExpired(held);
+    this.entries.drop(held, live ? "removed" : "expired");
     return live;
   }
 }

@@ -5,8 +5,8 @@ import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions, LIMIT_CHECKS } from "../contract/settings.js";
 import { StoreState } from "../contract/state.js";
 import type { BoundedStoreOptions, Store } from "../contract/types.js";
-import { Cells } from "./cells.js";
 import { MemoryDriver } from "./driver.js";
+import { MemoryEntries } from "./entries.js";
 
 export interface MemoryStoreOptions<Missing = KeyMissing> extends BoundedStoreOptions<Missing> {
   /**
@@ -32,5 +32,7 @@ export function memoryStore<Missing = KeyMissing>(options?: MemoryStoreOptions<M
   const settings = checkStoreOptions("memoryStore", options, CHECKS);
   const { maxSize = 512 * 2 ** 20, maxN = Infinity, evict = "lru", clone = false, sizeOf } = settings;
   const state = new StoreState({ info: { type: "memory", maxSize, maxN, evict, clone }, clones: clone }, settings);
-  return storeFrom(Engine.sync(state, new MemoryDriver(new Cells(state, { maxSize, maxN, evict, clone, sizeOf }))));
+  return storeFrom(
+    Engine.sync(state, new MemoryDriver(new MemoryEntries(state, { maxSize, maxN, evict, clone, sizeOf }))),
+  );
 }

@@ -1,12 +1,12 @@
-import { PathIndex } from "../../base/path-index.js";
-import { digestPath, type Path } from "../../base/path.js";
 import type { Expiring } from "../../eviction/expiry.js";
 import type { Tracked } from "../../eviction/policy.js";
+import { digestPath, type Path } from "../../paths/path.js";
+import { PathIndex } from "../../paths/path-index.js";
 import { NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
-import { WatchedKeys } from "../contract/watch.js";
+import { GuardedKeys } from "../contract/write-guard.js";
 
 /** An entry in memory, with its links. Each field costs 8 bytes an entry. */
-export class Cell implements Entry, Tracked, Expiring {
+export class MemoryEntry implements Entry, Tracked, Expiring {
   older: Tracked | undefined = undefined;
   newer: Tracked | undefined = undefined;
   mark = 0;
@@ -17,7 +17,7 @@ export class Cell implements Entry, Tracked, Expiring {
   constructor(
     readonly space: KeySpace,
     readonly path: Path,
-    /** As held, which is not always as given out: see `Cells.entryOf`. */
+    /** As held, which is not always as given out: see `MemoryEntries.entryOf`. */
     readonly value: unknown,
     readonly writtenAt: number,
     expiresAt: number,
@@ -38,10 +38,10 @@ export class Cell implements Entry, Tracked, Expiring {
 }
 
 /** Most entries have no tags, and are spared the field. */
-export class TaggedCell extends Cell {
+export class TaggedEntry extends MemoryEntry {
   constructor(
     private readonly ownTags: readonly string[],
-    ...fields: ConstructorParameters<typeof Cell>
+    ...fields: ConstructorParameters<typeof MemoryEntry>
   ) {
     super(...fields);
   }
@@ -52,36 +52,36 @@ export class TaggedCell extends Cell {
 }
 
 /**
- * The cells of one memoized function, found by its bare arguments; or, without a prefix, those that were set by
- * string. A function's keys are spelled out as strings only for someone who asks.
+ * The entries of one memoized function, found by its bare arguments; or, without a prefix, those that were set by
+ * string. A function's keys are byString out as strings only for someone who asks.
  */
-export class KeySpace extends WatchedKeys {
-  readonly cells = new PathIndex<Cell>();
-  /** Cells and open watches. The store lists a space only while it has some. */
+export class KeySpace extends GuardedKeys {
+  readonly byPath = new PathIndex<MemoryEntry>();
+  /** Entries and open guards. The store lists a space only while it has some. */
   users = 0;
   /** Built when someone first looks up one of a function's results by string. */
-  private spelled: Map<string, Cell> | undefined = undefined;
+  private byString: Map<string, MemoryEntry> | undefined = undefined;
 
-  spell(path: Path): string {
+  keyString(path: Path): string {
     return this.prefix === undefined ? (path as string) : this.prefix + digestPath(this.prefix, path);
   }
 
-  findSpelled(key: string): Cell | undefined {
-    this.spelled ??= new Map(this.cells.items().map((cell) => [this.spell(cell.path), cell]));
-    return this.spelled.get(key);
+  findByString(key: string): MemoryEntry | undefined {
+    this.byString ??= new Map(this.byPath.items().map((held) => [this.keyString(held.path), held]));
+    return this.byString.get(key);
   }
 
-  revokeSpelled(key: string): void {
-    for (const { path } of this.latest.items()) if (this.spell(path) === key) this.revoke(path);
+  revokeByString(key: string): void {
+    for (const { path } of this.latest.items()) if (this.keyString(path) === key) this.revoke(path);
   }
 
-  add(cell: Cell): void {
-    this.cells.set(cell);
-    this.spelled?.set(this.spell(cell.path), cell);
+  add(held: MemoryEntry): void {
+    this.byPath.set(held);
+    this.byString?.set(this.keyString(held.path), held);
   }
 
-  delete(cell: Cell): void {
-    this.cells.delete(cell.path);
-    this.spelled?.delete(this.spell(cell.path));
+  delete(held: MemoryEntry): void {
+    this.byPath.delete(held.path);
+    this.byString?.delete(this.keyString(held.path));
   }
 }

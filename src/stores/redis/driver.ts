@@ -4,11 +4,11 @@ import { ignore, type MaybePromise } from "../../base/task.js";
 import { readFrame, readHeader, writeFrame } from "../../codec/frame.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
 import type { Driver } from "../contract/driver.js";
-import { entryFrom, headerOf, type EntryHeader } from "../contract/entry-header.js";
 import type { Entry } from "../contract/entry.js";
+import { entryFrom, headerOf, type EntryHeader } from "../contract/entry-header.js";
 import type { StoreState } from "../contract/state.js";
-import type { Watch } from "../contract/watch.js";
-import { Claim } from "./claim.js";
+import type { WriteGuard } from "../contract/write-guard.js";
+import { Lease } from "./lease.js";
 import type { Link } from "./link.js";
 import { Messages, newNonce } from "./messages.js";
 import type { Names } from "./names.js";
@@ -32,7 +32,7 @@ export class RedisDriver implements Driver {
   private readonly messages: Messages;
   private readonly tags: Tags;
   private readonly subscription: Subscription;
-  private readonly claims = new WeakMap<Watch, Claim>();
+  private readonly leases = new WeakMap<WriteGuard, Lease>();
 
   constructor(
     private readonly state: StoreState,
@@ -61,19 +61,19 @@ export class RedisDriver implements Driver {
     );
   }
 
-  async write(key: string, entry: Entry, watch: Watch | undefined): Promise<boolean> {
+  async write(key: string, entry: Entry, guard: WriteGuard | undefined): Promise<boolean> {
     const body = this.codec.encode(entry.value);
     const frameWith = (marks: string[]): Buffer =>
       writeFrame({ ...headerOf(key, entry), marks: marks.length > 0 ? marks : undefined }, body);
-    const claim = watch && this.claims.get(watch);
-    if (!claim) return this.set(key, entry, frameWith);
+    const lease = guard && this.leases.get(guard);
+    if (!lease) return this.set(key, entry, frameWith);
 
     const frame = frameWith(await this.tags.marksFor(entry.tags, entry.expiresAt));
-    if (entry.tags.length > 0) await claim.catchUpOnTags();
-    if (!watch.allows(entry.tags)) return false;
+    if (entry.tags.length > 0) await lease.catchUpOnTags();
+    if (!guard.allows(entry.tags)) return false;
     const life = scripts.lifeUntil(entry.expiresAt);
-    const outcome = await claim.spend(frame, () => this.commit(key, claim.ticket, frame, life));
-    if (outcome === "overtaken") watch.revoked = true;
+    const outcome = await lease.spend(frame, () => this.commit(key, lease.ticket, frame, life));
+    if (outcome === "overtaken") guard.revoked = true;
     return outcome === "done" && life !== "0";
   }
 
@@ -94,9 +94,9 @@ export class RedisDriver implements Driver {
       await scan(link, names, names.pattern("tickets", prefix), (key) =>
         link.run(scripts.UNLINK, [names.of("tickets", key), names.of("lock", key)]),
       );
-      await scan(link, names, prefix === "" ? names.pattern() : names.pattern("entry", prefix), async (name, kind) => {
-        const removed = await link.run(scripts.UNLINK, [names.of(kind, name)]);
-        if (kind === "entry" && Number(removed) === 1) this.state.removed(name, "cleared");
+      await scan(link, names, prefix === "" ? names.pattern() : names.pattern("entry", prefix), async (name, role) => {
+        const removed = await link.run(scripts.UNLINK, [names.of(role, name)]);
+        if (role === "entry" && Number(removed) === 1) this.state.removed(name, "cleared");
       });
     } catch (error) {
       await tellOthers().catch(ignore);
@@ -151,22 +151,22 @@ export class RedisDriver implements Driver {
     return this.subscription.ensure();
   }
 
-  claim(watch: Watch, exclusive: boolean): Promise<void> {
-    const claim = new Claim(this.link, this.tags, this.names.around(watch.path as string), watch);
-    this.claims.set(watch, claim);
-    return claim.begin(exclusive);
+  claim(guard: WriteGuard, exclusive: boolean): Promise<void> {
+    const lease = new Lease(this.link, this.tags, this.names.around(guard.path as string), guard);
+    this.leases.set(guard, lease);
+    return lease.begin(exclusive);
   }
 
-  confirm(watch: Watch): MaybePromise<void> {
-    return this.claims.get(watch)?.confirm();
+  confirm(guard: WriteGuard): MaybePromise<void> {
+    return this.leases.get(guard)?.confirm();
   }
 
-  unlock(watch: Watch): MaybePromise<void> {
-    return this.claims.get(watch)?.unlock();
+  unlock(guard: WriteGuard): MaybePromise<void> {
+    return this.leases.get(guard)?.unlock();
   }
 
-  release(watch: Watch): MaybePromise<void> {
-    return this.claims.get(watch)?.release();
+  release(guard: WriteGuard): MaybePromise<void> {
+    return this.leases.get(guard)?.release();
   }
 
   /** One that another node's change overtakes counts as having come just before it. */
@@ -189,9 +189,9 @@ export class RedisDriver implements Driver {
     frame: Buffer,
     life: string,
     replaces?: Buffer,
-  ): Promise<scripts.Outcome> {
+  ): Promise<scripts.CommitResult> {
     const args = [ticket, frame, life, ...this.messages.about({ key }), ...(replaces ? [replaces] : [])];
-    return scripts.OUTCOMES[Number(await this.link.run(scripts.COMMIT, this.names.around(key), args))]!;
+    return scripts.COMMIT_RESULTS[Number(await this.link.run(scripts.COMMIT, this.names.around(key), args))]!;
   }
 
   private async removeFor(cause: RemovalCause, key: string): Promise<boolean> {

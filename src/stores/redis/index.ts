@@ -1,8 +1,8 @@
 import { CacheError, mustBe } from "../../base/errors.js";
-import { isObject } from "../../base/kinds.js";
 import { someText } from "../../base/options.js";
 import { parseDuration, type Duration } from "../../base/units.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
+import { isObject } from "../../values/kinds.js";
 import { Engine } from "../contract/engine.js";
 import { storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";

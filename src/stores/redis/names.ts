@@ -1,5 +1,5 @@
 /*
- * Every key in Redis is `<prefix>:{<hash>}:<kind>:<name>`.
+ * Every key in Redis is `<prefix>:{<hash>}:<role>:<name>`.
  *
  * The hash is of the name. As a Cluster hash tag, it spreads the entries over the slots and keeps each beside its
  * tickets and lock, so that one script can change all three. Braces in the prefix are escaped, so the first brace
@@ -7,7 +7,7 @@
  */
 import { crc32 } from "node:zlib";
 
-export type Kind = "entry" | "tickets" | "lock" | "tag" | "log";
+export type KeyRole = "entry" | "tickets" | "lock" | "tag" | "log";
 
 /** Four hex digits are 65,536 tags for 16,384 slots. */
 const HASH_DIGITS = 4;
@@ -33,9 +33,9 @@ export class Names {
     this.anyKey = this.of("log", "tags");
   }
 
-  of(kind: Kind, name: string): string {
+  of(role: KeyRole, name: string): string {
     const hash = (crc32(name) % 16 ** HASH_DIGITS).toString(16).padStart(HASH_DIGITS, "0");
-    return `${this.start}${hash}}:${kind}:${name.replace(UNSAFE_IN_NAME, escape)}`;
+    return `${this.start}${hash}}:${role}:${name.replace(UNSAFE_IN_NAME, escape)}`;
   }
 
   /** The keys of a script that works on one entry. */
@@ -43,20 +43,20 @@ export class Names {
     return [this.of("entry", key), this.of("tickets", key), this.of("lock", key)];
   }
 
-  /** For SCAN. Without a kind, it matches all that is ours. */
-  pattern(kind?: Kind, namePrefix = ""): string {
-    const rest = kind ? `${kind}:${namePrefix.replace(UNSAFE_IN_NAME, escape)}` : "";
+  /** For SCAN. Without a role, it matches all that is ours. */
+  pattern(role?: KeyRole, namePrefix = ""): string {
+    const rest = role ? `${role}:${namePrefix.replace(UNSAFE_IN_NAME, escape)}` : "";
     return `${literal(this.clientPrefix + this.start)}${"[0-9a-f]".repeat(HASH_DIGITS)}}:${literal(rest)}*`;
   }
 
   /** Takes apart a key that SCAN found. `undefined` if we would not have spelled it so. */
-  parse(found: string): { kind: Kind; name: string } | undefined {
+  parse(found: string): { role: KeyRole; name: string } | undefined {
     const key = found.slice(this.clientPrefix.length);
     const match = /^(entry|tickets|lock|tag|log):(.*)$/s.exec(key.slice(this.start.length + HASH_DIGITS + 2));
     if (!match) return undefined;
-    const kind = match[1] as Kind;
+    const role = match[1] as KeyRole;
     const name = match[2]!.replace(/%([\da-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
-    return this.of(kind, name) === key ? { kind, name } : undefined;
+    return this.of(role, name) === key ? { role, name } : undefined;
   }
 }
 

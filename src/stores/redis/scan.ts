@@ -1,7 +1,7 @@
 import { CacheError } from "../../base/errors.js";
 import type { KeylessCommand, Server } from "./client.js";
 import type { Link } from "./link.js";
-import type { Kind, Names } from "./names.js";
+import type { KeyRole, Names } from "./names.js";
 
 /** Keys that Redis looks at in one step. Each may lead to a few commands, which must all fit in `commandTimeout`. */
 const PAGE = "250";
@@ -11,7 +11,7 @@ export async function scan(
   link: Link,
   names: Names,
   pattern: string,
-  visit: (name: string, kind: Kind) => Promise<unknown> | void,
+  visit: (name: string, role: KeyRole) => Promise<unknown> | void,
 ): Promise<void> {
   const { anyKey } = names;
   const ask = <Reply>(server: Server, command: KeylessCommand, ...args: string[]): Promise<Reply> =>
@@ -26,7 +26,7 @@ export async function scan(
     do {
       const [next, keys] = await ask<[unknown, unknown[]]>(server, "scan", cursor, "match", pattern, "count", PAGE);
       const found = keys.flatMap((key) => names.parse(String(key)) ?? []);
-      await Promise.all(found.map(async ({ name, kind }) => visit(name, kind)));
+      await Promise.all(found.map(async ({ name, role }) => visit(name, role)));
       cursor = String(next);
     } while (cursor !== "0");
   }

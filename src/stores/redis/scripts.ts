@@ -59,7 +59,7 @@ elseif (redis.call('get', lock) or ticket) == ticket then redis.call('set', lock
 return 1`;
 
 /**
- * Takes (ticket, frame, life, channel, message, and for a set the fingerprint from BEGIN_SET). Gives an `Outcome`.
+ * Takes (ticket, frame, life, channel, message, and for a set the fingerprint from BEGIN_SET). Gives an `CommitResult`.
  * A load ends the work that began before it, and a set ends all. A set whose ticket is gone though the entry is
  * unchanged lost it to eviction, and must not leave the older value in place, here or in a memory layer.
  */
@@ -79,8 +79,8 @@ else redis.call('zremrangebyscore', tickets, 0, rank) unlock() end
 redis.call('publish', ARGV[4], ARGV[5])
 return outcome`;
 
-export const OUTCOMES = ["overtaken", "done", "dropped"] as const;
-export type Outcome = (typeof OUTCOMES)[number];
+export const COMMIT_RESULTS = ["overtaken", "done", "dropped"] as const;
+export type CommitResult = (typeof COMMIT_RESULTS)[number];
 
 /** Takes (ticket). */
 export const UNLOCK = `${ON_ENTRY}unlock()`;

@@ -141,7 +141,7 @@ describe("events", () => {
     ["memostash:store", "memory"],
   ] as const) {
     it(`reach a late subscriber of ${channel}, and are not even built while nobody listens`, async () => {
-      const spell = sinon.spy(KeySpace.prototype, "spell");
+      const spell = sinon.spy(KeySpace.prototype, "keyString");
       const double = memoize((n: number) => 2 * n, { name: "double" });
       double(1);
       double(1);

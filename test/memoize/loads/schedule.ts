@@ -3,7 +3,7 @@ import { getEventListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { CacheError, layeredStore, memoize, memoryStore, type AnyStore } from "memostash";
 import type { SinonFakeTimers } from "sinon";
-import { memoizerOf } from "../../../src/memoize/wrapper.js";
+import { memoizerOf } from "../../../src/memoize/call/wrapper.js";
 import { engineOf } from "../../../src/stores/contract/facade.js";
 import { SlowStore } from "./slow-store.js";
 
@@ -165,12 +165,12 @@ export class Schedule {
     const key = this.below(this.keys);
     const tag = this.pick(["red", "blue"]);
     const ofKey = (value: Value) => value.key === key;
-    const spelled = () => memoizerOf(this.cached)!.bindings.of(undefined);
+    const spelled = () => memoizerOf(this.cached)!.caches.of(undefined);
     const kinds: Record<string, [Invalidation["covers"], () => unknown]> = {
       invalidate: [ofKey, () => cache.invalidate(key)],
       set: [ofKey, () => cache.set([key], { ...this.newValue(key), arrivedAt: Date.now() })],
       // `cache.key` would take a turn over an async store, and the moment of the removal must be exact.
-      remove: [ofKey, () => store.remove(spelled().entries.spell(spelled().keyOf([key])))],
+      remove: [ofKey, () => store.remove(spelled().entries.keyString(spelled().keyOf([key])))],
       invalidateTags: [(value) => value.tags.includes(tag), () => store.invalidateTags(tag)],
       clear: [() => true, () => cache.clear()],
       reset: [() => true, () => store.reset()],
@@ -269,8 +269,8 @@ export class Schedule {
 
   private checkRecords() {
     const left = {
-      watches: this.stores.some((store) => !engineOf(store)!.state.watches.idle),
-      loads: !memoizerOf(this.cached)!.bindings.of(undefined).loads.idle,
+      guards: this.stores.some((store) => !engineOf(store)!.state.guards.idle),
+      loads: !memoizerOf(this.cached)!.caches.of(undefined).loads.idle,
       claims: this.slow.claims.size > 0,
       timers: this.clock.countTimers() > 0,
       "abort listeners": this.controllers.some(({ signal }) => getEventListeners(signal, "abort").length > 0),

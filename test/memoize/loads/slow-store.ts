@@ -6,7 +6,7 @@ import { hasExpired, type Entry } from "../../../src/stores/contract/entry.js";
 import { storeFrom } from "../../../src/stores/contract/facade.js";
 import { checkStoreOptions } from "../../../src/stores/contract/settings.js";
 import { StoreState } from "../../../src/stores/contract/state.js";
-import type { Watch } from "../../../src/stores/contract/watch.js";
+import type { WriteGuard } from "../../../src/stores/contract/write-guard.js";
 
 /** An operation takes effect in one step and is answered in a second. It can fail at either. */
 interface Step {
@@ -17,7 +17,7 @@ interface Step {
 
 export class SlowStore {
   readonly steps: Step[] = [];
-  readonly claims = new Set<Watch>();
+  readonly claims = new Set<WriteGuard>();
   readonly store: AsyncStore;
   /** Whether an operation waits in `steps`. */
   holds = (_name: string) => true;
@@ -57,15 +57,15 @@ export class SlowStore {
       removeTagged: (tags) =>
         this.operation("remove", () => dropWhere((_, entry) => entry.tags.some((tag) => tags.includes(tag)))),
       removePrefixed: (prefix) => this.operation("remove", () => dropWhere((key) => key.startsWith(prefix))),
-      claim: (watch, exclusive) => {
-        claims.add(watch);
-        return this.operation("claim", () => void (watch.contended = exclusive && this.lockedElsewhere));
+      claim: (guard, exclusive) => {
+        claims.add(guard);
+        return this.operation("claim", () => void (guard.contended = exclusive && this.lockedElsewhere));
       },
-      confirm: (watch) =>
-        this.invalidatedElsewhere ? void (watch.revoked = true) : this.operation("confirm", () => {}),
+      confirm: (guard) =>
+        this.invalidatedElsewhere ? void (guard.revoked = true) : this.operation("confirm", () => {}),
       unlock: () => this.operation("unlock", () => {}),
-      release: (watch) => {
-        claims.delete(watch);
+      release: (guard) => {
+        claims.delete(guard);
         return this.operation("release", () => {});
       },
       keys: unused,

@@ -176,18 +176,18 @@ describeWithRedis("redisStore on one server", () => {
 
     it("do not revoke their own load when it is confirmed during or after its write", async () => {
       const engine = engineOf(store)!;
-      const watch = await engine.begin("key", true);
+      const guard = await engine.begin("key", true);
       const entry = { value: 1, writtenAt: Date.now(), expiresAt: Infinity, tags: ["tag"], stamp: undefined };
       let written = false;
-      const write = Promise.resolve(engine.write("key", entry, watch)).finally(() => (written = true));
-      while (!written) await engine.confirm(watch);
-      await engine.confirm(watch);
+      const write = Promise.resolve(engine.write("key", entry, guard)).finally(() => (written = true));
+      while (!written) await engine.confirm(guard);
+      await engine.confirm(guard);
       expect(await write).to.equal(true);
-      expect(watch.allows(entry.tags)).to.equal(true);
+      expect(guard.allows(entry.tags)).to.equal(true);
       await storeOn(connection, prefix).remove("key");
-      await engine.confirm(watch);
-      expect(watch.allows(entry.tags)).to.equal(false);
-      await engine.end(watch);
+      await engine.confirm(guard);
+      expect(guard.allows(entry.tags)).to.equal(false);
+      await engine.end(guard);
     });
 
     it("are not stored by a load that fell behind the log of tags", async () => {

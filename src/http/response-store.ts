@@ -1,0 +1,126 @@
+// The store, as the cache uses it. No method fails, and none waits long: a broken store must leave a plain fetch.
+import { CacheError } from "../base/errors.js";
+import { attempt, ignore, isThenable, promised, type MaybePromise } from "../base/task.js";
+import { within } from "../base/timers.js";
+import type { Engine } from "../stores/contract/engine.js";
+import type { WriteGuard } from "../stores/contract/write-guard.js";
+import { fromValue, tagOf, toValue, variantKeyOf } from "./format.js";
+import { suits, variantOf, type StoredResponse } from "./head.js";
+import type { CacheRequest } from "./request.js";
+
+/** In milliseconds. Enough to move the largest body to or from a busy disk. */
+const PATIENCE = 2000;
+
+/** Past this many URLs whose invalidation failed, the oldest failure casts doubt on every URL. */
+const MOST_DOUBTS = 1000;
+
+/** Where the response to a request belongs, and what is there. */
+export interface Slot {
+  readonly key: string;
+  readonly stored: StoredResponse | undefined;
+  /** Another variant has the primary key. */
+  readonly secondary: boolean;
+}
+
+export class ResponseStore {
+  /** When the invalidation of a tag failed. Responses from before then may be back when the store is. */
+  private readonly doubts = new Map<string, number>();
+  private allInDoubtUntil = -Infinity;
+  private readonly batch = new Set<string>();
+  private lastRemoval: Promise<void> = Promise.resolve();
+  private nextRemoval: Promise<void> | undefined = undefined;
+
+  constructor(private readonly engine: Engine) {}
+
+  /** `undefined` if the store failed. `vary` is that of another variant, which is on its way to the primary key. */
+  find(request: CacheRequest, primaryKey: string, vary?: readonly string[]): Promise<Slot | undefined> {
+    return this.briefly(async () => {
+      if (!vary) {
+        const stored = await this.read(primaryKey, request);
+        if (!stored || suits(stored, request)) return { key: primaryKey, stored, secondary: false };
+        vary = stored.vary;
+      }
+      const key = variantKeyOf(primaryKey, variantOf(request, vary));
+      const stored = await this.read(key, request);
+      return { key, stored: stored && suits(stored, request) ? stored : undefined, secondary: true };
+    });
+  }
+
+  /** Opens the guard under which a response may be written later. */
+  async begin(key: string): Promise<WriteGuard | undefined> {
+    const opening = promised(() => this.engine.begin(key, false));
+    const guard = await this.briefly(() => opening);
+    if (!guard) void this.quietly(async () => this.engine.end(await opening));
+    return guard;
+  }
+
+  /** Lets `guard` learn of what other processes have invalidated. */
+  async confirm(guard: WriteGuard): Promise<void> {
+    await this.briefly(() => this.engine.confirm(guard));
+  }
+
+  /** `done` is called when the write is over, which in a slow store is after this has returned. */
+  async write(
+    guard: WriteGuard,
+    url: URL,
+    response: StoredResponse,
+    expiresAt: number,
+    done: () => unknown,
+  ): Promise<void> {
+    const entry = { value: toValue(response), writtenAt: Date.now(), expiresAt, tags: [tagOf(url)], stamp: undefined };
+    await this.briefly(() => promised(() => this.engine.write(guard.path as string, entry, guard)).finally(done));
+  }
+
+  async remove(key: string): Promise<void> {
+    await this.briefly(() => this.engine.remove(key));
+  }
+
+  /** Removes every response for these URLs, and stops those on their way in. */
+  async invalidate(urls: readonly URL[]): Promise<void> {
+    const tags = urls.map(tagOf);
+    this.engine.state.guards.revoke({ tags });
+    const removed = await this.briefly(() => this.removeInBatch(tags).then(() => true));
+    if (!removed) for (const tag of tags) this.doubt(tag);
+  }
+
+  /** Each removal by tag holds up the whole store, so those that come during one go together in the next. */
+  private removeInBatch(tags: readonly string[]): Promise<void> {
+    for (const tag of tags) this.batch.add(tag);
+    return (this.nextRemoval ??= this.lastRemoval.then(() => {
+      const batch = [...this.batch];
+      this.batch.clear();
+      this.nextRemoval = undefined;
+      const removal = promised(() => this.engine.removeTagged(batch));
+      this.lastRemoval = removal.catch(ignore);
+      return removal;
+    }));
+  }
+
+  private async read(key: string, { url }: CacheRequest): Promise<StoredResponse | undefined> {
+    const stored = fromValue((await this.engine.read(key))?.value);
+    const doubted = this.doubts.size > 0 ? this.doubts.get(tagOf(url)) : undefined;
+    return stored && stored.requestedAt > (doubted ?? this.allInDoubtUntil) ? stored : undefined;
+  }
+
+  private doubt(tag: string): void {
+    this.doubts.delete(tag);
+    this.doubts.set(tag, Date.now());
+    if (this.doubts.size <= MOST_DOUBTS) return;
+    const [oldest, failedAt] = this.doubts.entries().next().value!;
+    this.doubts.delete(oldest);
+    this.allInDoubtUntil = failedAt;
+  }
+
+  private quietly<Result>(operation: () => MaybePromise<Result>): MaybePromise<Result | undefined> {
+    return attempt(operation, (error) => void this.engine.state.reporter.swallowed(error));
+  }
+
+  private async briefly<Result>(operation: () => MaybePromise<Result>): Promise<Result | undefined> {
+    const result = this.quietly(operation);
+    if (!isThenable(result) || this.engine.synchronous) return result;
+    return within(PATIENCE, result, () => {
+      const message = `The store did not answer within ${PATIENCE} ms, so a request went on without it. Check its connection`;
+      return void this.engine.state.reporter.recovered(new CacheError("STORE_FAILED", message));
+    });
+  }
+}

@@ -1,0 +1,122 @@
+import { ignore } from "../base/task.js";
+import type { Path } from "../paths/path.js";
+import { PathIndex } from "../paths/path-index.js";
+import type { EntryAccess } from "../stores/contract/driver.js";
+import type { WriteGuard } from "../stores/contract/write-guard.js";
+import { asLevel, isNestedDeeply } from "./nesting.js";
+
+/** A load that never ends keeps its guard open. Past this many in one store, the oldest loses its right to write. */
+const MOST_OVERDUE = 1000;
+
+/** One run of some work, which any number of callers wait for. */
+export class SharedLoad<Outcome = unknown> {
+  /** Absent until the work is about to start, when no invalidation can have outdated it yet. */
+  guard: WriteGuard | undefined = undefined;
+  /** Every caller has aborted. */
+  abandoned = false;
+  readonly outcome: Promise<Outcome>;
+  private settle!: (outcome: unknown) => void;
+  reject!: (error: unknown) => void;
+  /** Made when the work first asks for `signal`. */
+  controller: AbortController | undefined = undefined;
+  private callers = 0;
+
+  /** `entries` is where its guard is opened. Only callers of one `version` share it. */
+  constructor(
+    private readonly loads: SharedLoads,
+    readonly entries: EntryAccess,
+    readonly path: Path,
+    readonly version: string,
+  ) {
+    this.outcome = new Promise((resolve, reject) => {
+      this.settle = resolve as (outcome: unknown) => void;
+      this.reject = reject;
+    });
+    // There may be nobody left to hear of a failure.
+    this.outcome.catch(ignore);
+  }
+
+  /** For the work itself. It fires only when every caller has aborted. */
+  get signal(): AbortSignal {
+    return (this.controller ??= new AbortController()).signal;
+  }
+
+  resolve(outcome: Outcome): void {
+    this.settle(outcome);
+  }
+
+  join(): Promise<Outcome> {
+    this.callers++;
+    return this.outcome;
+  }
+
+  /** A caller who had joined has aborted. */
+  leave(reason: unknown): void {
+    if (--this.callers > 0) return;
+    this.abandoned = true;
+    void this.finish();
+    this.abort(reason);
+  }
+
+  abort(reason: unknown): void {
+    if (isNestedDeeply()) queueMicrotask(() => this.abort(reason));
+    else asLevel(() => (this.controller ??= new AbortController()).abort(reason));
+  }
+
+  /** It has taken too long. It may still fill the cache, but later callers start afresh. */
+  markOverdue(): void {
+    if (this.loads.markOverdue(this) && this.guard) void this.entries.unlock(this.guard);
+  }
+
+  /** Nobody can join any more, and nothing can be written. */
+  finish(): void | Promise<void> {
+    this.loads.delete(this);
+    return this.guard && this.entries.end(this.guard);
+  }
+}
+
+/** The loads under way in one space of keys. */
+export class SharedLoads {
+  private readonly current = new PathIndex<SharedLoad>();
+  private overdue: Set<SharedLoad> | undefined = undefined;
+
+  /** The latest load of this key, unless it was invalidated. `tags` are those its result will have, if known. */
+  joinable(path: Path, version: string, tags: readonly string[] | undefined): SharedLoad | undefined {
+    const load = this.current.get(path);
+    return load?.version === version && load.guard?.allows(tags) !== false ? load : undefined;
+  }
+
+  /** From now on, callers of this key join `load` and no earlier one. */
+  add<Load extends SharedLoad>(load: Load): Load {
+    const earlier = this.current.get(load.path);
+    if (earlier) this.markOverdue(earlier);
+    this.current.set(load);
+    return load;
+  }
+
+  markOverdue(load: SharedLoad): boolean {
+    if (this.current.get(load.path) !== load) return false;
+    this.current.delete(load.path);
+    const overdue = (this.overdue ??= new Set()).add(load);
+    if (overdue.size > MOST_OVERDUE) void overdue.values().next().value!.finish();
+    return true;
+  }
+
+  delete(load: SharedLoad): void {
+    if (this.current.get(load.path) === load) this.current.delete(load.path);
+    else this.overdue?.delete(load);
+  }
+
+  get idle(): boolean {
+    return this.current.items().length === 0 && !this.overdue?.size;
+  }
+}
+
+const loadsBySpace = new WeakMap<object, SharedLoads>();
+
+/** Loads belong to where their results go, so that two functions with one name share them too. */
+export function loadsOf(space: object): SharedLoads {
+  let loads = loadsBySpace.get(space);
+  if (loads === undefined) loadsBySpace.set(space, (loads = new SharedLoads()));
+  return loads;
+}

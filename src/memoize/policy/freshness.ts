@@ -1,0 +1,81 @@
+// The rules of time for memoized results, for the sync and the async path alike.
+import { parseDuration } from "../../base/units.js";
+import { hasExpired, NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
+import { checkTags } from "../../stores/contract/settings.js";
+import type { Settings } from "../function/settings.js";
+
+export class Freshness {
+  /** A lifetime that depends on the result is worked out once, and is on the entry's stamp. */
+  private readonly maxAge: number;
+  private readonly whileRevalidating: number;
+  private readonly ifError: number;
+  /** How long an entry is kept after it has gone stale. */
+  readonly grace: number;
+  /** EntryAccess with equal stamps share one object. */
+  private lastStamp: Stamp | undefined = undefined;
+
+  constructor(private readonly settings: Settings) {
+    this.maxAge = typeof settings.maxAge === "number" ? settings.maxAge : Infinity;
+    this.whileRevalidating = settings.staleWhileRevalidate ?? 0;
+    this.ifError = settings.staleIfError ?? 0;
+    this.grace = Math.max(this.whileRevalidating, this.ifError);
+  }
+
+  isFresh(entry: Entry): boolean {
+    return this.isWithin(entry, 0);
+  }
+
+  servesWhileRevalidating(entry: Entry): boolean {
+    return this.isWithin(entry, this.whileRevalidating);
+  }
+
+  servesIfError(entry: Entry): boolean {
+    return this.ifError > 0 && this.isWithin(entry, this.ifError);
+  }
+
+  isKept(entry: Entry): boolean {
+    return this.isWithin(entry, this.grace);
+  }
+
+  /** The tags that every result has, or `undefined` if they depend on it. */
+  get fixedTags(): readonly string[] | undefined {
+    const { tags = NO_TAGS } = this.settings;
+    return typeof tags === "function" ? undefined : tags;
+  }
+
+  /** The entry for a result that arrived at `now`. */
+  entryFor(
+    value: unknown,
+    args: unknown[],
+    by: Omit<Stamp, "promised" | "freshFor">,
+    promised: boolean,
+    now: number,
+  ): Entry {
+    const { maxAge, tags = NO_TAGS } = this.settings;
+    const freshFor = typeof maxAge === "function" ? computedLife(maxAge(value, ...args)) : this.maxAge;
+    let stamp = this.lastStamp;
+    if (stamp?.freshFor !== freshFor || stamp.promised !== promised || stamp.version !== by.version) {
+      stamp = this.lastStamp = { name: by.name, version: by.version, promised, freshFor };
+    }
+    return {
+      value,
+      writtenAt: now,
+      expiresAt: now + freshFor + this.grace,
+      tags: typeof tags === "function" ? checkTags(tags(value, ...args), "The result of tags") : tags,
+      stamp,
+    };
+  }
+
+  private isWithin(entry: Entry, extra: number): boolean {
+    const { freshFor } = entry.stamp!;
+    const life = (freshFor < this.maxAge ? freshFor : this.maxAge) + extra;
+    if (life === Infinity) return !hasExpired(entry);
+    const now = Date.now();
+    return now < entry.writtenAt + life && now < entry.expiresAt;
+  }
+}
+
+/** `token.expiresAt - Date.now()` may well be negative, and then means "do not keep". */
+function computedLife(life: unknown): number {
+  return typeof life === "number" && life < 0 ? 0 : parseDuration(life, "The result of maxAge");
+}

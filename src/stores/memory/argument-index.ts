@@ -1,0 +1,114 @@
+import type { Path } from "../../paths/path.js";
+import type { EntryAccess } from "../contract/driver.js";
+import { limitLife, type Entry } from "../contract/entry.js";
+import type { WriteGuard } from "../contract/write-guard.js";
+import type { MemoryEntries } from "./entries.js";
+import { KeySpace, type MemoryEntry } from "./key-space.js";
+import { WeakResult } from "./weak-result.js";
+
+/** Frees the results of an instance that was collected. */
+const orphans = new FinalizationRegistry<{ entries: WeakRef<MemoryEntries>; prefix: string }>(({ entries, prefix }) => {
+  const held = entries.deref();
+  held?.dropAll(held.spaces.get(prefix)?.byPath.items() ?? [], "expired");
+});
+
+/** A memoized function's direct way into a memory store: keys are its flattened arguments, and never strings. */
+export class ArgumentIndex implements EntryAccess {
+  /** As last seen. The store forgets an empty space, so look at `current()` before trusting a miss. */
+  space: KeySpace;
+
+  /** Only `owner`, if there is one, may hold on to this index. */
+  constructor(
+    readonly entries: MemoryEntries,
+    private readonly prefix: string,
+    private readonly owner: object | undefined,
+  ) {
+    this.space = new KeySpace(prefix);
+    if (owner) orphans.register(owner, { entries: new WeakRef(entries), prefix });
+  }
+
+  current(): KeySpace {
+    if (this.space.users === 0) this.space = this.entries.spaces.get(this.prefix) ?? this.space;
+    return this.space;
+  }
+
+  keyString(path: Path): string {
+    return this.space.keyString(path);
+  }
+
+  /** Whether a reader gets `held.value` itself. */
+  givesAsHeld(held: MemoryEntry): boolean {
+    return !this.entries.settings.clone && (this.owner === undefined || !(held.value instanceof WeakResult));
+  }
+
+  read(path: Path): Entry | undefined {
+    const { state } = this.entries;
+    const entry = this.find(path, true);
+    if (entry) state.reporter.hits++;
+    else state.reporter.misses++;
+    if (state.reporter.observed) state.reporter.emit({ type: entry ? "hit" : "miss", key: this.keyString(path) });
+    return entry;
+  }
+
+  peek(path: Path): Entry | undefined {
+    return this.find(path, false);
+  }
+
+  write(path: Path, entry: Entry, guard?: WriteGuard): boolean {
+    const { state } = this.entries;
+    state.assertUsable();
+    const space = this.current();
+    if (!guard) space.revoke(path);
+    else if (guard.allows(entry.tags)) guard.supersedeOthers();
+    else return false;
+    this.removeSetByString(path);
+    if (!this.entries.put(space, path, limitLife(entry, state.maxAge), this.owner)) return false;
+    state.sets++;
+    if (state.reporter.observed) state.reporter.emit({ type: "set", key: this.keyString(path) });
+    return true;
+  }
+
+  remove(path: Path): boolean {
+    const found = this.find(path, false) !== undefined;
+    this.space.revoke(path);
+    if (found) this.entries.drop(this.space.byPath.get(path)!, "removed");
+    return this.removeSetByString(path) || found;
+  }
+
+  clear(): void {
+    const { state } = this.entries;
+    state.assertUsable();
+    state.guards.revoke({ prefix: this.prefix });
+    this.entries.dropAll(this.current().byPath.items(), "cleared");
+  }
+
+  begin(path: Path): WriteGuard {
+    const space = this.current();
+    this.entries.retain(space);
+    return this.entries.state.guards.open(space, path, "load");
+  }
+
+  end(guard: WriteGuard): void {
+    if (guard.closed) return;
+    this.entries.state.guards.close(guard);
+    this.entries.release(guard.keys as KeySpace);
+  }
+
+  // No other process can reach this memory.
+  confirm(): void {}
+  unlock(): void {}
+
+  /** `store.set` may have been given this very key, and a key has one entry. */
+  private removeSetByString(path: Path): boolean {
+    const { entries } = this;
+    const held = entries.mayShadowResults ? entries.strings.byPath.get(this.keyString(path)) : undefined;
+    if (!held || !entries.entryOf(held, false)) return false;
+    entries.drop(held, "removed");
+    return true;
+  }
+
+  private find(path: Path, use: boolean): Entry | undefined {
+    this.entries.state.assertUsable();
+    return this.entries.entryOf(this.current().byPath.get(path), use);
+  }
+}
