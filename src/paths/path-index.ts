@@ -6,6 +6,7 @@
  * way down, so no input can make a lookup cost more than its own length, and there are no collisions to resolve.
  */
 import { firstDifference, isList, samePath, type Path, type Token } from "./path.js";
+import { hashable } from "./text-map.js";
 
 const PAST_THE_END = Symbol();
 
@@ -34,12 +35,12 @@ function forkPosition(a: readonly Token[], b: readonly Token[]): number {
 }
 
 export class PathIndex<Item extends { readonly path: Path }> {
-  private singles: Map<Token, Item> | undefined = undefined;
+  private singles: Map<Token | bigint, Item> | undefined = undefined;
   private deletions = 0;
   private root: Item | Fork<Item> | undefined = undefined;
 
   get(path: Path): Item | undefined {
-    if (!isList(path)) return this.singles?.get(path);
+    if (!isList(path)) return this.singles?.get(hashable(path));
     let node = this.root;
     while (node instanceof Fork) node = node.children.get(node.choice(path));
     return node !== undefined && samePath(node.path, path) ? node : undefined;
@@ -49,7 +50,7 @@ export class PathIndex<Item extends { readonly path: Path }> {
   set(item: Item): void {
     const { path } = item;
     if (!isList(path)) {
-      (this.singles ??= new Map()).set(path, item);
+      (this.singles ??= new Map()).set(hashable(path), item);
       return;
     }
     let parent: Fork<Item> | undefined;
@@ -69,7 +70,7 @@ export class PathIndex<Item extends { readonly path: Path }> {
   delete(path: Path): void {
     if (!isList(path)) {
       const singles = this.singles!;
-      singles.delete(path);
+      singles.delete(hashable(path));
       if (++this.deletions < DELETIONS_PER_MAP) return;
       this.deletions = 0;
       if (singles.size < DELETIONS_PER_MAP) this.singles = new Map(singles);

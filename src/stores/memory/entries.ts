@@ -5,6 +5,7 @@ import type { Limits, Policy } from "../../eviction/policy.js";
 import { FifoQueue, LruQueue } from "../../eviction/queue.js";
 import { TinyLfu } from "../../eviction/tinylfu.js";
 import { isList, type Path, type Token } from "../../paths/path.js";
+import { TextMap } from "../../paths/text-map.js";
 import { deepCopy } from "../../values/copy.js";
 import { estimateOverhead, estimateSize, RECEIVER_OVERHEAD } from "../../values/size-estimate.js";
 import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
@@ -29,7 +30,7 @@ export class MemoryEntries {
   mayShadowResults = false;
   private bytes = 0;
   private readonly expiry = new ExpiryQueue<MemoryEntry>();
-  private readonly byTag = new Map<string, Set<MemoryEntry>>();
+  private readonly byTag = new TextMap<Set<MemoryEntry>>();
 
   constructor(
     readonly state: StoreState,
