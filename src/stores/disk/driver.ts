@@ -76,10 +76,14 @@ export class DiskDriver implements Driver {
     return run(this.removeEverything());
   }
 
+  /** A poll under way is due too: it may be about to drop the very entry that the caller wants. */
+  pollIsDue(now: number): boolean {
+    return this.polling !== undefined || Math.abs(now - this.polledAt) >= POLL_INTERVAL;
+  }
+
   poll(): MaybePromise<void> {
-    if (this.polling) return this.polling;
     const now = Date.now();
-    if (Math.abs(now - this.polledAt) < POLL_INTERVAL) return;
+    if (this.polling || !this.pollIsDue(now)) return this.polling;
     this.polledAt = now;
     const polled = run(this.directory.catchUp());
     return isThenable(polled) ? (this.polling = polled.finally(() => (this.polling = undefined))) : polled;
