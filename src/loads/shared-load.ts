@@ -1,4 +1,5 @@
 import { ignore } from "../base/task.js";
+import { startBackgroundTimer, type Timer } from "../base/timers.js";
 import type { Path } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
 import type { EntryAccess } from "../stores/contract/driver.js";
@@ -7,6 +8,8 @@ import { asLevel, isNestedDeeply } from "./nesting.js";
 
 /** A load that never ends keeps its guard open. Past this many in one store, the oldest loses its right to write. */
 const MOST_OVERDUE = 1000;
+/** In milliseconds. No caller is there to give up on a refresh that hangs, and it would stand in the way of the next. */
+export const BACKGROUND_TIMEOUT = 60_000;
 
 /** One run of some work, which any number of callers wait for. */
 export class SharedLoad<Outcome = unknown> {
@@ -20,6 +23,7 @@ export class SharedLoad<Outcome = unknown> {
   /** Made when the work first asks for `signal`. */
   controller: AbortController | undefined = undefined;
   private callers = 0;
+  private backgroundTimer: Timer = undefined;
 
   /** `entries` is where its guard is opened. Only callers of one `version` share it. */
   constructor(
@@ -50,6 +54,12 @@ export class SharedLoad<Outcome = unknown> {
     return this.outcome;
   }
 
+  /** Makes it a refresh that nobody waits for. That counts as a caller, so the abort of one who joins cannot end it. */
+  keepInBackground(timeout: number, onOverdue: () => void): void {
+    this.callers++;
+    this.backgroundTimer = startBackgroundTimer(timeout, onOverdue);
+  }
+
   /** A caller who had joined has aborted. */
   leave(reason: unknown): void {
     if (--this.callers > 0) return;
@@ -70,6 +80,7 @@ export class SharedLoad<Outcome = unknown> {
 
   /** Nobody can join any more, and nothing can be written. */
   finish(): void | Promise<void> {
+    clearTimeout(this.backgroundTimer);
     this.loads.delete(this);
     return this.guard && this.entries.end(this.guard);
   }

@@ -96,6 +96,13 @@ export interface MemoizeOptions<Args extends readonly unknown[] = unknown[], Res
    * function is evaluated at each call.
    */
   scope?: "instance" | "class" | ((self: Self) => unknown) | undefined;
+  /** Where the cache would have to guess whose result it is, throws and asks for `scope` or `name`. Default: false. */
+  strict?: boolean | undefined;
+  /**
+   * Objects with their properties in another order are other arguments. Default: false, where order counts only under
+   * a name such as `sort` or `orderBy`.
+   */
+  propertyOrder?: boolean | undefined;
   /** Hears of each hit, miss, load and failure. With it, failures of the cache are not printed as warnings. */
   onEvent?: ((event: CacheEvent) => unknown) | undefined;
 }

@@ -14,7 +14,7 @@ import {
 import { startBackgroundTimer, within } from "../../base/timers.js";
 import { hasSignal, withSignal } from "../../keys/signals.js";
 import { asLevel, isNestedDeeply } from "../../loads/nesting.js";
-import { SharedLoad } from "../../loads/shared-load.js";
+import { BACKGROUND_TIMEOUT, SharedLoad } from "../../loads/shared-load.js";
 import { samePath } from "../../paths/path.js";
 import type { Entry } from "../../stores/contract/entry.js";
 import type { FunctionCaches } from "../function/function-cache.js";
@@ -43,8 +43,6 @@ export class Load extends SharedLoad<Outcome | undefined> {
  * that takes longer than this many milliseconds finishes in the background.
  */
 const WRITE_PATIENCE = 1000;
-/** Without a `timeout`, when a background refresh that hangs stops standing in the way of the next. */
-const BACKGROUND_TIMEOUT = 60_000;
 
 export class Loader {
   constructor(
@@ -83,10 +81,7 @@ export class Loader {
     if (!call.cache.index || deferred) preserveArguments(call);
     const load = this.create(call);
     const { timeout = BACKGROUND_TIMEOUT } = this.spec.settings;
-    const timer = startBackgroundTimer(timeout, () => this.timeOut(call, load, timeout));
-    const stopTimer = (): void => clearTimeout(timer);
-    // It counts as a caller that never leaves, so that the abort of one who joins later cannot end it.
-    load.join().then(stopTimer, stopTimer);
+    load.keepInBackground(timeout, () => this.timeOut(call, load, timeout));
     if (deferred) startBackgroundTimer(0, () => this.start(call, load, true));
     else this.start(call, load, true);
   }

@@ -41,6 +41,8 @@ const CHECKS = {
       (value) => value === "instance" || value === "class",
     ),
   ),
+  strict: aBoolean,
+  propertyOrder: aBoolean,
   onEvent: aFunction<(event: CacheEvent) => unknown>(),
 };
 

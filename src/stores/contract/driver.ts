@@ -11,6 +11,8 @@ import type { WriteGuard } from "./write-guard.js";
 export interface Driver {
   /** The live entry. An expired one is removed. `use` says whether this counts for the eviction order. */
   read(key: string, use: boolean): MaybePromise<Entry | undefined>;
+  /** As `read` for each key, in the order asked, where that is cheaper than one by one. */
+  readMany?(keys: readonly string[], use: boolean): MaybePromise<(Entry | undefined)[]>;
   /**
    * False, with any older entry gone, if this one is too large or has expired already. Under the guard of a load,
    * false with nothing touched and the guard revoked, if another process has invalidated it.
@@ -35,6 +37,8 @@ export interface Driver {
 
   /** Precedes each read of a faster layer, to pass on others' changes (`StoreState.changedElsewhere`). Must be cheap. */
   poll?(): MaybePromise<void>;
+  /** Whether `poll` has anything to do at the time `now`. Every hit in a memory layer asks. Default: it has. */
+  pollIsDue?(now: number): boolean;
   /**
    * A load is about to start: from now on others' invalidations must reach `guard`. If `exclusive`, takes the key's
    * lock, or else marks the guard as contended. It does not wait, and a lock of this very thread is no contention.

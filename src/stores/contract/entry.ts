@@ -6,6 +6,8 @@ export interface Stamp {
   readonly promised: boolean;
   /** For how many milliseconds after `writtenAt` it is fresh. From then until `expiresAt` it is stale. */
   readonly freshFor: number;
+  /** What the function's checks need to verify it later, under their names. It must survive JSON. */
+  readonly notes?: Readonly<Record<string, unknown>>;
 }
 
 /** What stores deal in. Times are those of `Date.now()`, and survive a copy from one layer to another. */

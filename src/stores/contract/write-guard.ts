@@ -21,6 +21,8 @@ export class WriteGuard {
   revoked = false;
   /** Another process holds this key's lock. */
   contended = false;
+  /** The claim saw that the key had no entry, so nobody has stored one since the call missed. */
+  vacant = false;
   /** The store failed when the load began, so it could not tell of an invalidation and must not take the result. */
   blind = false;
   /** In a layered store, the guard on each layer. */

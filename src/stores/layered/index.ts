@@ -3,12 +3,12 @@ import { attempt } from "../../base/task.js";
 import { Engine } from "../contract/engine.js";
 import { engineOf, storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
+import { Outdated } from "../contract/outdated.js";
 import { checkStoreOptions } from "../contract/settings.js";
 import { StoreState, type ChangeListener } from "../contract/state.js";
 import type { AnyStore, AsyncStore, Store, StoreOptions } from "../contract/types.js";
 import { LayeredDriver } from "./driver.js";
 import { drop, type Layer } from "./layer.js";
-import { Outdated } from "./outdated.js";
 
 /** Synchronous if all of its layers are. */
 export type LayeredStore<

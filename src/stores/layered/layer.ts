@@ -1,7 +1,7 @@
 import { after, attempt, type MaybePromise } from "../../base/task.js";
 import type { Engine } from "../contract/engine.js";
 import type { Change } from "../contract/entry.js";
-import type { Outdated } from "./outdated.js";
+import type { Outdated } from "../contract/outdated.js";
 
 export interface Layer {
   readonly engine: Engine;

@@ -1,10 +1,10 @@
-import { EVERYTHING, type Change, type Entry } from "../contract/entry.js";
+import { EVERYTHING, type Change, type Entry } from "./entry.js";
 
 /** Past this many keys, tags and prefixes, one time stands in for them all. */
 const MOST_MARKS = 10_000;
 
 /**
- * What one layer still holds only because it was failing when told to drop it. When the layer is back, these entries
+ * What a store still holds only because it was failing when told to drop it. When the store is back, these entries
  * must not come back with it.
  */
 export class Outdated {
@@ -13,7 +13,7 @@ export class Outdated {
   private readonly tags = new Map<string, number>();
   private readonly prefixes = new Map<string, number>();
 
-  /** The layer failed to make `change`. */
+  /** The store failed to make `change`. */
   add(change: Change): void {
     const [marks, names] = this.marksOf(change);
     for (const name of names) marks.set(name, Date.now());
@@ -22,7 +22,7 @@ export class Outdated {
     this.add(EVERYTHING);
   }
 
-  /** The layer has made `change` after all. */
+  /** The store has made `change` after all. */
   delete(change: Change): void {
     const [marks, names] = this.marksOf(change);
     if (marks === this.prefixes && names[0] === "") for (const all of [this.keys, this.tags, marks]) all.clear();
@@ -34,7 +34,7 @@ export class Outdated {
     return this.tags.size > 0 || this.timeOf(key) > -Infinity;
   }
 
-  has(key: string, { writtenAt, tags }: Entry): boolean {
+  has(key: string, { writtenAt, tags }: Pick<Entry, "writtenAt" | "tags">): boolean {
     return writtenAt <= this.timeOf(key) || tags.some((tag) => writtenAt <= (this.tags.get(tag) ?? -Infinity));
   }
 
