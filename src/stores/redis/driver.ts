@@ -147,6 +147,10 @@ export class RedisDriver implements Driver {
     await this.close();
   }
 
+  pollIsDue(): boolean {
+    return this.subscription.isDue;
+  }
+
   poll(): MaybePromise<void> {
     return this.subscription.ensure();
   }

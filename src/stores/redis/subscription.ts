@@ -43,10 +43,15 @@ export class Subscription {
     this.state = new WeakRef(state);
   }
 
+  /** Whether `ensure` has anything to do. */
+  get isDue(): boolean {
+    if (this.starting !== undefined) return true;
+    return this.session === undefined && this.pause === undefined && !this.link.isDown;
+  }
+
   ensure(): MaybePromise<void> {
-    if (this.starting) return this.starting;
-    if (this.session || this.pause || this.link.isDown) return;
-    return (this.starting = this.start().finally(() => (this.starting = undefined)));
+    if (!this.isDue) return;
+    return (this.starting ??= this.start().finally(() => (this.starting = undefined)));
   }
 
   async close(): Promise<void> {
