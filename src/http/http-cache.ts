@@ -1,5 +1,4 @@
 // Answers one request for one URL: from the store, by joining a request under way, or from the origin.
-import { startBackgroundTimer } from "../base/timers.js";
 import { SharedLoads } from "../loads/shared-load.js";
 import { streamOf } from "./body.js";
 import { primaryKeyOf, tagOf } from "./format.js";
@@ -15,8 +14,6 @@ import { SharedBody } from "./shared-body.js";
 
 /** In milliseconds. A request that hangs must not capture every later one, as it would while their waits overlap. */
 const JOINABLE_FOR = 10_000;
-/** In milliseconds. No caller is there to abort a refresh in the background. */
-const BACKGROUND_TIMEOUT = 60_000;
 
 /** What a caller has learned from joining a request whose response it could not use. */
 interface Retry {
@@ -84,14 +81,7 @@ export class HttpCache {
   }
 
   private refresh(request: CacheRequest, slot: Slot): void {
-    if (this.joinable(request, slot.key)) return;
-    const load = this.start(request, slot);
-    void load.join();
-    const timer = startBackgroundTimer(BACKGROUND_TIMEOUT, () => void load.finish());
-    load.onFinish = () => {
-      clearTimeout(timer);
-      load.leave(undefined);
-    };
+    if (!this.joinable(request, slot.key)) this.start(request, slot).runInBackground();
   }
 
   private async load(request: CacheRequest, slot: Slot, retry: Retry): Promise<Response> {
@@ -100,8 +90,8 @@ export class HttpCache {
     request.signal?.throwIfAborted();
     const joined = retry.alone || !mayShare(request, stale) ? undefined : this.joinable(request, slot.key);
     const load = joined ?? this.start(request, slot);
-    const caller = waiterOf(request);
-    const arrival = await caller.wait(() => caller.join(load));
+    const waiter = waiterOf(request);
+    const arrival = await waiter.wait(() => waiter.join(load));
 
     const report = "error" in arrival ? forwarded : `${forwarded}; fwd-status=${arrival.response.status}`;
     if (arrival.allowsStale && stale?.coversErrorFor(request)) {

@@ -1,5 +1,5 @@
 // One request to the origin on behalf of all who wait for it, and the storing of its response.
-import { SharedLoad, type SharedLoads } from "../loads/shared-load.js";
+import { BACKGROUND_TIMEOUT, SharedLoad, type SharedLoads } from "../loads/shared-load.js";
 import { keepUntil } from "./admission.js";
 import { tagOf } from "./format.js";
 import { ResponseFreshness } from "./freshness.js";
@@ -30,8 +30,7 @@ const ORIGIN_ERRORS = new Set([500, 502, 503, 504]);
 
 export class OriginLoad extends SharedLoad<Arrival> {
   readonly startedAt = Date.now();
-  /** Called once nothing more will be stored. */
-  onFinish: (() => void) | undefined = undefined;
+  private inBackground = false;
 
   constructor(
     loads: SharedLoads,
@@ -53,11 +52,17 @@ export class OriginLoad extends SharedLoad<Arrival> {
     );
   }
 
+  runInBackground(): void {
+    this.inBackground = true;
+    this.keepInBackground(BACKGROUND_TIMEOUT, () => void this.finish());
+  }
+
   override finish(): void | Promise<void> {
-    const { onFinish } = this;
-    this.onFinish = undefined;
     const finished = super.finish();
-    onFinish?.();
+    if (!this.inBackground) return finished;
+    // A refresh has no use for a body that will not be stored.
+    this.inBackground = false;
+    this.leave(undefined);
     return finished;
   }
 
@@ -68,7 +73,7 @@ export class OriginLoad extends SharedLoad<Arrival> {
   private async run(): Promise<Arrival> {
     const { request, settings, slot } = this;
     this.guard = await this.responses.begin(slot.key);
-    // Without a guard no invalidation would reach it, so nobody else may join.
+    // No invalidation reaches a load that has no guard, so nobody else may join it.
     if (!this.guard) void this.finish();
     this.signal.throwIfAborted();
 

@@ -1,8 +1,10 @@
 // The store, as the cache uses it. No method fails, and none waits long: a broken store must leave a plain fetch.
 import { CacheError } from "../base/errors.js";
-import { attempt, ignore, isThenable, promised, type MaybePromise } from "../base/task.js";
+import { NextRun } from "../base/next-run.js";
+import { attempt, isThenable, promised, type MaybePromise } from "../base/task.js";
 import { within } from "../base/timers.js";
 import type { Engine } from "../stores/contract/engine.js";
+import { Outdated } from "../stores/contract/outdated.js";
 import type { WriteGuard } from "../stores/contract/write-guard.js";
 import { fromValue, tagOf, toValue, variantKeyOf } from "./format.js";
 import { suits, variantOf, type StoredResponse } from "./head.js";
@@ -10,9 +12,6 @@ import type { CacheRequest } from "./request.js";
 
 /** In milliseconds. Enough to move the largest body to or from a busy disk. */
 const PATIENCE = 2000;
-
-/** Past this many URLs whose invalidation failed, the oldest failure casts doubt on every URL. */
-const MOST_DOUBTS = 1000;
 
 /** Where the response to a request belongs, and what is there. */
 export interface Slot {
@@ -23,12 +22,9 @@ export interface Slot {
 }
 
 export class ResponseStore {
-  /** When the invalidation of a tag failed. Responses from before then may be back when the store is. */
-  private readonly doubts = new Map<string, number>();
-  private allInDoubtUntil = -Infinity;
+  private readonly outdated = new Outdated();
   private readonly batch = new Set<string>();
-  private lastRemoval: Promise<void> = Promise.resolve();
-  private nextRemoval: Promise<void> | undefined = undefined;
+  private readonly removals = new NextRun();
 
   constructor(private readonly engine: Engine) {}
 
@@ -54,7 +50,7 @@ export class ResponseStore {
     return guard;
   }
 
-  /** Lets `guard` learn of what other processes have invalidated. */
+  /** Revokes `guard` if another process has invalidated its response. */
   async confirm(guard: WriteGuard): Promise<void> {
     await this.briefly(() => this.engine.confirm(guard));
   }
@@ -80,35 +76,23 @@ export class ResponseStore {
     const tags = urls.map(tagOf);
     this.engine.state.guards.revoke({ tags });
     const removed = await this.briefly(() => this.removeInBatch(tags).then(() => true));
-    if (!removed) for (const tag of tags) this.doubt(tag);
+    if (!removed) this.outdated.add({ tags });
   }
 
   /** Each removal by tag holds up the whole store, so those that come during one go together in the next. */
   private removeInBatch(tags: readonly string[]): Promise<void> {
     for (const tag of tags) this.batch.add(tag);
-    return (this.nextRemoval ??= this.lastRemoval.then(() => {
+    return this.removals.share(() => {
       const batch = [...this.batch];
       this.batch.clear();
-      this.nextRemoval = undefined;
-      const removal = promised(() => this.engine.removeTagged(batch));
-      this.lastRemoval = removal.catch(ignore);
-      return removal;
-    }));
+      return this.engine.removeTagged(batch);
+    });
   }
 
   private async read(key: string, { url }: CacheRequest): Promise<StoredResponse | undefined> {
     const stored = fromValue((await this.engine.read(key))?.value);
-    const doubted = this.doubts.size > 0 ? this.doubts.get(tagOf(url)) : undefined;
-    return stored && stored.requestedAt > (doubted ?? this.allInDoubtUntil) ? stored : undefined;
-  }
-
-  private doubt(tag: string): void {
-    this.doubts.delete(tag);
-    this.doubts.set(tag, Date.now());
-    if (this.doubts.size <= MOST_DOUBTS) return;
-    const [oldest, failedAt] = this.doubts.entries().next().value!;
-    this.doubts.delete(oldest);
-    this.allInDoubtUntil = failedAt;
+    if (!stored || !this.outdated.mayHave(key)) return stored;
+    return this.outdated.has(key, { writtenAt: stored.requestedAt, tags: [tagOf(url)] }) ? undefined : stored;
   }
 
   private quietly<Result>(operation: () => MaybePromise<Result>): MaybePromise<Result | undefined> {

@@ -38,11 +38,14 @@ describe("cachedFetch: a failing store", () => {
     const store = memoryStore({ onEvent: () => {} });
     sinon.stub(engineOf(store)!.driver, "removeTagged").throws(new Error("broken"));
     let count = 0;
-    const fetch = cachedFetch({ store, fetch: async () => new Response(String(++count), { headers: FRESH }) });
+    const headers = () => ({ ...FRESH, location: `/made/${count}`, "content-location": `/shown/${count}` });
+    const origin = async () => new Response(String(++count), { headers: headers() });
+    const fetch = cachedFetch({ store, fetch: origin });
     const first = async () => (await fetch("http://127.0.0.1/0")).text();
     expect([await first(), await first()]).to.eql(["1", "1"]);
-    for (let n = 0; n <= 1000; n++) await fetch(`http://127.0.0.1/${n}`, { method: "POST" });
-    expect(await first()).to.equal("1003");
+    // Each names three URLs, and 10,000 are listed.
+    for (let n = 0; n < 3400; n++) await fetch(`http://127.0.0.1/${n}`, { method: "POST" });
+    expect(await first()).to.equal("3402");
   });
 
   it("leaves a plain fetch once it is destroyed", async () => {
