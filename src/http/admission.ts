@@ -12,7 +12,10 @@ const KEPT_FOR_VALIDATION = 7 * DAY;
 const KEPT_FOR_ASKING = DAY;
 
 /** They answer something in the request that is no part of the key: a range, a precondition or an expectation. */
-const NEVER_STORED = new Set([206, 304, 412, 416, 417]);
+const ABOUT_THE_REQUEST = [206, 304, 412, 416, 417];
+/** RFC 6585 forbids storing these, whatever their headers say. */
+const ABOUT_THE_CLIENT = [428, 429, 431, 511];
+const NEVER_STORED = new Set([...ABOUT_THE_REQUEST, ...ABOUT_THE_CLIENT]);
 
 /** The final status codes that RFC 9110 defines, as ranges. */
 const UNDERSTOOD = [

@@ -2,7 +2,7 @@ import { parseReference, parseUrl } from "./fields.js";
 import { HttpCache } from "./http-cache.js";
 import { settingsFrom, type CachedFetchOptions } from "./options.js";
 import { followRedirects } from "./redirects.js";
-import { waiterOf, methodOf, readRequest, send, urlOf } from "./request.js";
+import { waiterOf, methodOf, readRequest, rereadable, send, urlOf } from "./request.js";
 import type { CacheRequest, FetchInit, FetchInput } from "./request.js";
 import { ResponseStore } from "./response-store.js";
 import { passOn } from "./responses.js";
@@ -52,6 +52,7 @@ export function cachedFetch(
   return async (input, init) => {
     const method = methodOf(input, init);
     if (method === "GET" || method === "HEAD") {
+      init = rereadable(init);
       const request = readRequest(input, init);
       return request ? read(request) : passOn(await fetch(input, init), "fwd=bypass");
     }

@@ -10,10 +10,13 @@ const MEMBER = /(?:"(?:\\.|[^"\\])*"|[^,])+/g;
 const MOST_SECONDS = 2 ** 31;
 
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+/** IMF-fixdate and the two obsolete formats, in lower case, since RFC 9111 has a cache overlook case and nothing else. */
 const DATE_FORMATS = [
-  /^[a-z]{3,9}, (?<day>\d\d?)[ -](?<month>[a-z]{3})[ -](?<year>\d{4}|\d\d) (?<time>\d\d:\d\d:\d\d) gmt$/,
-  /^[a-z]{3} (?<month>[a-z]{3}) +(?<day>\d\d?) (?<time>\d\d:\d\d:\d\d) (?<year>\d{4})$/,
+  /^(?:mon|tue|wed|thu|fri|sat|sun), (?<day>\d\d) (?<month>\w{3}) (?<year>\d{4}) (?<time>\S+) gmt$/,
+  /^(?:mon|tues|wednes|thurs|fri|satur|sun)day, (?<day>\d\d)-(?<month>\w{3})-(?<year>\d\d) (?<time>\S+) gmt$/,
+  /^(?:mon|tue|wed|thu|fri|sat|sun) (?<month>\w{3}) (?<day>[ \d]\d) (?<time>\S+) (?<year>\d{4})$/,
 ];
+const TIME_OF_DAY = /^(?:[01]\d|2[0-3]):[0-5]\d:(?:[0-5]\d|60)$/;
 
 export function membersOf(list: string | null): string[] {
   return (list?.match(MEMBER) ?? []).map((member) => member.trim()).filter((member) => member !== "");
@@ -39,9 +42,12 @@ export function parseSeconds(text: string | undefined): number | undefined {
 /** `Date.parse` will not do: it takes "0" for the year 2000, and a date without a zone for local time. */
 export function parseDate(text: string | null): number | undefined {
   const parts = text && DATE_FORMATS.map((format) => format.exec(text.toLowerCase())?.groups).find(Boolean);
-  if (!parts || !MONTHS.includes(parts.month!)) return undefined;
-  const [hours, minutes, seconds] = parts.time!.split(":").map(Number);
-  return Date.UTC(fullYear(parts.year!), MONTHS.indexOf(parts.month!), Number(parts.day), hours, minutes, seconds);
+  if (!parts || !TIME_OF_DAY.test(parts.time!)) return undefined;
+  const month = MONTHS.indexOf(parts.month!);
+  const midnight = new Date(Date.UTC(fullYear(parts.year!), month, Number(parts.day)));
+  // An unknown month, or a day that the month lacks, has rolled over into another.
+  if (midnight.getUTCMonth() !== month) return undefined;
+  return midnight.getTime() + parts.time!.split(":").reduce((sum, part) => sum * 60 + Number(part), 0) * 1000;
 }
 
 /** Two digits stand for a year at most 50 years ahead. */

@@ -7,6 +7,7 @@
 import { digestText } from "../base/digest.js";
 import { userHeadersOf } from "./credentials.js";
 import type { StoredResponse } from "./head.js";
+import { cookieChoiceOf } from "./page.js";
 import type { CacheRequest } from "./request.js";
 
 const VERSION = 1;
@@ -19,8 +20,10 @@ export function tagOf(url: URL): string {
 }
 
 /** Holds the first response to be stored, whose `Vary` leads to the others. So the usual lone variant takes one read. */
-export function primaryKeyOf({ url, headers, partition }: CacheRequest, shared: boolean): string {
-  const user = partition ? ["partition", ...partition] : ["credentials", ...userHeadersOf(headers)];
+export function primaryKeyOf({ url, headers, init, partition }: CacheRequest, shared: boolean): string {
+  const user = partition
+    ? ["partition", ...partition]
+    : ["credentials", ...userHeadersOf(headers), ...cookieChoiceOf(init)];
   return `${tagOf(url)}:${digestText(url.href, shared ? "shared" : "private", ...user)}`;
 }
 
@@ -29,8 +32,7 @@ export function variantKeyOf(primaryKey: string, variant: string): string {
 }
 
 export function toValue(response: StoredResponse): StoredValue {
-  const { status, statusText, headers, requestedAt, receivedAt, vary, variant, body } = response;
-  return { version: VERSION, status, statusText, headers: [...headers], requestedAt, receivedAt, vary, variant, body };
+  return { version: VERSION, ...response, headers: [...response.headers] };
 }
 
 /** `undefined` for anything that `toValue` did not make, such as what a JSON `writeFn` left of it. */

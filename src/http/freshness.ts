@@ -26,14 +26,14 @@ export class ResponseFreshness {
     { shared, maxAge }: FetchSettings,
   ) {
     const directives = (this.directives = directivesOf(head.headers));
-    const upstreamAge = parseSeconds(membersOf(head.headers.get("age"))[0] ?? "0");
+    // Section 5.1: the first of several counts, and one that cannot be read is ignored.
+    const upstreamAge = parseSeconds(membersOf(head.headers.get("age"))[0]) ?? 0;
     // `Date` is left out, as section 4.2.3 allows, so that the origin's clock need not agree with ours.
-    this.ageOnArrival = (upstreamAge ?? 0) + Math.max(0, head.receivedAt - head.requestedAt);
+    this.ageOnArrival = upstreamAge + Math.max(0, head.receivedAt - head.requestedAt);
     const explicit = this.explicitLifetime(shared);
     const marked = directives.has("public") || (!shared && directives.has("private"));
     this.cacheable = explicit !== undefined || marked || CACHEABLE_BY_DEFAULT.has(head.status);
-    // With an Age that cannot be read, nobody knows how much of the lifetime is left.
-    const mustAsk = directives.has("no-cache") || upstreamAge === undefined;
+    const mustAsk = directives.has("no-cache");
     this.lifetime = mustAsk ? 0 : (explicit ?? this.presumedLifetime(maxAge));
     this.forbidsStale =
       mustAsk ||

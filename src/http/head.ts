@@ -1,6 +1,7 @@
 // A response without its body, as a cache keeps it (RFC 9111, sections 3.1, 3.2 and 4.1).
 import { digestText } from "../base/digest.js";
 import { directivesOf, membersOf } from "./fields.js";
+import { cameThroughCors } from "./page.js";
 import type { CacheRequest } from "./request.js";
 
 export interface Head {
@@ -12,6 +13,8 @@ export interface Head {
   /** The request headers that chose this response, and a digest of their values. */
   readonly vary: readonly string[];
   readonly variant: string;
+  /** A browser got it from another origin, and may have hidden any header but a few. */
+  readonly cors?: true;
 }
 
 export interface StoredResponse extends Head {
@@ -41,6 +44,11 @@ const OF_THE_BODY = ["content-digest", "content-encoding", "content-length", "co
 /** An origin that says nothing about caching has not thought about `Vary` either. */
 const PRESUMED_VARY = ["accept", "accept-language"];
 
+/** Stands in `vary` for a `Vary` that CORS may have hidden, and so for all the headers of the request. */
+const ANY_HEADER = "~any";
+/** They say how to use a cache, and choose no variant. */
+const FOR_CACHES = new Set(["cache-control", "pragma", "range"]);
+
 /** Their values mean the same in any letter case and with any spacing. */
 const LOOSELY_SPELLED = new Set(["accept-charset", "accept-encoding", "accept-language"]);
 
@@ -51,8 +59,10 @@ export function headOf(response: Response, request: CacheRequest, requestedAt: n
   if (!received.has("date")) received.set("date", new Date(receivedAt).toUTCString());
   const headers = confirmed ? updated(confirmed.headers, received) : received;
   const { status, statusText } = confirmed ?? response;
-  const vary = varyOf(headers);
-  return { status, statusText, headers, requestedAt, receivedAt, vary, variant: variantOf(request, vary) };
+  const cors = cameThroughCors(response, request.url);
+  const vary = cors && !headers.has("vary") ? [ANY_HEADER] : varyOf(headers);
+  const variant = variantOf(request, vary);
+  return { status, statusText, headers, requestedAt, receivedAt, vary, variant, ...(cors && { cors }) };
 }
 
 function lastingHeaders(headers: Headers): Headers {
@@ -85,7 +95,8 @@ export function variantOf({ headers }: CacheRequest, vary: readonly string[]): s
     if (value === null) return name;
     return `${name}:${LOOSELY_SPELLED.has(name) ? value.toLowerCase().replace(/\s+/g, "") : value}`;
   };
-  return vary.length === 0 ? "" : digestText(...vary.map(spell));
+  const names = vary.includes(ANY_HEADER) ? [...headers.keys()].filter((name) => !FOR_CACHES.has(name)) : vary;
+  return vary.length === 0 ? "" : digestText(...names.map(spell));
 }
 
 export function suits(head: Head, request: CacheRequest): boolean {
@@ -93,7 +104,9 @@ export function suits(head: Head, request: CacheRequest): boolean {
 }
 
 /** The request headers that ask whether a response is still current. There are none if it has no validator. */
-export function conditionsFor({ headers }: Head): [string, string][] {
+export function conditionsFor({ headers, cors }: Head): [string, string][] {
+  // Ours would need a preflight, which the origin may refuse. The browser's own cache asks without one.
+  if (cors) return [];
   const conditions = [
     ["if-none-match", headers.get("etag")],
     ["if-modified-since", headers.get("last-modified")],

@@ -125,7 +125,12 @@ export class HttpCache {
       body ?? (request.signal && isWebStream(response.body) && new SharedBody(response.body, load.signal));
     if (!sharedBody) return own ? passOn(response, report) : respond(request, head, null, report);
     const source = { sharedBody, leave: load.leave.bind(load), again: this.requestAgain.bind(this, request, head) };
-    const delivered = respond(request, own ? response : head, streamOf(source, request), report);
+    const delivered = respond(
+      request,
+      own ? { ...head, headers: response.headers } : head,
+      streamOf(source, request),
+      report,
+    );
     return response.redirected ? override(delivered, { url: response.url, redirected: true }) : delivered;
   }
 

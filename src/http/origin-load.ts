@@ -5,6 +5,7 @@ import { tagOf } from "./format.js";
 import { ResponseFreshness } from "./freshness.js";
 import { conditionsFor, contradicts, headOf, type Head, type StoredResponse } from "./head.js";
 import type { FetchSettings } from "./options.js";
+import { pageUrl } from "./page.js";
 import { send, type CacheRequest } from "./request.js";
 import type { ResponseStore, Slot } from "./response-store.js";
 import { SharedBody } from "./shared-body.js";
@@ -100,7 +101,14 @@ export class OriginLoad extends SharedLoad<Arrival> {
       headers: new Headers([...request.headers, ...conditions]),
     };
     const requestedAt = Date.now();
-    const response = await send(this.settings.fetch, request, { signal, ...conditional });
+    let response: Response;
+    try {
+      response = await send(this.settings.fetch, request, { signal, ...conditional });
+    } catch (error) {
+      // The URL may now redirect to another origin, which has refused the preflight for our conditions.
+      if (conditional && pageUrl() && !signal.aborted) return this.ask(undefined);
+      throw error;
+    }
     if (!conditional || response.status !== 304) return { response, head: headOf(response, request, requestedAt) };
     // This 304 is about some other response, and the caller asked for a body.
     if (response.redirected || contradicts(response.headers, stored!)) return this.ask(undefined);

@@ -1,6 +1,7 @@
 // The arguments of a call to fetch, read once so that the caller may edit them afterwards.
 import { Waiter } from "../loads/waiter.js";
 import { directivesOf, parseUrl, type Directives } from "./fields.js";
+import { isForeign, pageUrl } from "./page.js";
 
 export type FetchInput = string | URL | Request;
 export type FetchInit = RequestInit & { cache?: Request["cache"] };
@@ -36,7 +37,14 @@ export function methodOf(input: FetchInput, init: FetchInit | undefined): string
 }
 
 export function urlOf(input: FetchInput): URL | undefined {
-  return parseUrl(asRequest(input)?.url ?? String(input), (globalThis as { location?: URL }).location?.href);
+  return parseUrl(asRequest(input)?.url ?? String(input), pageUrl()?.href);
+}
+
+/** `init`, with headers that can be read again. An iterator would be empty by the time that fetch got it. */
+export function rereadable(init: FetchInit | undefined): FetchInit | undefined {
+  const headers = init?.headers;
+  const isList = Symbol.iterator in Object(headers) && !(headers instanceof Headers);
+  return isList ? { ...mergeOptions(undefined, init), headers: new Headers(headers) } : init;
 }
 
 /** `undefined` if the request is not for a cache to answer. That includes bad ones, which fetch will refuse itself. */
@@ -44,9 +52,11 @@ export function readRequest(input: FetchInput, given: FetchInit | undefined): Ca
   const url = urlOf(input);
   const original = asRequest(input);
   const init = mergeOptions(original, given);
-  const { cache = "default", redirect = "follow" } = init;
+  const { cache = "default", redirect = "follow", mode = "cors" } = init;
   if (!url || url.username || url.password || init.body != null || init.integrity) return undefined;
   if (!CACHING_MODES.includes(cache) || !REDIRECT_MODES.includes(redirect)) return undefined;
+  // Its response is opaque, or it is refused.
+  if (mode !== "cors" && isForeign(url)) return undefined;
 
   const headers = new Headers(init.headers);
   const directives = directivesOf(headers);

@@ -34,7 +34,7 @@ export function passOn(response: Response, report: string): Response {
 
 export function respond(
   { url, method }: CacheRequest,
-  { status, statusText, headers }: Pick<Head, "status" | "statusText" | "headers">,
+  { status, statusText, headers, cors }: Pick<Head, "status" | "statusText" | "headers" | "cors">,
   body: Uint8Array | ReadableStream<Uint8Array> | null,
   report: string,
 ): Response {
@@ -44,7 +44,7 @@ export function respond(
     statusText: statusText.replace(/[^\t\x20-\x7e\x80-\xff]/g, "?"),
     headers: withReport(headers, report),
   });
-  return override(response, { url: url.href, type: "basic", ...(status > 599 && { status }) });
+  return override(response, { url: url.href, type: cors ? "cors" : "basic", ...(status > 599 && { status }) });
 }
 
 /** A stored response of this `age`, in milliseconds. `undefined` if it cannot give the range that is asked for. */
@@ -59,8 +59,9 @@ export function replay(
   const range = request.method === "GET" ? request.headers.get("range") : null;
   if (range === null) return respond(request, { ...stored, headers }, stored.body, report);
 
-  // A range counts compressed bytes, which we no longer have.
-  const bounds = stored.status === 200 && !headers.has("content-encoding") && boundsOf(range, stored.body.length);
+  // A range counts compressed bytes, which we no longer have. CORS hides whether there were any.
+  const asSent = !headers.has("content-encoding") && !stored.cors;
+  const bounds = stored.status === 200 && asSent && boundsOf(range, stored.body.length);
   if (!bounds) return undefined;
   const [first, last] = bounds;
   headers.set("content-range", `bytes ${first}-${last}/${stored.body.length}`);

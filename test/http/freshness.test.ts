@@ -130,7 +130,8 @@ describe("cachedFetch: what is reused", () => {
   const control = (value: string) => ({ "cache-control": value });
   const date = "Sun, 06 Nov 1994 08:49:37 GMT";
 
-  const cases: [string, boolean, Record<string, string>, object?, number?][] = [
+  type Case = [title: string, reused: boolean, headers: Record<string, string>, options?: object, status?: number];
+  const cases: Case[] = [
     ["no cache headers", false, {}],
     ["no cache headers, under maxAge", true, {}, { maxAge: "1m" }],
     ["no cache headers, past maxAge", false, {}, { maxAge: "30s" }],
@@ -144,7 +145,24 @@ describe("cachedFetch: what is reused", () => {
     ["a directive inside quotes", false, control('note="a, max-age=60, b"')],
     ["must-revalidate while fresh", true, control("max-age=60, must-revalidate")],
     ["must-revalidate once stale", false, control("max-age=1, must-revalidate, stale-while-revalidate=99")],
-    ["an Age that is no number", false, { ...FRESH, age: "soon" }],
+    ...["abc", "-5", "7200.0", "7200;a=b", "", "0, 7200"].map((age): Case => [`Age: ${age}`, true, { ...FRESH, age }]),
+    ["Age: 7200, 0", false, { ...FRESH, age: "7200, 0" }],
+    ...[428, 429, 431, 511].map((status): Case => [`max-age and the status ${status}`, false, FRESH, {}, status]),
+    ["Expires in capitals", true, { expires: "MON, 02 MAR 2048 10:00:00 GMT" }],
+    ["Expires in a leap second", true, { expires: "Thu, 31 Dec 2048 23:59:60 GMT" }],
+    ...[
+      "Mon, 02-Mar-2048 10:00:00 GMT",
+      "Monday, 02-Mar-2048 10:00:00 GMT",
+      "Monday, 02 Mar 2048 10:00:00 GMT",
+      "Mon, 02 Mar 48 10:00:00 GMT",
+      "Mon, 2 Mar 2048 10:00:00 GMT",
+      "Xyz, 02 Mar 2048 10:00:00 GMT",
+      "Mon, 30 Feb 2048 10:00:00 GMT",
+      "Mon, 02 Mai 2048 10:00:00 GMT",
+      "Mon, 02 Mar 2048 25:00:00 GMT",
+      "Mon, 02 Mar 2048 10:00:00 UTC",
+      "Mon Mar   2 10:00:00 2048",
+    ].map((expires): Case => [`Expires: ${expires}`, false, { expires }, { maxAge: "1m" }]),
     ["Expires by a slow clock", true, { date, expires: "Sun, 06 Nov 1994 08:50:37 GMT" }],
     ["Expires as in RFC 850", true, { date, expires: "Sunday, 06-Nov-94 08:50:37 GMT" }],
     ["Expires as by asctime", true, { date, expires: "Sun Nov  6 08:50:37 1994" }],

@@ -54,6 +54,29 @@ describe("cachedFetch: requests", () => {
     expect(requests[1]!.headers.x).to.equal("after");
   });
 
+  it("sends headers that can be read only once, whether or not the cache takes the request", async () => {
+    const { text, requests } = await start(counting());
+    const lists = [
+      (pairs) => new Map(pairs).entries(),
+      (pairs) => ({
+        [Symbol.iterator]: (
+          (once) => () =>
+            once
+        )(pairs.values()),
+      }),
+    ];
+    for (const list of lists) {
+      for (const other of [
+        ["cache-control", "no-cache"],
+        ["cache-control", "no-store"],
+        ["if-match", "*"],
+      ]) {
+        await text({ headers: list([["x", "sent"], other]) as never });
+      }
+    }
+    expect(requests.map(({ headers }) => headers.x)).to.eql(Array(6).fill("sent"));
+  });
+
   it("sends the body of a Request that changes something", async () => {
     const { fetch, url } = await start((request, response) => request.pipe(response));
     expect(await (await fetch(new Request(url, { method: "POST", body: "sent" }))).text()).to.equal("sent");

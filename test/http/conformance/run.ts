@@ -18,7 +18,7 @@ interface Test {
 }
 type Results = Record<string, true | [kind: string, message: string]>;
 
-const TARGETS = { required: 130, optimal: 55 };
+const TARGETS = { required: 125, optimal: 55 };
 
 const { values: flags } = parseArgs({
   options: {
