@@ -3,7 +3,7 @@ import { CacheError } from "../base/errors.js";
 import { aFunction, anything, check, checkOptions } from "../base/options.js";
 import { after, attempt, ignore, isAsyncFunction, isThenable } from "../base/task.js";
 import { SOURCE, userSourceOf } from "../keys/source.js";
-import { needsSyncStore } from "../memoize/call/loader.js";
+import { needsSyncStore } from "../memoize/call/load.js";
 import type { Callable } from "../memoize/function/settings.js";
 import type { StoreOrMap } from "../memoize/types.js";
 import { engineOf } from "../stores/contract/facade.js";

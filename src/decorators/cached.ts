@@ -2,7 +2,7 @@ import { CacheError } from "../base/errors.js";
 import { mayUseThis } from "../guesses/uses-this.js";
 import { withoutSignals } from "../keys/signals.js";
 import { SOURCE } from "../keys/source.js";
-import { needsSyncStore } from "../memoize/call/loader.js";
+import { needsSyncStore } from "../memoize/call/load.js";
 import { Memoizer } from "../memoize/call/memoizer.js";
 import { wrap } from "../memoize/call/wrapper.js";
 import { checkSettings, type Callable, type Settings } from "../memoize/function/settings.js";

@@ -1,9 +1,11 @@
 // What a method that changes data does to the results of a cached one.
 import { mustBe } from "../base/errors.js";
 import { after, attempt, ignore, reachAll, run, type MaybePromise } from "../base/task.js";
-import { newCall, type Call } from "../memoize/call/call.js";
+import { Call } from "../memoize/call/call.js";
 import type { Memoizer } from "../memoize/call/memoizer.js";
+import { keepEntry } from "../memoize/call/stored-results.js";
 import type { Callable } from "../memoize/function/settings.js";
+import { invalidate, replace } from "../memoize/invalidation.js";
 import { isSingleUse } from "../memoize/policy/single-use.js";
 import { samePath } from "../paths/path.js";
 import type { Member } from "./member.js";
@@ -18,8 +20,16 @@ interface Effect {
 export type Prepare = (self: unknown, args: unknown[], writer: Member) => Effect;
 
 /** The call of a cached method whose result is concerned. */
-interface AffectedCall extends Call {
-  readonly memoizer: Memoizer;
+class AffectedCall extends Call {
+  constructor(
+    readonly memoizer: Memoizer,
+    self: unknown,
+    args: unknown[],
+    cache = memoizer.caches.of(self),
+  ) {
+    // The key may be the very list that it is made from, and `args` may have returned one of the caller's.
+    super(cache, cache.keyOf([...args]), self, args);
+  }
 }
 
 /** Each shorter list costs a removal, and a variadic method may get thousands of arguments. */
@@ -48,7 +58,7 @@ export function onMethod(method: string | symbol, mapArgs: Callable | undefined,
           target.memoizer === meant && target.args === args && result !== undefined && moved?.length === 0;
         // Superclasses first, or the nearest could refill itself from what one of them still holds.
         const targets = [...asCalled, ...(moved ?? [])].reverse();
-        return run(reachAll(targets, (target) => replace(target, blocking, receives(target) && { result })));
+        return run(reachAll(targets, (target) => update(target, blocking, receives(target) && { result })));
       },
     };
   };
@@ -67,8 +77,7 @@ function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened
   const targets: AffectedCall[] = [];
   for (const list of [args, ...shortened]) {
     try {
-      // The key may be the very list that it is made from, and `args` may have returned one of the caller's.
-      const target = { ...newCall(cache, cache.keyOf([...list]), self, list), memoizer };
+      const target = new AffectedCall(memoizer, self, list, cache);
       if (!targets.some((other) => isSame(target, other))) targets.push(target);
     } catch (error) {
       // A list without a key, such as one with a callback, has no result. But in the user's own mapping it is a mistake.
@@ -87,20 +96,20 @@ function isSame({ cache, key }: Call, other: Call): boolean {
 }
 
 /** Leaves `target` with the new result or with none. */
-function replace(
+function update(
   target: AffectedCall,
   blocking: boolean,
   replacement: { result: unknown } | false,
 ): MaybePromise<unknown> {
   const { cache, memoizer } = target;
-  const { results } = memoizer;
-  const entries = blocking ? cache.entries : cache.nonBlocking;
+  target.entries = blocking ? cache.entries : cache.nonBlocking;
   const promises = memoizer.hasPromised || !cache.synchronous;
   // Whether a hit must return a promise is not to be guessed from a method that did, before this one has answered.
   const knowsHow = promises || blocking || cache.reporter.loads + cache.reporter.hits > 0;
   const entry =
     replacement && knowsHow && !isSingleUse(replacement.result)
-      ? results.entryFor(target, replacement.result, promises, Date.now())
+      ? memoizer.runner.entryFor(target, replacement.result, promises, Date.now())
       : undefined;
-  return after(entry && results.keep(target, entries, entry), (kept) => kept || results.remove(target, entries));
+  const put = entry && replace(memoizer, target, () => keepEntry(target, entry));
+  return after<unknown, unknown>(put, (kept) => kept || invalidate(memoizer, target));
 }

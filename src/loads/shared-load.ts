@@ -4,7 +4,6 @@ import type { Path } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
 import type { EntryAccess } from "../stores/contract/driver.js";
 import type { WriteGuard } from "../stores/contract/write-guard.js";
-import { asLevel, isNestedDeeply } from "./nesting.js";
 
 /** A load that never ends keeps its guard open. Past this many in one store, the oldest loses its right to write. */
 const MOST_OVERDUE = 1000;
@@ -130,4 +129,26 @@ export function loadsOf(space: object): SharedLoads {
   let loads = loadsBySpace.get(space);
   if (loads === undefined) loadsBySpace.set(space, (loads = new SharedLoads()));
   return loads;
+}
+
+/**
+ * Each level of an async recursion costs some twenty frames to start and several to abort, and all are on one stack.
+ * Node.js's default stack has room for about 350.
+ */
+const MOST_LEVELS = 128;
+
+let levels = 0;
+
+/** If so, the next level must wait for an empty stack. */
+export function isNestedDeeply(): boolean {
+  return levels >= MOST_LEVELS;
+}
+
+export function asLevel<Result>(work: () => Result): Result {
+  levels++;
+  try {
+    return work();
+  } finally {
+    levels--;
+  }
 }

@@ -2,16 +2,19 @@ import { CacheError, mustBe } from "../base/errors.js";
 import { after, isThenable, promised, type MaybePromise } from "../base/task.js";
 import type { EntryAccess } from "../stores/contract/driver.js";
 import type { AnyStore } from "../stores/contract/types.js";
-import { newCall, type Call } from "./call/call.js";
+import { callOf, type Call } from "./call/call.js";
 import type { Memoizer } from "./call/memoizer.js";
+import { findEntry, writeEntry } from "./call/stored-results.js";
+import { answer } from "./call/wrapper.js";
 import type { ScopedCache } from "./function/scoped-cache.js";
+import { invalidate, replace } from "./invalidation.js";
 import { isSingleUse } from "./policy/single-use.js";
 import type { FunctionStats, Inspection } from "./types.js";
 
 /** "as the store" is synchronous over a Store and returns promises over an AsyncStore. */
 export type Manner = "sync" | "async" | "as the store";
 
-type Work<On, Result> = (on: On, entries: EntryAccess) => MaybePromise<Result>;
+type Work<Result> = (cache: ScopedCache, entries: EntryAccess) => MaybePromise<Result>;
 
 /** The `.cache` of a memoized function, for one receiver. Its methods are bound, so that they can be passed around. */
 export class Controls {
@@ -28,62 +31,58 @@ export class Controls {
   has = (...args: unknown[]): MaybePromise<boolean> => after(this.inspect(...args), (found) => found?.stale === false);
 
   inspect = (...args: unknown[]): MaybePromise<Inspection<unknown> | undefined> =>
-    this.onCall(args, (call, entries) => {
-      const { results } = this.memoizer;
-      return after(results.find(call, entries, "peek"), (entry) => {
-        if (!entry || !results.freshness.isKept(entry)) return undefined;
+    this.onCall(args, (call) =>
+      after(findEntry(call, "peek"), (entry) => {
+        const { freshness } = this.memoizer;
+        if (!entry || !freshness.isKept(entry)) return undefined;
         const age = Math.max(0, Date.now() - entry.writtenAt);
-        return { value: entry.value, age, stale: !results.freshness.isFresh(entry), tags: [...entry.tags] };
-      });
-    });
-
-  invalidate = (...args: unknown[]): MaybePromise<boolean> =>
-    this.onCall(args, (call, entries) =>
-      after(this.memoizer.results.remove(call, entries), (found) => {
-        // Controls without a receiver cannot say whose result is meant. None may be left.
-        const receivers = this.self === undefined ? this.memoizer.caches.ofAllReceivers() : undefined;
-        return after(receivers?.clear(entries === call.cache.entries), () => found);
+        return { value: entry.value, age, stale: !freshness.isFresh(entry), tags: [...entry.tags] };
       }),
     );
 
+  invalidate = (...args: unknown[]): MaybePromise<boolean> =>
+    this.onCall(args, (call) => invalidate(this.memoizer, call));
+
   refresh = (...args: unknown[]): unknown =>
-    this.onCall(args, (call) => this.memoizer.answer({ ...call, forced: true }));
+    this.onCall(args, (call) => {
+      call.forced = true;
+      // A function that may be sync is run on the spot, whichever controls ask.
+      call.entries = call.cache.entries;
+      return replace(this.memoizer, call, () => answer(this.memoizer, call));
+    });
 
   set = (args: unknown, value: unknown): MaybePromise<boolean> =>
-    this.onCall(args, (call, entries) => {
-      const { results, hasPromised } = this.memoizer;
+    this.onCall(args, (call) => {
+      const { freshness, hasPromised } = this.memoizer;
       if (isSingleUse(value) || isThenable(value)) {
         throw mustBe("The value", "a settled result that can be read more than once", value, "INVALID_ARGUMENT");
       }
-      const entry = results.freshness.entryFor(value, call.args, call.cache.id, hasPromised, Date.now());
-      return after(entries.write(call.key, entry), (kept) => {
-        if (kept) results.emit(call, "set");
-        return kept;
-      });
+      const entry = freshness.entryFor(value, call.args, call.cache.id, hasPromised, Date.now());
+      return replace(this.memoizer, call, () => writeEntry(call, entry)) as MaybePromise<boolean>;
     });
 
-  key = (...args: unknown[]): MaybePromise<string> => this.onCall(args, ({ key }, entries) => entries.keyString(key));
+  key = (...args: unknown[]): MaybePromise<string> => this.onCall(args, (call) => call.keyString);
 
-  clear = (): MaybePromise<void> =>
-    this.onBinding("widest", (cache, entries) => cache.clear(entries === cache.entries));
+  clear = (): MaybePromise<void> => this.onCache("widest", (cache, entries) => cache.clear(entries === cache.entries));
 
   stats = (): MaybePromise<FunctionStats> =>
-    this.onBinding("widest", ({ reporter: { hits, misses, staleHits, loads, loadErrors, loadTime, errors } }) => {
+    this.onCache("widest", ({ reporter: { hits, misses, staleHits, loads, loadErrors, loadTime, errors } }) => {
       const hitRatio = (hits + staleHits) / (hits + staleHits + misses || 1);
       return { hits, misses, staleHits, hitRatio, loads, loadErrors, loadTime, errors };
     });
 
-  private onCall<Result>(args: unknown, work: Work<Call, Result>): MaybePromise<Result> {
-    return this.onBinding("of", (cache, entries) => {
+  private onCall<Result>(args: unknown, work: (call: Call) => MaybePromise<Result>): MaybePromise<Result> {
+    return this.onCache("of", (cache, entries) => {
       if (!Array.isArray(args)) {
         throw mustBe("The arguments", "an array, as in set([id], value)", args, "INVALID_ARGUMENT");
       }
-      const own = [...(args as unknown[])];
-      return work(newCall(cache, cache.keyOf(own), this.self, own), entries);
+      const call = callOf(cache, this.self, [...(args as unknown[])]);
+      call.entries = entries;
+      return work(call);
     });
   }
 
-  private onBinding<Result>(which: "of" | "widest", work: Work<ScopedCache, Result>): MaybePromise<Result> {
+  private onCache<Result>(which: "of" | "widest", work: Work<Result>): MaybePromise<Result> {
     const find = (): ScopedCache => this.memoizer.caches[which](this.self);
     const inBackground = (cache: ScopedCache): MaybePromise<Result> => work(cache, cache.nonBlocking);
     if (this.manner === "async") return promised(() => inBackground(find()));

@@ -8,6 +8,7 @@ import { Memoizer } from "./call/memoizer.js";
 import { memoizerOf, wrap } from "./call/wrapper.js";
 import { Controls } from "./controls.js";
 import { checkSettings, type Callable } from "./function/settings.js";
+import type { FunctionSpec } from "./function/spec.js";
 import type { AnyFunction, CallbackArguments, MemoizedOver, MemoizeOptions, ResultOf, StoreOrMap } from "./types.js";
 
 type OptionsFor<Fn> = NoInfer<MemoizeOptions<CallbackArguments<Fn>, ResultOf<Fn>, ThisParameterType<Fn>>>;
@@ -33,26 +34,32 @@ export function memoize<Fn extends AnyFunction, Held extends StoreOrMap = Store>
   },
 ): MemoizedOver<Fn, Held>;
 export function memoize(fn: unknown, storeOrOptions?: unknown, options?: unknown): unknown {
-  if (typeof fn !== "function") throw mustBe("The first argument of memoize", "a function", fn, "INVALID_ARGUMENT");
+  const memoizer = new Memoizer(specFrom("memoize", fn, storeOrOptions, options));
+  // It has the type of `fn`, so it must have its properties too.
+  return withControls(Object.setPrototypeOf(wrap(memoizer), fn as Callable) as Callable, memoizer);
+}
+
+/**
+ * Checks the arguments of `memoize`, or of another `owner` with its forms.
+ * @internal
+ */
+export function specFrom(owner: string, fn: unknown, storeOrOptions: unknown, options: unknown): FunctionSpec {
+  if (typeof fn !== "function") throw mustBe(`The first argument of ${owner}`, "a function", fn, "INVALID_ARGUMENT");
   const onlyOptions = options === undefined && isOptions(storeOrOptions);
-  const settings = checkSettings("memoize", onlyOptions ? storeOrOptions : options);
+  const settings = checkSettings(owner, onlyOptions ? storeOrOptions : options);
   if (!onlyOptions && storeOrOptions !== undefined) {
     if (settings.store !== undefined) {
-      throw new CacheError("INVALID_OPTION", "memoize got a store as an argument and as an option; give it once");
+      throw new CacheError("INVALID_OPTION", `${owner} got a store as an argument and as an option; give it once`);
     }
     settings.store = storeOrOptions;
   }
   if (settings.store !== undefined) settings.store = checkStore(settings.store, "The store");
+  const scoped = settings.scope !== undefined || mayUseThis(fn);
+  return { fn: fn as Callable, settings, scoped, ownName: fn.name, keepsSignature: false };
+}
 
-  const memoizer = new Memoizer({
-    fn: fn as Callable,
-    settings,
-    scoped: settings.scope !== undefined || mayUseThis(fn as Callable),
-    ownName: fn.name,
-    keepsSignature: false,
-  });
-  // It has the type of `fn`, so it must have its properties too.
-  const memoized = Object.setPrototypeOf(wrap(memoizer), fn) as Callable;
+/** @internal */
+export function withControls(memoized: Callable, memoizer: Memoizer): Callable {
   return Object.defineProperty(memoized, "cache", { value: new Controls(memoizer, undefined, "as the store") });
 }
 

@@ -1,42 +1,96 @@
 import { attempt, ignore } from "../../base/task.js";
 import { hasCacheKey } from "../../keys/cache-key.js";
+import { hasSignal } from "../../keys/signals.js";
 import { samePath, type Path } from "../../paths/path.js";
+import type { EntryAccess } from "../../stores/contract/driver.js";
+import type { WriteGuard } from "../../stores/contract/write-guard.js";
 import { deepCopy } from "../../values/copy.js";
 import { isObject, kindOf } from "../../values/kinds.js";
 import { estimateSize } from "../../values/size-estimate.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
+import type { Recording } from "../policy/entry-check.js";
+import type { Load } from "./load.js";
 
-/** One call of a memoized function that the fast path did not answer. */
-export interface Call {
-  readonly cache: ScopedCache;
-  readonly key: Path;
-  readonly self: unknown;
-  args: unknown[];
+/** Takes the place of a plain run, for a wrapper over the core whose calls return promises. */
+export interface LoadStep {
+  /** `load` is absent if the result is for this caller alone. */
+  run(args: unknown[], load: Load | undefined): unknown;
+  /** The call begins to wait for a load, its own or another's. One of its own has not started yet. */
+  onJoin?(load: Load): void;
+  /** Ends the caller's wait, as a signal among its arguments would. */
+  readonly signal?: AbortSignal;
+}
+
+/** One call of a memoized function that the fast path did not answer, or one use of a control. */
+export class Call {
+  /** The face of the store that it uses. It blocks until the call is known to return a promise. */
+  entries: EntryAccess;
   /** It must run the function, whatever is stored. */
-  readonly forced: boolean;
-  /** The arguments as they were when `key` was made. Set only if they will be needed after they could have changed. */
-  original: unknown[] | undefined;
+  forced = false;
+  /** The caller gave an AbortSignal. */
+  abortable = false;
   /** A stale result was in the store. */
-  sawStale: boolean;
-}
+  sawStale = false;
+  /** False once the function has been started, or the call needs no run. */
+  mayRunLater = true;
+  /** What the caller gets, if the function is not run on the spot. */
+  answer: unknown = undefined;
+  step: LoadStep | undefined = undefined;
 
-export function newCall(cache: ScopedCache, key: Path, self: unknown, args: unknown[], forced = false): Call {
-  return { cache, key, self, args, forced, original: undefined, sawStale: false };
-}
+  // These belong to the run that it has started.
+  /** Absent if the result is for this caller alone. */
+  guard: WriteGuard | undefined = undefined;
+  startedAt = 0;
+  /** Others may come to share the run, so the function gets this signal and not its caller's. */
+  controller: AbortController | undefined = undefined;
+  recordings: readonly Recording[] | undefined = undefined;
 
-/** To be called before other code gets a turn. A `key` option often picks from something huge, so then one level is kept. */
-export function preserveArguments(call: Call): void {
-  const { args, cache } = call;
-  try {
-    call.original ??= !args.some(isObject)
-      ? args
-      : cache.functionCache.keying.standard
-        ? deepCopy(args, isBulky)
-        : args.map(shallowCopy);
-  } catch {
-    // A getter outside the key threw. With a list of its own, an edit is at least noticed.
-    call.original = [...args];
+  /** The arguments as they were when `key` was made. */
+  private original: unknown[] | undefined = undefined;
+
+  constructor(
+    readonly cache: ScopedCache,
+    readonly key: Path,
+    readonly self: unknown,
+    public args: unknown[],
+  ) {
+    this.entries = cache.entries;
   }
+
+  /** The key as events give it. In memory it costs a digest. */
+  get keyString(): string {
+    return this.entries.keyString(this.key);
+  }
+
+  /** Other code has had a turn since the call was made, and may have edited its arguments or its receiver. */
+  get interrupted(): boolean {
+    return this.original !== undefined;
+  }
+
+  /** To be called before other code gets a turn. A `key` option often picks from something huge, so then one level is kept. */
+  preserveArguments(): void {
+    const { args } = this;
+    const { standard } = this.cache.functionCache.keying;
+    try {
+      this.original ??= !args.some(isObject) ? args : standard ? deepCopy(args, isBulky) : args.map(shallowCopy);
+    } catch {
+      // A getter outside the key threw. With a list of its own, an edit is at least noticed.
+      this.original = [...args];
+    }
+  }
+
+  /** The caller's own arguments if they still have the call's key, or else the preserved ones if those do. */
+  argumentsAsCalled(): unknown[] | undefined {
+    const { cache, key, args, original = args } = this;
+    if (original === args) return args;
+    return [args, original].find((list) => attempt(() => samePath(cache.keyOf(list), key), ignore) === true);
+  }
+}
+
+export function callOf(cache: ScopedCache, self: unknown, args: unknown[]): Call {
+  const call = new Call(cache, cache.keyOf([...args]), self, args);
+  call.abortable = hasSignal(args);
+  return call;
 }
 
 /** In bytes. `[cacheKey]()` is how a large object is spared being read at each call, and a copy would undo that. */
@@ -47,12 +101,6 @@ function isBulky(value: object): boolean {
   if (!hasCacheKey(value)) return false;
   if (!bulky.has(value) && estimateSize(value, undefined) > LARGEST_COPIED) bulky.add(value);
   return bulky.has(value);
-}
-
-/** The caller's own arguments if they still have the call's key, or else the preserved ones if those do. */
-export function argumentsAsCalled({ cache, key, args, original = args }: Call): unknown[] | undefined {
-  if (original === args) return args;
-  return [args, original].find((candidate) => attempt(() => samePath(cache.keyOf(candidate), key), ignore) === true);
 }
 
 function shallowCopy(value: unknown): unknown {

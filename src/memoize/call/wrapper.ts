@@ -5,7 +5,7 @@ import type { Path } from "../../paths/path.js";
 import { hasStandardKeys } from "../function/keying.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
 import type { Callable } from "../function/settings.js";
-import { newCall } from "./call.js";
+import { Call } from "./call.js";
 import type { Memoizer } from "./memoizer.js";
 
 /** Registered, so that both copies of this package recognise each other's functions. */
@@ -18,34 +18,49 @@ export function memoizerOf(fn: unknown): Memoizer | undefined {
 /** V8 does not make the array of a rest parameter that is only indexed and spread, so it is copied where it is needed. */
 const listOf = (...args: unknown[]): unknown[] => args;
 
-/**
- * The function that users call, and the one fast path: a fresh result in plain memory, for a caller without a signal,
- * with nobody listening. It only ever does what `Memoizer.answer` would have done, and leaves every other case to it.
- */
-export function wrap(memoizer: Memoizer): Callable {
-  const { caches, isAsync } = memoizer;
-  const { fixed } = caches;
-  const { freshness } = memoizer.results;
-  const standardKeys = hasStandardKeys(memoizer.spec.settings);
+/** Answers a call that has its key. The function that users call does the same in its own frame. */
+export function answer(memoizer: Memoizer, call: Call): unknown {
+  const args = memoizer.begin(call);
+  if (!args) return call.answer;
+  let result: unknown;
+  try {
+    result = memoizer.spec.fn.apply(call.self, args);
+  } catch (error) {
+    return memoizer.finish(call, error, true);
+  }
+  return memoizer.finish(call, result, false);
+}
 
-  function memoized(this: unknown, ...args: unknown[]): unknown {
+/** The function that users call. */
+export function wrap(memoizer: Memoizer): Callable {
+  const { caches, isAsync, freshness } = memoizer;
+  const { fn, settings, keepsSignature } = memoizer.spec;
+  const { fixed } = caches;
+  const standardKeys = hasStandardKeys(settings);
+
+  /**
+   * Makes the key, and is the one fast path: a fresh result in plain memory, for a caller without a signal, with
+   * nobody listening. It only ever does what the memoizer would have done, and leaves every other case to it.
+   */
+  function answerAtOnce(self: unknown, ...args: unknown[]): { readonly value: unknown } | Call {
     let cache: ScopedCache | undefined;
     let key: Path;
+    let abortable = false;
     try {
-      cache = fixed ?? caches.of(this);
-      let { index } = cache;
-      if (index !== undefined && standardKeys && args.length === 1 && isToken(args[0])) key = args[0];
+      cache = fixed ?? caches.of(self);
+      const { index } = cache;
+      const isDirect = index !== undefined && standardKeys;
+      if (isDirect && args.length === 1 && isToken(args[0])) key = args[0];
       else {
         const list = listOf(...args);
-        if (index !== undefined && standardKeys && areTokens(list)) key = list;
+        if (isDirect && areTokens(list)) key = list;
         else {
-          if (hasSignal(list)) index = undefined;
-          key =
-            index !== undefined && standardKeys ? flatten(list, cache.functionCache.keying.reading) : cache.keyOf(list);
+          abortable = hasSignal(list);
+          key = isDirect && !abortable ? flatten(list, cache.functionCache.keying.reading) : cache.keyOf(list);
         }
       }
 
-      const held = index?.space.byPath.get(key);
+      const held = abortable || cache.checks.length > 0 ? undefined : index?.space.byPath.get(key);
       if (held !== undefined && held.stamp!.version === cache.id.version && freshness.isFresh(held)) {
         const { reporter } = cache;
         const { policy, state } = index!.entries;
@@ -53,19 +68,41 @@ export function wrap(memoizer: Memoizer): Callable {
           policy.touch(held);
           reporter.hits++;
           state.reporter.hits++;
-          if (!isAsync && !held.stamp!.promised) return held.value;
+          if (!isAsync && !held.stamp!.promised) return held;
           memoizer.hasPromised = true;
-          return Promise.resolve(held.value);
+          return { value: Promise.resolve(held.value) };
         }
       }
     } catch (error) {
-      if (memoizer.hasPromised || (cache?.synchronous === false && !memoizer.spec.keepsSignature))
-        return Promise.reject(error);
+      if (memoizer.hasPromised || (cache?.synchronous === false && !keepsSignature)) {
+        return { value: Promise.reject(error) };
+      }
       throw error;
     }
-    return memoizer.answer(newCall(cache, key, this, listOf(...args)));
+    const call = new Call(cache, key, self, listOf(...args));
+    call.abortable = abortable;
+    return call;
   }
 
+  // Each level of a recursion costs this frame and no other of ours, so it is kept small.
+  function memoized(this: unknown, ...args: unknown[]): unknown {
+    const call = answerAtOnce(this, ...args);
+    if (!(call instanceof Call)) return call.value;
+    let result: unknown = memoizer.begin(call);
+    if (!result) return call.answer;
+    try {
+      result = fn.apply(this, result as unknown[]);
+    } catch (error) {
+      return memoizer.finish(call, error, true);
+    }
+    return memoizer.finish(call, result, false);
+  }
+
+  return standFor(memoizer, memoized);
+}
+
+/** Makes `memoized` pass for the memoizer's function, and known as ours. */
+export function standFor(memoizer: Memoizer, memoized: Callable): Callable {
   const { fn } = memoizer.spec;
   return Object.defineProperties(memoized, {
     name: { value: fn.name },

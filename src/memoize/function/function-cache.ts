@@ -1,4 +1,5 @@
 // Where one function keeps its results, for one receiver.
+import { attempt, ignore } from "../../base/task.js";
 import { digestPath, samePath, type Path } from "../../paths/path.js";
 import type { Engine } from "../../stores/contract/engine.js";
 import { engineOf } from "../../stores/contract/facade.js";
@@ -89,6 +90,11 @@ export class FunctionCaches {
     if (Object(self) === self) functionCache.latest.set(self as object, cache);
     this.sawReceiver = true;
     return cache;
+  }
+
+  /** Whether `self` still has the scope in which its call found `cache`. */
+  stillApplies(cache: ScopedCache, self: unknown): boolean {
+    return this.fixed !== undefined || attempt(() => samePath(this.of(self).scope, cache.scope), ignore) === true;
   }
 
   /** As `of`, but without a receiver it covers every scope, and asks no `scope` function. */

@@ -4,6 +4,7 @@ import type { Path } from "../../paths/path.js";
 import type { EntryAccess } from "../../stores/contract/driver.js";
 import type { ArgumentIndex } from "../../stores/memory/argument-index.js";
 import type { MemoryDriver } from "../../stores/memory/driver.js";
+import type { EntryCheck } from "../policy/entry-check.js";
 import type { FunctionCache } from "./function-cache.js";
 import type { FunctionId } from "./function-id.js";
 import type { FunctionReporter } from "./function-reporter.js";
@@ -16,14 +17,16 @@ export class ScopedCache {
   readonly entries: EntryAccess;
   readonly nonBlocking: EntryAccess;
   readonly synchronous: boolean;
-  readonly id: FunctionId;
   readonly reporter: FunctionReporter;
+  readonly checks: readonly EntryCheck[];
 
   constructor(
     readonly functionCache: FunctionCache,
     readonly scope: Path,
     private readonly prefix: string,
     owner?: object,
+    readonly id: FunctionId = functionCache.id,
+    scopeChecks: readonly EntryCheck[] = [],
   ) {
     const { engine } = functionCache;
     // Not instanceof: the store may come from the other copy of this package.
@@ -31,7 +34,7 @@ export class ScopedCache {
     this.entries = this.index ?? engine;
     this.nonBlocking = this.index ?? engine.nonBlocking;
     this.synchronous = engine.synchronous;
-    this.id = functionCache.id;
+    this.checks = scopeChecks;
     this.reporter = functionCache.reporter;
   }
 

@@ -240,6 +240,7 @@ export class LayeredDriver implements Driver {
       parts.unshift(part);
     }
     guard.parts = parts;
+    guard.vacant = parts.at(-1)!.vacant;
   }
 
   private *onParts({ parts }: WriteGuard, operation: "confirm" | "unlock" | "end"): Task<void> {

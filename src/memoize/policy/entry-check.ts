@@ -1,0 +1,22 @@
+import type { MaybePromise } from "../../base/task.js";
+import type { Entry } from "../../stores/contract/entry.js";
+import type { Call } from "../call/call.js";
+
+/**
+ * A condition, beside its age, that a result must meet to be served. It may answer with a promise only if the call
+ * returns one. Whatever it throws is reported, and means a miss or a result that is not stored.
+ */
+export interface EntryCheck {
+  /** Why `entry` must not be served, in words for `explain`, or `undefined` if it may be. */
+  verify(call: Call, entry: Entry): MaybePromise<string | undefined>;
+  /** The function is about to run, or a result to be set. */
+  record?(call: Call): MaybePromise<Recording>;
+}
+
+/** Gives the entry to store, with what `verify` will need in its `stamp.notes`, or `undefined` to store none. */
+export type Recording = (entry: Entry) => MaybePromise<Entry | undefined>;
+
+export function withNote(entry: Entry, name: string, note: unknown): Entry {
+  const stamp = entry.stamp!;
+  return { ...entry, stamp: { ...stamp, notes: { ...stamp.notes, [name]: note } } };
+}
