@@ -41,7 +41,7 @@ export function keepUntil(
   // The redirect that led here may have had a shorter life, or none.
   if (response.redirected) return undefined;
 
-  const validated = conditionsFor(head).length > 0;
+  const validated = conditionsFor(head, request).length > 0;
   const grace = Math.max(
     freshness.grace("stale-while-revalidate"),
     freshness.grace("stale-if-error"),

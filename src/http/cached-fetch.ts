@@ -1,6 +1,8 @@
 import { parseReference, parseUrl } from "./fields.js";
 import { HttpCache } from "./http-cache.js";
 import { settingsFrom, type CachedFetchOptions } from "./options.js";
+import { Post } from "./post.js";
+import { classify } from "./query.js";
 import { followRedirects } from "./redirects.js";
 import { waiterOf, methodOf, readRequest, rereadable, send, urlOf } from "./request.js";
 import type { CacheRequest, FetchInit, FetchInput } from "./request.js";
@@ -46,7 +48,13 @@ export function cachedFetch(
       throw error;
     }
     if (response.status < 400 || response.redirected) await responses.invalidate(changedBy(response, url));
-    return response;
+    return passOn(response, "fwd=method");
+  }
+
+  async function changeOrQuery(url: URL, post: Post): Promise<Response> {
+    const request = await classify(post, settings);
+    if (request === "change") return change(url, post.input, post.init);
+    return request === "bypass" ? passOn(await fetch(post.input, post.init), "fwd=bypass") : read(request);
   }
 
   return async (input, init) => {
@@ -57,7 +65,10 @@ export function cachedFetch(
       return request ? read(request) : passOn(await fetch(input, init), "fwd=bypass");
     }
     const url = OTHER_SAFE_METHODS.has(method) ? undefined : urlOf(input);
-    return passOn(await (url ? change(url, input, init) : fetch(input, init)), "fwd=method");
+    if (!url) return passOn(await fetch(input, init), "fwd=method");
+    // No Request can be made of a URL with credentials.
+    const mayBeQuery = method === "POST" && settings.isQuery && !url.username && !url.password;
+    return mayBeQuery ? changeOrQuery(url, new Post(url, input, init, settings.maxBodySize)) : change(url, input, init);
   };
 }
 

@@ -20,11 +20,11 @@ export function tagOf(url: URL): string {
 }
 
 /** Holds the first response to be stored, whose `Vary` leads to the others. So the usual lone variant takes one read. */
-export function primaryKeyOf({ url, headers, init, partition }: CacheRequest, shared: boolean): string {
+export function primaryKeyOf({ url, headers, init, partition, query }: CacheRequest, shared: boolean): string {
   const user = partition
     ? ["partition", ...partition]
     : ["credentials", ...userHeadersOf(headers), ...cookieChoiceOf(init)];
-  return `${tagOf(url)}:${digestText(url.href, shared ? "shared" : "private", ...user)}`;
+  return `${tagOf(url)}:${digestText(url.href, shared ? "shared" : "private", ...(query ? ["query", query] : []), ...user)}`;
 }
 
 export function variantKeyOf(primaryKey: string, variant: string): string {

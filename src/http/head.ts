@@ -104,9 +104,11 @@ export function suits(head: Head, request: CacheRequest): boolean {
 }
 
 /** The request headers that ask whether a response is still current. There are none if it has no validator. */
-export function conditionsFor({ headers, cors }: Head): [string, string][] {
+export function conditionsFor({ headers, cors }: Head, { query }: CacheRequest): [string, string][] {
   // Ours would need a preflight, which the origin may refuse. The browser's own cache asks without one.
   if (cors) return [];
+  // For a POST they are preconditions, and a match gives a 412.
+  if (query) return [];
   const conditions = [
     ["if-none-match", headers.get("etag")],
     ["if-modified-since", headers.get("last-modified")],

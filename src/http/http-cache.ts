@@ -164,7 +164,7 @@ export class HttpCache {
 }
 
 function wantsWholeBody({ method, headers }: CacheRequest): boolean {
-  return method === "GET" && !headers.has("range");
+  return method !== "HEAD" && !headers.has("range");
 }
 
 /** A response that had to be validated for each use last time will need it again, so waiting for one gains nothing. */

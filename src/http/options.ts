@@ -27,7 +27,15 @@ export interface CachedFetchOptions {
    * digest. Default: the values of `Authorization`, `Cookie`, and other headers whose names suggest a credential.
    */
   partition?: ((request: Request) => string | Promise<string>) | undefined;
-  /** The largest body that is stored, once decompressed: bytes, or a string such as `"1MB"`. Default: 16 MiB. */
+  /**
+   * Says which POSTs only read, as GraphQL queries do. They are cached like a GET, with their body in the key, and
+   * invalidate nothing. It gets a copy of the request, whose body it may read. Default: none does.
+   */
+  isQuery?: ((request: Request) => boolean | undefined | Promise<boolean | undefined>) | undefined;
+  /**
+   * The largest body that is stored, once decompressed, and the largest query: bytes, or a string such as `"1MB"`.
+   * Default: 16 MiB.
+   */
   maxBodySize?: Size | undefined;
 }
 
@@ -42,6 +50,7 @@ export interface FetchSettings {
   readonly maxAge: number | undefined;
   readonly shared: boolean;
   readonly partition: ((request: Request) => Promise<string>) | undefined;
+  readonly isQuery: CachedFetchOptions["isQuery"];
   readonly maxBodySize: number;
 }
 
@@ -53,6 +62,7 @@ const CHECKS = {
   maxAge: parseDuration,
   shared: aBoolean,
   partition: aFunction<(request: Request) => unknown>(),
+  isQuery: aFunction<FetchSettings["isQuery"]>(),
   maxBodySize: parseSize,
 };
 
@@ -68,6 +78,7 @@ export function settingsFrom(options: unknown): FetchSettings {
     maxAge: checked.maxAge,
     shared: checked.shared ?? false,
     partition: partition && (async (request) => checkPartition(await partition(request))),
+    isQuery: checked.isQuery,
     maxBodySize: checked.maxBodySize ?? DEFAULT_MAX_BODY_SIZE,
   };
 }

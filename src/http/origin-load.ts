@@ -94,7 +94,7 @@ export class OriginLoad extends SharedLoad<Arrival> {
     stored: StoredResponse | undefined,
   ): Promise<{ response: Response; head: Head; confirmed?: StoredResponse }> {
     const { request, signal } = this;
-    const conditions = stored ? conditionsFor(stored) : [];
+    const conditions = stored ? conditionsFor(stored, request) : [];
     // In its default mode, fetch adds "no-cache" to a conditional request, and Express for one then never sends a 304.
     const conditional = conditions.length > 0 && {
       cache: "no-cache" as const,

@@ -2,6 +2,7 @@
 import { ignore } from "../base/task.js";
 import { parseReference } from "./fields.js";
 import type { Head } from "./head.js";
+import { ABOUT_THE_BODY } from "./query.js";
 import { networkError, type CacheRequest } from "./request.js";
 import { override } from "./responses.js";
 
@@ -36,8 +37,14 @@ export async function followRedirects(
     response.body?.pipeTo(new WritableStream(), { signal: AbortSignal.timeout(DRAIN_TIME) }).catch(ignore);
     if (redirect === "error") throw networkError("unexpected redirect");
     if (followed === MOST_REDIRECTS) throw networkError("redirect count exceeded");
-    request = redirected(request, location!);
+    request = redirected(request.query && response.status < 307 ? asGet(request) : request, location!);
   }
+}
+
+function asGet(query: CacheRequest): CacheRequest {
+  const headers = new Headers(query.headers);
+  for (const name of [...ABOUT_THE_BODY, "content-length"]) headers.delete(name);
+  return { ...query, method: "GET", headers, init: { ...query.init, method: "GET", body: null }, query: undefined };
 }
 
 function redirected(request: CacheRequest, location: string): CacheRequest {

@@ -6,7 +6,7 @@ import { isForeign, pageUrl } from "./page.js";
 export type FetchInput = string | URL | Request;
 export type FetchInit = RequestInit & { cache?: Request["cache"] };
 
-/** A GET or HEAD that the cache may answer. */
+/** A GET, a HEAD or a query that the cache may answer. */
 export interface CacheRequest {
   readonly url: URL;
   readonly method: string;
@@ -20,6 +20,8 @@ export interface CacheRequest {
   readonly init: FetchInit;
   /** Whose request it is, if the `partition` option says. */
   readonly partition?: readonly string[];
+  /** For a query, the digest of its body. */
+  readonly query?: string | undefined;
 }
 
 const CACHING_MODES = ["default", "no-cache", "reload", "force-cache", "only-if-cached"];
@@ -28,7 +30,7 @@ const REDIRECT_MODES = ["follow", "manual", "error"];
 const PRECONDITIONS = ["if-match", "if-none-match", "if-modified-since", "if-unmodified-since", "if-range"];
 
 /** Not by `instanceof`, since each implementation of fetch has its own class. */
-function asRequest(input: FetchInput): Request | undefined {
+export function asRequest(input: FetchInput): Request | undefined {
   return typeof input === "object" && input !== null && "url" in input ? input : undefined;
 }
 
@@ -49,11 +51,15 @@ export function rereadable(init: FetchInit | undefined): FetchInit | undefined {
 
 /** `undefined` if the request is not for a cache to answer. That includes bad ones, which fetch will refuse itself. */
 export function readRequest(input: FetchInput, given: FetchInit | undefined): CacheRequest | undefined {
+  const init = mergeOptions(asRequest(input), given);
+  return init.body == null ? cacheRequestOf(input, init) : undefined;
+}
+
+/** The same, whatever the body, for an `init` that has all the options. */
+export function cacheRequestOf(input: FetchInput, init: FetchInit): CacheRequest | undefined {
   const url = urlOf(input);
-  const original = asRequest(input);
-  const init = mergeOptions(original, given);
   const { cache = "default", redirect = "follow", mode = "cors" } = init;
-  if (!url || url.username || url.password || init.body != null || init.integrity) return undefined;
+  if (!url || url.username || url.password || init.integrity) return undefined;
   if (!CACHING_MODES.includes(cache) || !REDIRECT_MODES.includes(redirect)) return undefined;
   // Its response is opaque, or it is refused.
   if (mode !== "cors" && isForeign(url)) return undefined;
@@ -62,7 +68,16 @@ export function readRequest(input: FetchInput, given: FetchInit | undefined): Ca
   const directives = directivesOf(headers);
   if (directives.has("no-store") || PRECONDITIONS.some((name) => headers.has(name))) return undefined;
   const signal = init.signal ?? undefined;
-  return { url, method: methodOf(input, given), headers, directives, cache, signal, input: original ?? url.href, init };
+  return {
+    url,
+    method: methodOf(input, init),
+    headers,
+    directives,
+    cache,
+    signal,
+    input: asRequest(input) ?? url.href,
+    init,
+  };
 }
 
 const OPTIONS = [
@@ -81,12 +96,13 @@ const OPTIONS = [
 ] as const;
 
 /** The standard options are read by name, since they may be inherited: a Request can serve as `init`. */
-function mergeOptions(original: Request | undefined, given: FetchInit | undefined): FetchInit {
+export function mergeOptions(original: Request | undefined, given: FetchInit | undefined): FetchInit {
   const merged: Record<string, unknown> = { ...given };
   for (const name of OPTIONS) {
     const value = given?.[name] === undefined ? original?.[name] : given[name];
     if (value !== undefined) merged[name] = value;
   }
+  if (given?.duplex) merged.duplex = given.duplex;
   // A service worker's Request may have this mode, which no `init` may.
   if (merged.mode === "navigate") delete merged.mode;
   return merged;
@@ -99,7 +115,7 @@ export function send(fetch: typeof globalThis.fetch, request: CacheRequest, chan
   return fetch(request.input, { ...init, ...changes });
 }
 
-export function waiterOf({ signal }: CacheRequest): Waiter {
+export function waiterOf({ signal }: CacheRequest | FetchInit): Waiter {
   return new Waiter(signal ? [signal] : []);
 }
 
