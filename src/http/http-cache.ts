@@ -1,16 +1,17 @@
 // Answers one request for one URL: from the store, by joining a request under way, or from the origin.
 import { SharedLoads } from "../loads/shared-load.js";
+import { isWebStream, SharedStream } from "../loads/shared-stream.js";
+import { shareBody, type SharedBody } from "./body-pages.js";
 import { streamOf } from "./body.js";
 import { primaryKeyOf, tagOf } from "./format.js";
 import { ResponseFreshness, insistsOnOrigin } from "./freshness.js";
 import { contradicts, suits, withPersonalHeaders, type Head } from "./head.js";
 import type { FetchSettings } from "./options.js";
-import { isWebStream, OriginLoad, versionOf, type Reply } from "./origin-load.js";
+import { OriginLoad, versionOf, type Reply } from "./origin-load.js";
 import { isRedirect } from "./redirects.js";
 import { waiterOf, networkError, send, type CacheRequest } from "./request.js";
 import type { ResponseStore, Slot } from "./response-store.js";
 import { override, passOn, replay, respond } from "./responses.js";
-import { SharedBody } from "./shared-body.js";
 
 /** In milliseconds. A request that hangs must not capture every later one, as it would while their waits overlap. */
 const JOINABLE_FOR = 10_000;
@@ -116,15 +117,14 @@ export class HttpCache {
   /** `own` is for the caller whose request was sent. The others get no more than a hit would give them. */
   private deliver(request: CacheRequest, load: OriginLoad, reply: Reply, report: string, own: boolean): Response {
     const { response, head, body } = reply;
-    if (body && !(body instanceof SharedBody)) {
+    if (body && !(body instanceof SharedStream)) {
       const headers = own ? withPersonalHeaders(head.headers, response) : head.headers;
       return respond(request, { ...head, headers }, body, report);
     }
     // The request went out with the load's signal, so the caller's own can end the body only through a stream of ours.
-    const sharedBody =
-      body ?? (request.signal && isWebStream(response.body) && new SharedBody(response.body, load.signal));
-    if (!sharedBody) return own ? passOn(response, report) : respond(request, head, null, report);
-    const source = { sharedBody, leave: load.leave.bind(load), again: this.requestAgain.bind(this, request, head) };
+    const stream = body ?? (request.signal && isWebStream(response.body) && shareBody(response.body, load.signal));
+    if (!stream) return own ? passOn(response, report) : respond(request, head, null, report);
+    const source = { stream, leave: load.leave.bind(load), again: this.requestAgain.bind(this, request, head) };
     const delivered = respond(
       request,
       own ? { ...head, headers: response.headers } : head,
@@ -134,13 +134,9 @@ export class HttpCache {
     return response.redirected ? override(delivered, { url: response.url, redirected: true }) : delivered;
   }
 
-  private async requestAgain(
-    request: CacheRequest,
-    head: Head,
-    signal: AbortSignal,
-  ): Promise<ReadableStream<Uint8Array> | undefined> {
+  private async requestAgain(request: CacheRequest, head: Head, signal: AbortSignal): Promise<SharedBody | undefined> {
     const { status, headers, body } = await send(this.settings.fetch, request, { signal });
-    return body && status === head.status && !contradicts(headers, head) ? body : undefined;
+    return body && status === head.status && !contradicts(headers, head) ? shareBody(body, signal) : undefined;
   }
 
   private start(request: CacheRequest, slot: Slot): OriginLoad {

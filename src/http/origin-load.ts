@@ -1,6 +1,8 @@
 // One request to the origin on behalf of all who wait for it, and the storing of its response.
 import { BACKGROUND_TIMEOUT, SharedLoad, type SharedLoads } from "../loads/shared-load.js";
+import { isWebStream } from "../loads/shared-stream.js";
 import { keepUntil } from "./admission.js";
+import { BodyPages, shareBody, type SharedBody } from "./body-pages.js";
 import { tagOf } from "./format.js";
 import { ResponseFreshness } from "./freshness.js";
 import { conditionsFor, contradicts, headOf, type Head, type StoredResponse } from "./head.js";
@@ -8,7 +10,6 @@ import type { FetchSettings } from "./options.js";
 import { pageUrl } from "./page.js";
 import { send, type CacheRequest } from "./request.js";
 import type { ResponseStore, Slot } from "./response-store.js";
-import { SharedBody } from "./shared-body.js";
 
 /** What came, or why nothing did. */
 export type Arrival = (Reply | { readonly error: unknown }) & {
@@ -120,9 +121,11 @@ export class OriginLoad extends SharedLoad<Arrival> {
   }
 
   private collect(response: Response, head: Head, expiresAt: number): SharedBody {
-    return new SharedBody(response.body!, this.signal, {
+    const pages = new BodyPages();
+    return shareBody(response.body!, this.signal, pages, {
       limit: this.settings.maxBodySize,
-      complete: async (body) => (isCutShort(body, head) ? this.finish() : this.store(head, body, expiresAt)),
+      eager: true,
+      complete: () => (isCutShort(pages.end, head) ? this.finish() : this.store(head, pages.whole(), expiresAt)),
       tooLarge: () => void this.storeNothing(response),
       brokenOff: () => void this.finish(),
     });
@@ -147,12 +150,7 @@ export function versionOf({ init }: CacheRequest): string {
   return init.redirect ?? "follow";
 }
 
-/** The bodies of node-fetch are not. */
-export function isWebStream(body: unknown): body is ReadableStream<Uint8Array> {
-  return typeof (body as Partial<ReadableStream> | null)?.getReader === "function";
-}
-
 /** Not every fetch checks this. */
-function isCutShort(body: Uint8Array, { headers }: Head): boolean {
-  return !headers.has("content-encoding") && body.length < Number(headers.get("content-length"));
+function isCutShort(length: number, { headers }: Head): boolean {
+  return !headers.has("content-encoding") && length < Number(headers.get("content-length"));
 }

@@ -1,6 +1,6 @@
 // A POST whose body can be looked into before it is sent, and still be sent whole.
 import { ignore } from "../base/task.js";
-import { isWebStream } from "./origin-load.js";
+import { isWebStream } from "../loads/shared-stream.js";
 import { asRequest, mergeOptions, type FetchInit, type FetchInput } from "./request.js";
 
 type Body = NonNullable<RequestInit["body"]>;
