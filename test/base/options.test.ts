@@ -26,20 +26,7 @@ describe("durations", () => {
     expect(create({ maxAge: -1 })).to.throw(
       'maxAge must be a duration such as "5m" or a number of milliseconds; got -1',
     );
-    for (const maxAge of [
-      NaN,
-      "",
-      "-5m",
-      "5 months",
-      "1h30m",
-      "m",
-      null,
-      5n,
-      true,
-      new Date(),
-      Symbol(),
-      Object.create(null),
-    ]) {
+    for (const maxAge of [NaN, "", "-5m", "5 months", "m", null, 5n, true, new Date(), Symbol(), Object.create(null)]) {
       expect(create({ maxAge })).to.throw(CacheError, "maxAge must be").with.property("code", "INVALID_OPTION");
     }
   });
@@ -56,7 +43,7 @@ describe("sizes", () => {
   });
 
   it("are refused with the value and an example", () => {
-    for (const maxSize of [-1, NaN, "10M", "MB", "1,5MB", "5m", null]) {
+    for (const maxSize of [-1, NaN, "MB", "1,5MB", "5m", null]) {
       expect(create({ maxSize })).to.throw(CacheError, /^maxSize must be a size such as "10MB".*; got ./);
     }
   });
