@@ -1,7 +1,7 @@
 import { digestText } from "../base/digest.js";
 
 /** V8 hashes a longer string by its length alone, so a Map or a Set compares it with every other of that length. */
-const LONGEST_HASHED = 16_383;
+export const LONGEST_HASHED = 16_383;
 
 /** What stands for `key` in a Map or a Set. A long string's digest is a bigint, which no other key here can be. */
 export function hashable<Key>(key: Key): Key | bigint {

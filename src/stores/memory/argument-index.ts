@@ -6,12 +6,6 @@ import type { MemoryEntries } from "./entries.js";
 import { KeySpace, type MemoryEntry } from "./key-space.js";
 import { WeakResult } from "./weak-result.js";
 
-/** Frees the results of an instance that was collected. */
-const orphans = new FinalizationRegistry<{ entries: WeakRef<MemoryEntries>; prefix: string }>(({ entries, prefix }) => {
-  const held = entries.deref();
-  held?.dropAll(held.spaces.get(prefix)?.byPath.items() ?? [], "expired");
-});
-
 /** A memoized function's direct way into a memory store: keys are its flattened arguments, and never strings. */
 export class ArgumentIndex implements EntryAccess {
   /** As last seen. The store forgets an empty space, so look at `current()` before trusting a miss. */
@@ -24,7 +18,6 @@ export class ArgumentIndex implements EntryAccess {
     private readonly owner: object | undefined,
   ) {
     this.space = new KeySpace(prefix);
-    if (owner) orphans.register(owner, { entries: new WeakRef(entries), prefix });
   }
 
   current(): KeySpace {
@@ -62,7 +55,7 @@ export class ArgumentIndex implements EntryAccess {
     else if (guard.allows(entry.tags)) guard.supersedeOthers();
     else return false;
     this.removeSetByString(path);
-    if (!this.entries.put(space, path, limitLife(entry, state.maxAge), this.owner)) return false;
+    if (!this.entries.put(space, path, limitLife(entry, state.maxAge), guard, this.owner)) return false;
     state.sets++;
     if (state.reporter.observed) state.reporter.emit({ type: "set", key: this.keyString(path) });
     return true;
@@ -84,7 +77,7 @@ export class ArgumentIndex implements EntryAccess {
 
   begin(path: Path): WriteGuard {
     const space = this.current();
-    this.entries.retain(space);
+    this.entries.retain(space, this.owner);
     return this.entries.state.guards.open(space, path, "load");
   }
 

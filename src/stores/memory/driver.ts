@@ -1,6 +1,7 @@
 import { DIGEST_LENGTH } from "../../base/digest.js";
 import type { Driver } from "../contract/driver.js";
 import { hasExpired, type Entry } from "../contract/entry.js";
+import type { WriteGuard } from "../contract/write-guard.js";
 import { ArgumentIndex } from "./argument-index.js";
 import type { MemoryEntries } from "./entries.js";
 import type { MemoryEntry, KeySpace } from "./key-space.js";
@@ -19,10 +20,10 @@ export class MemoryDriver implements Driver {
     return this.entries.entryOf(this.spaceOf(key)?.findByString(key) ?? this.entries.strings.byPath.get(key), use);
   }
 
-  write(key: string, entry: Entry): boolean {
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): boolean {
     this.removeResult(key);
     this.entries.mayShadowResults ||= key.at(-DIGEST_LENGTH - 1) === ":";
-    return this.entries.put(this.entries.strings, key, entry);
+    return this.entries.put(this.entries.strings, key, entry, guard);
   }
 
   remove(key: string): boolean {

@@ -5,32 +5,48 @@ import type { Limits, Policy } from "../../eviction/policy.js";
 import { FifoQueue, LruQueue } from "../../eviction/queue.js";
 import { TinyLfu } from "../../eviction/tinylfu.js";
 import { isList, type Path, type Token } from "../../paths/path.js";
-import { TextMap } from "../../paths/text-map.js";
 import { deepCopy } from "../../values/copy.js";
-import { estimateOverhead, estimateSize, RECEIVER_OVERHEAD } from "../../values/size-estimate.js";
+import { detached, detachedAlike } from "../../values/detach.js";
+import { isObject } from "../../values/kinds.js";
+import { estimateOverhead, estimateSize, Footprint, RECEIVER_OVERHEAD } from "../../values/size-estimate.js";
 import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
+import { reportTooLarge } from "../contract/too-large.js";
+import type { WriteGuard } from "../contract/write-guard.js";
+import { BufferPools } from "./buffer-pools.js";
+import { availableOf, claimRoom, CLAIM_STEP, type Tenant } from "./heap-budget.js";
 import { MemoryEntry, KeySpace, TaggedEntry } from "./key-space.js";
-import { mayReach, WeakResult } from "./weak-result.js";
+import { TagIndex } from "./tag-index.js";
+import { HAS_WEAK_REFERENCES, mayReach, WeakResult } from "./weak-result.js";
 
 export interface MemorySettings extends Limits {
   readonly evict: "lru" | "fifo" | "tinylfu";
   readonly sizeOf: ((value: unknown) => number) | undefined;
   readonly clone: boolean;
+  /** It was given no `maxSize`, and shares a part of the heap with all such stores. */
+  readonly sharesHeap: boolean;
 }
 
+/** A store that evicts less often than once in so many hits spends more on a key to make its hits quicker. */
+const HITS_PER_EVICTION = 8;
+
 /** Everything that one memory store holds, kept within its limits. */
-export class MemoryEntries {
+export class MemoryEntries implements Tenant {
   readonly policy: Policy<MemoryEntry>;
   readonly strings = new KeySpace();
   /** The functions' spaces that are in use, by prefix. */
   readonly spaces = new Map<string, KeySpace>();
   count = 0;
-  /** Some key that was set by string has the form of a result's. Until then no result's key is byString to look for it. */
+  /** Some key that was set by string has the form of a result's. Until then no result's key is spelled out to look for it. */
   mayShadowResults = false;
-  private bytes = 0;
+  claimed: number;
+  private entryBytes = 0;
+  private evictions = 0;
+  private pools: BufferPools<MemoryEntry> | undefined = undefined;
+  /** Frees the results of an instance that was collected. */
+  private orphans: FinalizationRegistry<KeySpace> | undefined = undefined;
   private readonly expiry = new ExpiryQueue<MemoryEntry>();
-  private readonly byTag = new TextMap<Set<MemoryEntry>>();
+  private readonly byTag = new TagIndex<MemoryEntry>();
 
   constructor(
     readonly state: StoreState,
@@ -39,49 +55,76 @@ export class MemoryEntries {
     const { evict } = settings;
     this.policy =
       evict === "tinylfu" ? new TinyLfu(settings, hashOf) : evict === "fifo" ? new FifoQueue() : new LruQueue();
+    this.claimed = settings.sharesHeap ? CLAIM_STEP : Infinity;
+  }
+
+  get bytes(): number {
+    return this.pools === undefined ? this.entryBytes : this.entryBytes + this.pools.bytes;
+  }
+
+  get uses(): number {
+    return this.state.reporter.hits + this.state.sets;
   }
 
   /** What a reader gets of `held`. An expired one is removed. */
   entryOf(held: MemoryEntry | undefined, use: boolean): Entry | undefined {
     if (held === undefined) return undefined;
     const kept = held.value;
-    if (hasExpired(held) || (kept instanceof WeakResult && !kept.alive)) return void this.drop(held, "expired");
+    const holder = kept instanceof WeakResult ? kept.open() : held;
+    if (holder === undefined || hasExpired(held)) return void this.drop(held, "expired");
     if (use) this.policy.touch(held);
-    const value = kept instanceof WeakResult ? kept.value : kept;
+    const { value } = holder;
     if (this.settings.clone) return entryWith(held, deepCopy(value));
     return value === kept ? held : entryWith(held, value);
   }
 
   /** Stores `entry` and makes room for it. `owner` is the instance whose method computed it. */
-  put(space: KeySpace, path: Path, entry: Entry, owner?: object): boolean {
-    const { maxN, maxSize, clone } = this.settings;
+  put(space: KeySpace, path: Path, entry: Entry, guard?: WriteGuard, owner?: object): boolean {
+    const { maxN, maxSize, clone, sizeOf, sharesHeap } = this.settings;
     const { writtenAt, expiresAt, tags, stamp } = entry;
     // The user's code may throw or use this store, so it runs before anything is touched.
-    const size = this.measure(space, path, entry, owner);
     let value = clone ? deepCopy(entry.value) : entry.value;
-    if (owner !== undefined && mayReach(value, owner)) value = new WeakResult(owner, value);
+    const weakOwner = HAS_WEAK_REFERENCES ? owner : undefined;
+    const footprint =
+      isObject(value) && !sizeOf && maxSize !== Infinity ? new Footprint(value, weakOwner, maxSize) : undefined;
+    const size = this.measure(space, path, entry, footprint, owner);
+    const isWeak = weakOwner !== undefined && mayReach(value, weakOwner);
 
     const older = space.byPath.get(path);
-    if (size > maxSize || maxN === 0 || hasExpired(entry)) {
+    const room = sharesHeap ? availableOf(Math.min(size, maxSize)) : maxSize;
+    const isWanted = maxN > 0 && !hasExpired(entry);
+    if (size > room || !isWanted) {
       if (older !== undefined) this.drop(older, "removed");
+      if (isWanted) reportTooLarge(this.state, space.keyString(path), size, room, guard);
       return false;
     }
-    this.retain(space);
+    if (isWeak) value = new WeakResult(weakOwner, value);
+    else if (typeof value === "string") value = detached(value);
+    path = detachedPath(
+      path,
+      this.evictions * HITS_PER_EVICTION <= this.state.reporter.hits ? detachedAlike : detached,
+    );
+
+    this.retain(space, weakOwner);
     if (older !== undefined) this.unlink(older);
     const held =
       tags.length === 0
         ? new MemoryEntry(space, path, value, writtenAt, expiresAt, stamp, size)
-        : new TaggedEntry(tags, space, path, value, writtenAt, expiresAt, stamp, size);
-    space.add(held);
-    this.policy.add(held);
-    this.expiry.add(held);
-    for (const tag of tags) this.byTag.set(tag, (this.byTag.get(tag) ?? new Set<MemoryEntry>()).add(held));
-    this.count++;
-    this.bytes += size;
+        : new TaggedEntry(detachedPath(tags, detached), space, path, value, writtenAt, expiresAt, stamp, size);
+    this.link(held);
+    if (footprint?.pools) (this.pools ??= new BufferPools()).add(held, footprint);
 
     this.dropExpired();
-    while (this.count > maxN || (this.bytes > maxSize && this.count > 1)) this.drop(this.policy.victim()!, "evicted");
+    this.evictDownTo(maxSize, 1);
+    if (this.bytes > this.claimed) claimRoom(this);
     return true;
+  }
+
+  evictDownTo(bytes: number, fewestEntries: number): void {
+    while (this.count > this.settings.maxN || (this.bytes > bytes && this.count > fewestEntries)) {
+      this.evictions++;
+      this.drop(this.policy.victim()!, "evicted");
+    }
   }
 
   drop(held: MemoryEntry, cause: RemovalCause): void {
@@ -95,7 +138,7 @@ export class MemoryEntries {
   }
 
   dropTagged(tag: string): void {
-    this.dropAll(this.byTag.get(tag) ?? [], "invalidated");
+    this.dropAll(this.byTag.get(tag), "invalidated");
   }
 
   dropExpired(dropped?: MemoryEntry[]): void {
@@ -105,12 +148,28 @@ export class MemoryEntries {
     }
   }
 
-  retain(space: KeySpace): void {
-    if (space.users++ === 0 && space.prefix !== undefined) this.spaces.set(space.prefix, space);
+  /** An instance is watched only while its space is in use: a registry lets go of nothing while a loop is running. */
+  retain(space: KeySpace, owner?: object): void {
+    if (space.users++ > 0 || space.prefix === undefined) return;
+    this.spaces.set(space.prefix, space);
+    if (owner === undefined || !HAS_WEAK_REFERENCES) return;
+    this.orphans ??= new FinalizationRegistry((orphan) => this.dropAll(orphan.byPath.items(), "expired"));
+    this.orphans.register(owner, space, space);
   }
 
   release(space: KeySpace): void {
-    if (--space.users === 0 && space.prefix !== undefined) this.spaces.delete(space.prefix);
+    if (--space.users > 0 || space.prefix === undefined) return;
+    this.spaces.delete(space.prefix);
+    this.orphans?.unregister(space);
+  }
+
+  private link(held: MemoryEntry): void {
+    held.space.add(held);
+    this.policy.add(held);
+    this.expiry.add(held);
+    if (held instanceof TaggedEntry) this.byTag.add(held);
+    this.count++;
+    this.entryBytes += held.size;
   }
 
   private unlink(held: MemoryEntry): void {
@@ -120,24 +179,30 @@ export class MemoryEntries {
     // A dead entry in the old generation would keep all its successors alive through each minor collection.
     held.older = held.newer = undefined;
     this.expiry.remove(held);
-    for (const tag of held.tags) {
-      const tagged = this.byTag.get(tag)!;
-      tagged.delete(held);
-      if (tagged.size === 0) this.byTag.delete(tag);
-    }
-    this.bytes = --this.count === 0 ? 0 : this.bytes - held.size;
+    if (held instanceof TaggedEntry) this.byTag.remove(held);
+    if (held.value instanceof WeakResult) held.value.release();
+    this.pools?.remove(held);
+    this.entryBytes = --this.count === 0 ? 0 : this.entryBytes - held.size;
   }
 
-  private measure(space: KeySpace, path: Path, { value, tags }: Entry, owner: object | undefined): number {
+  private measure(space: KeySpace, path: Path, { value, tags }: Entry, footprint?: Footprint, owner?: object): number {
     const { sizeOf, maxSize } = this.settings;
     if (maxSize === Infinity) return 0;
     // A receiver's first entry pays for it. The one user that its space may have by then is that entry's load.
     const first = owner !== undefined && space.users <= 1 ? RECEIVER_OVERHEAD : 0;
-    if (!sizeOf) return first + estimateOverhead(path, tags) + estimateSize(value, owner);
+    if (!sizeOf) return first + estimateOverhead(path, tags) + (footprint?.bytes ?? estimateSize(value, owner));
     const size = sizeOf(value);
     if (typeof size === "number" && size >= 0) return size;
     throw mustBe("The result of sizeOf", "a number of bytes, 0 or more", size);
   }
+}
+
+/** A list is changed in place, to equal strings, so that those who share it go on sharing it. */
+function detachedPath<Tokens extends Path>(path: Tokens, detach: (text: string) => string): Tokens {
+  if (!isList(path)) return typeof path === "string" ? (detach(path) as Tokens) : path;
+  for (let i = 0; i < path.length; i++)
+    if (typeof path[i] === "string") (path as Token[])[i] = detach(path[i] as string);
+  return path;
 }
 
 /** FNV-1a over the entry's key. It only feeds a frequency sketch, so a collision costs accuracy and nothing else. */

@@ -32,7 +32,7 @@ export function memoryStore<Missing = KeyMissing>(options?: MemoryStoreOptions<M
   const settings = checkStoreOptions("memoryStore", options, CHECKS);
   const { maxSize = 512 * 2 ** 20, maxN = Infinity, evict = "lru", clone = false, sizeOf } = settings;
   const state = new StoreState({ info: { type: "memory", maxSize, maxN, evict, clone }, clones: clone }, settings);
-  return storeFrom(
-    Engine.sync(state, new MemoryDriver(new MemoryEntries(state, { maxSize, maxN, evict, clone, sizeOf }))),
-  );
+  const sharesHeap = settings.maxSize === undefined;
+  const entries = new MemoryEntries(state, { maxSize, maxN, evict, clone, sizeOf, sharesHeap });
+  return storeFrom(Engine.sync(state, new MemoryDriver(entries)));
 }

@@ -53,7 +53,7 @@ export class TaggedEntry extends MemoryEntry {
 
 /**
  * The entries of one memoized function, found by its bare arguments; or, without a prefix, those that were set by
- * string. A function's keys are byString out as strings only for someone who asks.
+ * string. A function's keys are spelled out as strings only for someone who asks.
  */
 export class KeySpace extends GuardedKeys {
   readonly byPath = new PathIndex<MemoryEntry>();

@@ -1,29 +1,46 @@
 import { isObject, kindOf } from "../../values/kinds.js";
 
-/** Each lives as long as its instance. A WeakRef keeps its target until the current job ends, so none points at an instance. */
-const anchors = new WeakMap<object, object>();
+/** Without them, an instance's results stay until they expire or are evicted. */
+export const HAS_WEAK_REFERENCES = typeof WeakRef !== "undefined" && typeof FinalizationRegistry !== "undefined";
+
+interface Box {
+  value: unknown;
+}
+
+/**
+ * A WeakRef keeps its target until the current job ends, so a loop that never yields would keep a box for each result
+ * that it ever stored. Those of removed results are used again.
+ */
+const spares: WeakRef<Box>[] = [];
+const MOST_SPARES = 4096;
 
 /**
  * A method's result, held only for as long as its instance lives. The result may point back to the instance, so a
  * store that held it outright would keep the instance alive.
  */
 export class WeakResult {
-  private readonly anchor: WeakRef<object>;
-  private readonly values = new WeakMap<object, unknown>();
+  private box: WeakRef<Box> | undefined;
+  /** All that keeps the box alive. */
+  private boxByOwner: WeakMap<object, Box> | undefined = new WeakMap();
 
   constructor(owner: object, value: unknown) {
-    const anchor = anchors.get(owner) ?? {};
-    anchors.set(owner, anchor);
-    this.anchor = new WeakRef(anchor);
-    this.values.set(anchor, value);
+    const spare = spares.pop();
+    const box = spare?.deref() ?? { value };
+    this.box = spare?.deref() ? spare : new WeakRef(box);
+    box.value = value;
+    this.boxByOwner!.set(owner, box);
   }
 
-  get alive(): boolean {
-    return this.anchor.deref() !== undefined;
+  /** Absent once the instance is gone. */
+  open(): Readonly<Box> | undefined {
+    return this.box?.deref();
   }
 
-  get value(): unknown {
-    return this.values.get(this.anchor.deref()!);
+  release(): void {
+    const box = this.box!.deref();
+    if (box) box.value = undefined;
+    if (box && spares.length < MOST_SPARES) spares.push(this.box!);
+    this.box = this.boxByOwner = undefined;
   }
 }
 

@@ -2,8 +2,8 @@ import { expect } from "chai";
 import assert from "node:assert";
 import { inspect } from "node:util";
 import { CacheError, KEY_MISSING, memoize, memoryStore } from "memostash";
-import { collectUntil } from "../memoize/stores.js";
-import { catchWarnings, useFakeClock } from "./fixtures.js";
+import { collectUntil } from "../../memoize/stores.js";
+import { catchWarnings, useFakeClock } from "../fixtures.js";
 
 describe("memoryStore", () => {
   const clock = useFakeClock();

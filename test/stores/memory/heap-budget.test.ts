@@ -1,0 +1,66 @@
+import { expect } from "chai";
+import { memoize, memoryStore } from "memostash";
+import { collectUntil } from "../../memoize/stores.js";
+
+// heap.stress.ts has real heaps. Here the budget is lowered, and an entry is as large as it says.
+describe("memory stores without a maxSize", () => {
+  const budget = globalThis[Symbol.for("memostash.heap budget")];
+  let original;
+  beforeEach(() => {
+    original = { ...budget };
+    Object.assign(budget, { limit: 100e6, claimed: 0, leases: [] });
+  });
+  afterEach(() => Object.assign(budget, original));
+
+  const newStore = (options) => memoryStore({ sizeOf: (bytes) => bytes, ...options });
+  let keys = 0;
+  function fill(store, megabytes) {
+    for (let i = 0; i < megabytes * 10; i++) store.set(`${keys++}`, 100_000);
+    return store;
+  }
+  const megabytesIn = (...stores) => stores.reduce((sum, store) => sum + store.size() / 10, 0);
+
+  it("keep to the budget together after every write", () => {
+    const stores = Array.from({ length: 20 }, () => newStore());
+    for (let i = 0; i < 400; i++) {
+      fill(stores[i % 20], 1);
+      expect(megabytesIn(...stores)).to.be.at.most(100.01);
+    }
+    for (const store of stores) expect(megabytesIn(store)).to.be.within(2, 10);
+  });
+
+  it("give way to a busy one when they are idle, but are not emptied", () => {
+    const [small, ...idle] = [1, 30, 30, 30].map((megabytes) => fill(newStore(), megabytes));
+    const busy = fill(newStore(), 150);
+    expect(megabytesIn(busy)).to.be.above(75);
+    expect(megabytesIn(small)).to.equal(1);
+    for (const store of idle) expect(megabytesIn(store)).to.be.within(4, 8);
+  });
+
+  it("keep their entries while those are being hit", () => {
+    const popular = memoize((_n) => 100_000, newStore());
+    const scanned = newStore();
+    for (let round = 0; round < 100; round++) {
+      for (let n = 0; n < 500; n++) popular(n);
+      fill(scanned, 2);
+    }
+    expect(popular.cache.stats().misses).to.equal(500);
+  });
+
+  it("refuse a value that is larger than the budget, and make room for one that is not", () => {
+    const [one, other] = [newStore(), newStore()];
+    expect([one.set("a", 101e6), one.set("a", 90e6), other.set("a", 90e6)]).to.deep.equal([false, true, true]);
+    expect([one.size(), other.size()]).to.deep.equal([0, 1]);
+  });
+
+  it("leave alone a store that has a maxSize", () => {
+    const sized = fill(newStore({ maxSize: "200MB" }), 150);
+    expect([megabytesIn(fill(newStore(), 90)), megabytesIn(sized)]).to.deep.equal([90, 150]);
+  });
+
+  it("are collected like any other, and their room is free again", async () => {
+    const value = new WeakRef(memoize(() => ({}), memoryStore({ sizeOf: () => 90e6 }))());
+    await collectUntil(() => !value.deref());
+    expect(megabytesIn(fill(newStore(), 95))).to.equal(95);
+  });
+});
