@@ -3,6 +3,7 @@
  * cut from a page keeps the page alive, and no program can ask whether it does. Whoever keeps a string for long, and
  * wants to know what that costs, must first give it characters of its own.
  */
+import { isList, type Path, type Token } from "../paths/path.js";
 import { LONGEST_HASHED } from "../paths/text-map.js";
 
 /** V8 copies a shorter string when it makes it. */
@@ -51,6 +52,14 @@ export function detachedAlike(text: string): string {
   if (text.length < SHORTEST_ATTACHED || text.length > LONGEST_HASHED) return copy;
   detachInPlace(text, copy);
   return text;
+}
+
+/** A list is changed in place, to equal strings, so that those who share it go on sharing it. */
+export function detachedPath<Tokens extends Path>(path: Tokens, detach: (text: string) => string): Tokens {
+  if (!isList(path)) return typeof path === "string" ? (detach(path) as Tokens) : path;
+  for (let i = 0; i < path.length; i++)
+    if (typeof path[i] === "string") (path as Token[])[i] = detach(path[i] as string);
+  return path;
 }
 
 function copyOf(text: string): string {

@@ -6,7 +6,7 @@ import { FifoQueue, LruQueue } from "../../eviction/queue.js";
 import { TinyLfu } from "../../eviction/tinylfu.js";
 import { isList, type Path, type Token } from "../../paths/path.js";
 import { deepCopy } from "../../values/copy.js";
-import { detached, detachedAlike } from "../../values/detach.js";
+import { detached, detachedAlike, detachedPath } from "../../values/detach.js";
 import { isObject } from "../../values/kinds.js";
 import { estimateOverhead, estimateSize, Footprint, RECEIVER_OVERHEAD } from "../../values/size-estimate.js";
 import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
@@ -195,14 +195,6 @@ export class MemoryEntries implements Tenant {
     if (typeof size === "number" && size >= 0) return size;
     throw mustBe("The result of sizeOf", "a number of bytes, 0 or more", size);
   }
-}
-
-/** A list is changed in place, to equal strings, so that those who share it go on sharing it. */
-function detachedPath<Tokens extends Path>(path: Tokens, detach: (text: string) => string): Tokens {
-  if (!isList(path)) return typeof path === "string" ? (detach(path) as Tokens) : path;
-  for (let i = 0; i < path.length; i++)
-    if (typeof path[i] === "string") (path as Token[])[i] = detach(path[i] as string);
-  return path;
 }
 
 /** FNV-1a over the entry's key. It only feeds a frequency sketch, so a collision costs accuracy and nothing else. */
