@@ -24,6 +24,7 @@ export { isKeyMissing, KEY_MISSING, type KeyMissing } from "./stores/contract/mi
 export type {
   AnyStore,
   AsyncStore,
+  KeyValue,
   MissOptions,
   SetOptions,
   Store,

@@ -1,3 +1,4 @@
+import { HOST_ENDS_REQUESTS } from "./platform.js";
 import { ignore, promised, type MaybePromise } from "./task.js";
 
 /**
@@ -10,6 +11,8 @@ export class NextRun {
 
   /** Settles as a run of `work` does that begins after this call. Every caller must give the same work. */
   share(work: () => MaybePromise<void>): Promise<void> {
+    // The request that would begin the next run may be gone by then.
+    if (HOST_ENDS_REQUESTS) return promised(work);
     return (this.next ??= this.latest.then(() => {
       this.next = undefined;
       const running = promised(work);

@@ -12,6 +12,9 @@ interface Builtins {
 
 const nodeProcess = globalThis.process as Partial<NodeJS.Process> | undefined;
 
+/** workerd and the edge runtimes drop the timers and the I/O of a request that has ended, whoever still waits for them. */
+export const HOST_ENDS_REQUESTS = "WebSocketPair" in globalThis || "EdgeRuntime" in globalThis;
+
 /** A module of Node.js, or `undefined` in a browser. An import would make bundlers ask for a polyfill. */
 export function builtin<Name extends keyof Builtins>(name: Name): Builtins[Name] | undefined {
   return nodeProcess?.getBuiltinModule?.(`node:${name}`) as Builtins[Name] | undefined;

@@ -70,6 +70,11 @@ export function after<Value, Result>(
   return isThenable(value) ? (value as Promise<Value>).then(next) : next(value as Value);
 }
 
+/** `Promise.all`, for values that may all be there already. */
+export function all<Value>(values: MaybePromise<Value>[]): MaybePromise<Value[]> {
+  return values.some(isThenable) ? Promise.all(values) : (values as Value[]);
+}
+
 /** `catch`, for work that may throw or reject. */
 export function attempt<Result, Fallback>(
   work: () => MaybePromise<Result>,

@@ -1,3 +1,4 @@
+import { HOST_ENDS_REQUESTS } from "./platform.js";
 import type { MaybePromise } from "./task.js";
 
 /** Node.js fires a longer timer at once. At 24 days, never firing is the better reading. */
@@ -30,4 +31,12 @@ export function within<Result>(
   let timer: Timer;
   const deadline = new Promise<void>((resolve) => (timer = startTimer(limit, resolve))).then(late);
   return Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+}
+
+/** In milliseconds. Longer than a remote store takes to write, and short enough for a request to sit through once. */
+const KILLED_AFTER = 2000;
+
+/** Waits for a store's operation that another request may have begun, and its host ended. `forget` then runs instead. */
+export function unlessKilled(operation: Promise<unknown>, forget: () => void): Promise<unknown> {
+  return HOST_ENDS_REQUESTS ? within(KILLED_AFTER, operation, forget) : operation;
 }

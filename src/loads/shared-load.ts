@@ -1,9 +1,12 @@
-import { ignore } from "../base/task.js";
+import { HOST_ENDS_REQUESTS } from "../base/platform.js";
+import { after, attempt, ignore } from "../base/task.js";
 import { startBackgroundTimer, type Timer } from "../base/timers.js";
 import type { Path } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
 import type { EntryAccess } from "../stores/contract/driver.js";
+import type { StoreState } from "../stores/contract/state.js";
 import type { WriteGuard } from "../stores/contract/write-guard.js";
+import { Heartbeat, type WaitUntil } from "./host.js";
 
 /** A load that never ends keeps its guard open. Past this many in one store, the oldest loses its right to write. */
 const MOST_OVERDUE = 1000;
@@ -21,7 +24,11 @@ export class SharedLoad<Outcome = unknown> {
   reject!: (error: unknown) => void;
   /** Made when the work first asks for `signal`. */
   controller: AbortController | undefined = undefined;
+  /** Present on a host that may kill the load. Whoever joins it there waits through `whileAlive`. */
+  readonly heartbeat = HOST_ENDS_REQUESTS ? new Heartbeat() : undefined;
   private callers = 0;
+  private finished = false;
+  private onFinished: (() => void) | undefined = undefined;
   private backgroundTimer: Timer = undefined;
 
   /** `entries` is where its guard is opened. Only callers of one `version` share it. */
@@ -59,6 +66,14 @@ export class SharedLoad<Outcome = unknown> {
     this.backgroundTimer = startBackgroundTimer(timeout, onOverdue);
   }
 
+  /** It goes on after its call has been answered. The host and the store's `close()` are to wait for it. */
+  outlive(store: StoreState, waitUntil: WaitUntil | undefined): void {
+    if (this.finished || this.onFinished) return;
+    const work = new Promise<void>((resolve) => (this.onFinished = resolve));
+    store.awaitOnClose(work);
+    if (waitUntil) store.reporter.shield("waitUntil", () => waitUntil(work));
+  }
+
   /** A caller who had joined has aborted. */
   leave(reason: unknown): void {
     if (--this.callers > 0) return;
@@ -69,7 +84,8 @@ export class SharedLoad<Outcome = unknown> {
 
   abort(reason: unknown): void {
     if (isNestedDeeply()) queueMicrotask(() => this.abort(reason));
-    else asLevel(() => (this.controller ??= new AbortController()).abort(reason));
+    // workerd lets only the request that made a controller use it.
+    else void attempt(() => asLevel(() => (this.controller ??= new AbortController()).abort(reason)), ignore);
   }
 
   /** It has taken too long. It may still fill the cache, but later callers start afresh. */
@@ -80,8 +96,12 @@ export class SharedLoad<Outcome = unknown> {
   /** Nobody can join any more, and nothing can be written. */
   finish(): void | Promise<void> {
     clearTimeout(this.backgroundTimer);
+    this.heartbeat?.stop();
     this.loads.delete(this);
-    return this.guard && this.entries.end(this.guard);
+    return after(this.guard && this.entries.end(this.guard), () => {
+      this.finished = true;
+      this.onFinished?.();
+    });
   }
 }
 
@@ -93,6 +113,7 @@ export class SharedLoads {
   /** The latest load of this key, unless it was invalidated. `tags` are those its result will have, if known. */
   joinable(path: Path, version: string, tags: readonly string[] | undefined): SharedLoad | undefined {
     const load = this.current.get(path);
+    if (load?.heartbeat?.killed) return undefined;
     return load?.version === version && load.guard?.allows(tags) !== false ? load : undefined;
   }
 

@@ -7,6 +7,8 @@ export class Waiter {
   /** It has its answer, has aborted or has timed out, so nothing more is done on its behalf. */
   gone = false;
   load: SharedLoad | undefined = undefined;
+  /** It has aborted or timed out, and `load` goes on without it. */
+  onGone: ((load: SharedLoad) => unknown) | undefined = undefined;
 
   constructor(readonly signals: readonly AbortSignal[]) {}
 
@@ -31,6 +33,7 @@ export class Waiter {
         stop();
         reject(reason);
         this.load?.leave(reason);
+        if (this.load) this.onGone?.(this.load);
       };
       const follow = (source: () => Promise<Result>): void => {
         const answer = (awaited = promised(source));
@@ -44,6 +47,7 @@ export class Waiter {
       // `onTimeout` may have to wait for a store, so the signals still count.
       const timer: Timer = startTimer(timeout, () => {
         this.gone = true;
+        if (this.load) this.onGone?.(this.load);
         follow(onTimeout!);
       });
       for (const signal of signals) listen(signal, abort);

@@ -46,6 +46,7 @@ export class Controls {
   refresh = (...args: unknown[]): unknown =>
     this.onCall(args, (call) => {
       call.forced = true;
+      call.step = this.memoizer.stepFor?.(call);
       // A function that may be sync is run on the spot, whichever controls ask.
       call.entries = call.cache.entries;
       return replace(this.memoizer, call, () => answer(this.memoizer, call));

@@ -103,6 +103,11 @@ export interface MemoizeOptions<Args extends readonly unknown[] = unknown[], Res
    * a name such as `sort` or `orderBy`.
    */
   propertyOrder?: boolean | undefined;
+  /**
+   * Is handed all work that outlives a call, such as a refresh in the background, on a host that would otherwise end it:
+   * `waitUntil` on Workers and Vercel, `after` in Next.js. Default: none.
+   */
+  waitUntil?: ((work: Promise<void>) => unknown) | undefined;
   /** Hears of each hit, miss, load and failure. With it, failures of the cache are not printed as warnings. */
   onEvent?: ((event: CacheEvent) => unknown) | undefined;
 }

@@ -1,5 +1,5 @@
 import { CacheError } from "../../base/errors.js";
-import { after, ignore, isThenable, promised, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { after, isThenable, promised, run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import { within } from "../../base/timers.js";
 import { asLevel, isNestedDeeply, SharedLoad } from "../../loads/shared-load.js";
 import type { WriteGuard } from "../../stores/contract/write-guard.js";
@@ -31,6 +31,7 @@ export class Load extends SharedLoad<Outcome | undefined> {
     super(loads, nonBlocking, call.key, id.version);
     call.entries = nonBlocking;
     loads.add(this);
+    if (call.forced) this.outliveCall();
   }
 
   start(background = false): void {
@@ -42,6 +43,11 @@ export class Load extends SharedLoad<Outcome | undefined> {
     this.guard = this.call.guard;
     this.controller = this.call.controller;
     this.drive(this.awaitAndStore(() => result));
+  }
+
+  /** Its own caller has been answered, or will not wait. */
+  outliveCall(): void {
+    this.outlive(this.call.cache.functionCache.engine.state, this.memoizer.spec.settings.waitUntil);
   }
 
   /** A caller has waited too long. Gives false if that is no news, or no fault of the origin's. */
@@ -91,7 +97,7 @@ export class Load extends SharedLoad<Outcome | undefined> {
       // First, so that a listener who calls again does not join this failure.
       const finished = this.finish();
       runner.fail(call, error, this.abandoned);
-      yield* wait(briefly(finished));
+      yield* wait(this.briefly(finished));
       throw error;
     }
     if (!wasPromised && spec.keepsSignature && !call.cache.synchronous) throw needsSyncStore(call.cache.id.name);
@@ -102,7 +108,7 @@ export class Load extends SharedLoad<Outcome | undefined> {
   /** Callers can join until the write is over, and so need not queue behind it to read what it wrote. */
   private *close(outcome: Outcome | undefined, write?: MaybePromise<unknown>): Task<Outcome | undefined> {
     this.result = outcome;
-    yield* wait(briefly(after(write, () => this.finish())));
+    yield* wait(this.briefly(after(write, () => this.finish())));
     return outcome;
   }
 
@@ -115,10 +121,10 @@ export class Load extends SharedLoad<Outcome | undefined> {
       },
     );
   }
-}
 
-function briefly(work: MaybePromise<void>): MaybePromise<void> {
-  return isThenable(work) ? within(WRITE_PATIENCE, work, ignore) : work;
+  private briefly(work: MaybePromise<void>): MaybePromise<void> {
+    return isThenable(work) ? within(WRITE_PATIENCE, work, () => this.outliveCall()) : work;
+  }
 }
 
 export function needsSyncStore(name: string): CacheError {

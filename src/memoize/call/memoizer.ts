@@ -16,7 +16,7 @@ import { deepCopy } from "../../values/copy.js";
 import { FunctionCaches } from "../function/function-cache.js";
 import type { FunctionSpec } from "../function/spec.js";
 import { Freshness } from "../policy/freshness.js";
-import type { Call } from "./call.js";
+import type { Call, LoadStep } from "./call.js";
 import { Load } from "./load.js";
 import { handOver, Runner, type Outcome } from "./runner.js";
 import { findEntry } from "./stored-results.js";
@@ -30,7 +30,11 @@ export class Memoizer {
   /** Some call has returned one. */
   hasPromised: boolean;
 
-  constructor(readonly spec: FunctionSpec) {
+  /** `stepFor` is for a wrapper over the core, and says how `cache.refresh` is to run the function. */
+  constructor(
+    readonly spec: FunctionSpec,
+    readonly stepFor?: (call: Call) => LoadStep,
+  ) {
     const { fn, settings } = spec;
     this.hasPromised = this.isAsync = settings.async === true || isAsyncFunction(fn);
     this.caches = new FunctionCaches(spec);
@@ -161,7 +165,7 @@ export class Memoizer {
       if (isNew) load.start();
       let outcome: Outcome | undefined;
       try {
-        outcome = await joined;
+        outcome = await (load.heartbeat && load.call !== call ? load.heartbeat.whileAlive(joined) : joined);
       } catch (error) {
         if (!waiter?.gone) return (await this.staleInstead(call, error)).value;
       }
@@ -184,6 +188,7 @@ export class Memoizer {
     const { timeout = BACKGROUND_TIMEOUT } = this.spec.settings;
     const load = new Load(this, call);
     load.keepInBackground(timeout, () => this.timeOut(call, load, timeout));
+    load.outliveCall();
     if (deferred) startBackgroundTimer(0, () => load.start(true));
     else load.start(true);
   }
@@ -202,6 +207,7 @@ export class Memoizer {
       if (load?.result && load.result.takers !== "none") return this.take(call, load, load.result);
       return (await this.staleInstead(call, this.timeOut(call, load, timeout))).value;
     };
+    waiter.onGone = (load) => (load as Load).call === call && (load as Load).outliveCall();
     return waiter.wait(() => work(waiter), timeout, onTimeout);
   }
 

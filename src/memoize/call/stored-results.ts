@@ -1,6 +1,8 @@
 // Reads and writes the entry of one call. What fails here is reported, and the call goes on.
-import { after, attempt, isThenable, run, wait, type MaybePromise, type Task } from "../../base/task.js";
-import type { Entry } from "../../stores/contract/entry.js";
+import { CacheError } from "../../base/errors.js";
+import { after, attempt, ignore, isThenable, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { hasExpired, type Entry } from "../../stores/contract/entry.js";
+import type { StoreState } from "../../stores/contract/state.js";
 import type { Recording } from "../policy/entry-check.js";
 import type { Call } from "./call.js";
 
@@ -52,10 +54,23 @@ export function writeEntry(call: Call, entry: Entry): MaybePromise<boolean> {
 
 /** As `writeEntry`, but a failure is only reported. */
 export function keepEntry(call: Call, entry: Entry): MaybePromise<boolean | undefined> {
-  return attempt(
-    () => writeEntry(call, entry),
-    (error) => call.cache.reporter.cacheFailed(call, error),
-  );
+  try {
+    const kept = writeEntry(call, entry);
+    return isThenable(kept) ? kept.catch((error) => notKept(call, error)) : kept;
+  } catch (error) {
+    return notKept(call, error);
+  }
+}
+
+function notKept(call: Call, error: unknown): MaybePromise<undefined> {
+  call.cache.reporter.cacheFailed(call, error);
+  // Whoever asked for a refresh knows that the old result is outdated. If the store is down, that was reported above.
+  return call.forced
+    ? after(
+        attempt(() => call.entries.remove(call.key), ignore),
+        ignore,
+      )
+    : undefined;
 }
 
 function* sealed(call: Call, bare: Entry): Task<Entry | undefined> {
@@ -66,10 +81,28 @@ function* sealed(call: Call, bare: Entry): Task<Entry | undefined> {
 }
 
 function write(call: Call, entry: Entry): MaybePromise<boolean> {
-  return after(call.entries.write(call.key, entry, call.guard), (kept) => {
-    if (kept) call.cache.reporter.tell(call, "set");
-    return kept;
-  });
+  const kept = call.entries.write(call.key, entry, call.guard);
+  return isThenable(kept) ? kept.then((settled) => wrote(call, entry, settled)) : wrote(call, entry, kept);
+}
+
+function wrote(call: Call, entry: Entry, kept: boolean): boolean {
+  const { guard, cache } = call;
+  if (kept) cache.reporter.tell(call, "set");
+  if (guard?.failure) {
+    const { failure } = guard;
+    guard.failure = undefined;
+    if (!kept) throw failure;
+    cache.reporter.cacheFailed(call, failure);
+  } else if (!kept && guard?.allows(entry.tags) && !hasExpired(entry) && keepsAny(cache.functionCache.engine.state)) {
+    const remedy = "Raise the store's maxSize, or return only what is needed";
+    throw new CacheError("UNSTORABLE_VALUE", `The result is too large for its store and was not cached. ${remedy}`);
+  }
+  return kept;
+}
+
+/** A limit of 0 is how a cache is turned off. */
+function keepsAny({ traits: { info, layers }, maxAge }: StoreState): boolean {
+  return maxAge > 0 && info.maxN !== 0 && info.maxSize !== 0 && (layers?.some(keepsAny) ?? true);
 }
 
 /** Unlike the rest, this throws if it fails: an invalidation must not look done. */

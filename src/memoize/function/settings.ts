@@ -2,6 +2,7 @@ import { CacheError, mustBe } from "../../base/errors.js";
 import type { CacheEvent } from "../../base/events.js";
 import { aBoolean, aFunction, anything, check, checkOptions, type Checked } from "../../base/options.js";
 import { parseDuration } from "../../base/units.js";
+import type { WaitUntil } from "../../loads/host.js";
 import { checkTags } from "../../stores/contract/settings.js";
 
 export type Callable = (this: unknown, ...args: unknown[]) => unknown;
@@ -43,6 +44,7 @@ const CHECKS = {
   ),
   strict: aBoolean,
   propertyOrder: aBoolean,
+  waitUntil: aFunction<WaitUntil>(),
   onEvent: aFunction<(event: CacheEvent) => unknown>(),
 };
 

@@ -1,6 +1,6 @@
 // The rules of time for memoized results, for the sync and the async path alike.
 import { parseDuration } from "../../base/units.js";
-import { hasExpired, NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
+import { hasExpired, isOver, NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
 import { checkTags } from "../../stores/contract/settings.js";
 import type { Settings } from "../function/settings.js";
 
@@ -70,8 +70,8 @@ export class Freshness {
     const { freshFor } = entry.stamp!;
     const life = (freshFor < this.maxAge ? freshFor : this.maxAge) + extra;
     if (life === Infinity) return !hasExpired(entry);
-    const now = Date.now();
-    return now < entry.writtenAt + life && now < entry.expiresAt;
+    const { writtenAt } = entry;
+    return !isOver(writtenAt, Math.min(writtenAt + life, entry.expiresAt), Date.now());
   }
 }
 

@@ -13,6 +13,8 @@ export interface Driver {
   read(key: string, use: boolean): MaybePromise<Entry | undefined>;
   /** As `read` for each key, in the order asked, where that is cheaper than one by one. */
   readMany?(keys: readonly string[], use: boolean): MaybePromise<(Entry | undefined)[]>;
+  /** Whether the key has an entry that has expired and is not yet removed. It removes and counts nothing. */
+  holdsExpired?(key: string): MaybePromise<boolean>;
   /**
    * False, with any older entry gone, if this one is too large or has expired already. Under the guard of a load,
    * false with nothing touched and the guard revoked, if another process has invalidated it.

@@ -1,4 +1,4 @@
-import { after, attempt, ignore, type MaybePromise } from "../../base/task.js";
+import { after, all, attempt, ignore, type MaybePromise } from "../../base/task.js";
 import type { Driver, EntryAccess } from "./driver.js";
 import { limitLife, type Change, type Entry } from "./entry.js";
 import { Sequencer } from "./sequencer.js";
@@ -48,15 +48,24 @@ export class Engine implements EntryAccess<string> {
   }
 
   read(key: string): MaybePromise<Entry | undefined> {
-    const { reporter } = this.state;
     return after(
       this.query(key, () => this.driver.read(key, true)),
-      (entry) => {
-        if (entry) reporter.hits++;
-        else reporter.misses++;
-        if (reporter.observed) reporter.emit({ type: entry ? "hit" : "miss", key });
-        return entry;
-      },
+      (entry) => this.counted(key, entry),
+    );
+  }
+
+  /** In the order asked. One entry that cannot be read is reported, and is a miss. */
+  readMany(keys: readonly string[]): MaybePromise<(Entry | undefined)[]> {
+    const { driver, state } = this;
+    const readOne = (key: string): MaybePromise<Entry | undefined> =>
+      attempt(
+        () => driver.read(key, true),
+        (error) => void state.reporter.recovered(error, key),
+      );
+    const read = (): MaybePromise<(Entry | undefined)[]> =>
+      this.reported(undefined, () => driver.readMany?.(keys, true) ?? all(keys.map(readOne)));
+    return after(this.sequencer ? this.sequencer.readMany(keys, read) : read(), (entries) =>
+      entries.map((entry, i) => this.counted(keys[i]!, entry)),
     );
   }
 
@@ -142,7 +151,7 @@ export class Engine implements EntryAccess<string> {
       () => this.query(key, () => this.driver.claim?.(guard, exclusive)),
       (error) => {
         guard.blind = true;
-        this.state.reporter.swallowed(error);
+        guard.failure = error;
       },
     );
     return after(claimed, () => {
@@ -162,11 +171,26 @@ export class Engine implements EntryAccess<string> {
   end(guard: WriteGuard): MaybePromise<void> {
     if (guard.closed) return;
     this.unguard(guard);
+    if (guard.failure) this.state.reporter.swallowed(guard.failure);
     return this.bestEffort(() => this.driver.release?.(guard));
   }
 
   poll(): MaybePromise<void> {
     return this.bestEffort(() => this.driver.poll?.());
+  }
+
+  /** The work that `close` is to wait for. */
+  unfinished(): Promise<unknown>[] {
+    const changes = this.nonBlocking.sequencer?.allChanges();
+    return changes ? [changes, ...this.state.unfinished] : [...this.state.unfinished];
+  }
+
+  private counted(key: string, entry: Entry | undefined): Entry | undefined {
+    const { reporter } = this.state;
+    if (entry) reporter.hits++;
+    else reporter.misses++;
+    if (reporter.observed) reporter.emit({ type: entry ? "hit" : "miss", key });
+    return entry;
   }
 
   private change<Result>(change: Change, operation: Operation<Result>): MaybePromise<Result> {

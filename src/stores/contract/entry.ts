@@ -22,8 +22,17 @@ export interface Entry {
 
 export const NO_TAGS: readonly string[] = [];
 
-export function hasExpired({ expiresAt }: { readonly expiresAt: number }): boolean {
-  return expiresAt !== Infinity && expiresAt <= Date.now();
+/** In milliseconds. Clocks of a fleet differ by less. Beyond it, one was set back, and the entry's age is unknown. */
+const MOST_CLOCK_SKEW = 60_000;
+
+/** Whether a life that began at `writtenAt` is over at `now`. */
+export function isOver(writtenAt: number, end: number, now: number): boolean {
+  return end <= now || writtenAt > now + MOST_CLOCK_SKEW;
+}
+
+export function hasExpired(entry: { readonly expiresAt: number; readonly writtenAt?: number }): boolean {
+  const { expiresAt } = entry;
+  return expiresAt !== Infinity && isOver(entry.writtenAt ?? -Infinity, expiresAt, Date.now());
 }
 
 export function entryWith(entry: Entry, value: unknown, expiresAt: number = entry.expiresAt): Entry {

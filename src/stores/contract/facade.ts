@@ -1,17 +1,21 @@
 import { CacheError, mustBe, show } from "../../base/errors.js";
 import { checkOptions, isCount } from "../../base/options.js";
-import { after, attempt, promised, type MaybePromise } from "../../base/task.js";
+import { after, all, attempt, ignore, promised, type MaybePromise } from "../../base/task.js";
+import { within } from "../../base/timers.js";
 import { parseDuration } from "../../base/units.js";
 import type { Engine } from "./engine.js";
-import { NO_TAGS } from "./entry.js";
+import { NO_TAGS, type Entry } from "./entry.js";
 import { KEY_MISSING } from "./missing.js";
-import { checkGetOptions, checkKey, checkTags } from "./settings.js";
+import { checkGetOptions, checkKey, checkTags, type MissRule } from "./settings.js";
 import type { AsyncStore, Store } from "./types.js";
 
 /** Registered, so that a store made through `require` serves a `memoize` from `import`. */
 const ENGINE = Symbol.for("memostash.engine");
 
 const SET_CHECKS = { maxAge: parseDuration, tags: checkTags };
+
+/** In milliseconds. Enough for a slow API to answer, and within the grace that hosts give a process to stop. */
+const CLOSE_PATIENCE = 10_000;
 
 /** The public contract, written once for sync and async stores. */
 class CacheStore {
@@ -25,36 +29,54 @@ class CacheStore {
   get(key: string, options?: unknown): unknown {
     return this.answer((engine) => {
       checkKey(key);
-      const { state } = engine;
-      const { missing, onMissing } = (options !== undefined && checkGetOptions(options)) || state.settings;
-      return after(
-        attempt(
-          () => engine.read(key),
-          (error) => {
-            swallow(engine, error);
-            state.reporter.misses++;
-            return void state.reporter.emit({ type: "miss", key });
-          },
-        ),
-        (entry) => (entry ? entry.value : onMissing ? onMissing(key) : missing),
+      const rule = (options !== undefined && checkGetOptions(options)) || engine.state.settings;
+      const read = attempt(
+        () => engine.read(key),
+        (error) => missAfter(engine, error, [key]),
       );
+      return after(read, (entry) => valueOf(entry, key, rule));
+    });
+  }
+
+  getMany(keys: unknown, options?: unknown): unknown {
+    return this.answer((engine) => {
+      const asked = listOf(keys, "The keys", "an array of strings") as string[];
+      asked.forEach((key) => checkKey(key));
+      const rule = checkGetOptions(options) ?? engine.state.settings;
+      const read = attempt(
+        () => engine.readMany(asked),
+        (error) => missAfter(engine, error, asked),
+      );
+      return after(read, (entries) => {
+        const values = asked.map((key, i) => valueOf(entries?.[i], key, rule));
+        // As `get` does, an async store waits for what `onMissing` gives.
+        return engine.synchronous || !rule.onMissing ? values : Promise.all(values);
+      });
     });
   }
 
   set(key: string, value: unknown, options?: unknown): MaybePromise<boolean> {
+    return this.answer((engine) => write(engine, key, checkedEntry(engine, key, value, options)));
+  }
+
+  setMany(entries: unknown, options?: object): MaybePromise<boolean[]> {
     return this.answer((engine) => {
-      checkKey(key);
-      const { maxAge = Infinity, tags = NO_TAGS } = checkOptions("set", options, SET_CHECKS);
-      if (value === KEY_MISSING || Object.is(value, engine.state.settings.missing)) {
-        throw new CacheError(
-          "INVALID_ARGUMENT",
-          `Cannot store ${show(value)}, which stands for a miss; use remove(), or another "missing" option`,
-        );
-      }
-      const writtenAt = Date.now();
-      const entry = { value, writtenAt, expiresAt: writtenAt + maxAge, tags, stamp: undefined };
-      return after(engine.write(key, entry), (kept) => {
-        if (!kept) engine.state.log("set", key, "refused");
+      checkOptions("setMany", options, SET_CHECKS);
+      // All are checked before any is written.
+      const checked = listOf(entries, "The entries", "an array of [key, value] pairs, or a Map").map((pair) => {
+        if (!Array.isArray(pair) || pair.length < 2) {
+          throw mustBe("Each entry", "[key, value] or [key, value, options]", pair, "INVALID_ARGUMENT");
+        }
+        const [key, value, own] = pair as [string, unknown, unknown];
+        return [
+          key,
+          checkedEntry(engine, key, value, { ...options, ...checkOptions("setMany", own, SET_CHECKS) }),
+        ] as const;
+      });
+      const failures: unknown[] = [];
+      const failed = (error: unknown): boolean => !failures.push(error);
+      return after(all(checked.map(([key, entry]) => attempt(() => write(engine, key, entry), failed))), (kept) => {
+        if (failures.length > 0) throw failures[0];
         return kept;
       });
     });
@@ -119,8 +141,16 @@ class CacheStore {
     return this.finish("destroy");
   }
 
-  close(): MaybePromise<void> {
-    return this.finish("close");
+  close(): unknown {
+    const engine = this[ENGINE];
+    const unfinished = engine.unfinished();
+    if (unfinished.length === 0) return this.finish("close");
+    const closeLater = (): Promise<void> =>
+      within<unknown>(CLOSE_PATIENCE, Promise.all(unfinished), ignore).then(() => this.finish("close"));
+    if (!engine.synchronous) return closeLater();
+    // A sync store is closed at once. Only for a caller who awaits it does a timer hold the process.
+    void this.finish("close");
+    return { then: (...callbacks: [() => void, () => void]) => closeLater().then(...callbacks) };
   }
 
   info(): unknown {
@@ -147,6 +177,42 @@ class CacheStore {
     };
     return engine.synchronous ? start() : promised(start);
   }
+}
+
+function listOf(items: unknown, name: string, expected: string): unknown[] {
+  if (typeof items === "object" && items !== null && Symbol.iterator in items) return [...(items as unknown[])];
+  throw mustBe(name, expected, items, "INVALID_ARGUMENT");
+}
+
+function valueOf(entry: Entry | undefined, key: string, { missing, onMissing }: MissRule): unknown {
+  return entry ? entry.value : onMissing ? onMissing(key) : missing;
+}
+
+function checkedEntry({ state }: Engine, key: string, value: unknown, options: unknown): Entry {
+  checkKey(key);
+  const { maxAge = Infinity, tags = NO_TAGS } = checkOptions("set", options, SET_CHECKS);
+  if (value === KEY_MISSING || Object.is(value, state.settings.missing)) {
+    throw new CacheError(
+      "INVALID_ARGUMENT",
+      `Cannot store ${show(value)}, which stands for a miss; use remove(), or another "missing" option`,
+    );
+  }
+  const writtenAt = Date.now();
+  return { value, writtenAt, expiresAt: writtenAt + maxAge, tags, stamp: undefined };
+}
+
+function write(engine: Engine, key: string, entry: Entry): MaybePromise<boolean> {
+  return after(engine.write(key, entry), (kept) => {
+    if (!kept) engine.state.log("set", key, "refused");
+    return kept;
+  });
+}
+
+function missAfter(engine: Engine, error: unknown, keys: readonly string[]): undefined {
+  swallow(engine, error);
+  const { reporter } = engine.state;
+  reporter.misses += keys.length;
+  for (const key of keys) reporter.emit({ type: "miss", key });
 }
 
 function swallow({ state }: Engine, error: unknown): undefined {

@@ -1,3 +1,4 @@
+import { TextMap } from "../../paths/text-map.js";
 import { EVERYTHING, type Change, type Entry } from "./entry.js";
 
 /** Past this many keys, tags and prefixes, one time stands in for them all. */
@@ -9,9 +10,9 @@ const MOST_MARKS = 10_000;
  */
 export class Outdated {
   // Each gives the time up to which entries are outdated.
-  private readonly keys = new Map<string, number>();
-  private readonly tags = new Map<string, number>();
-  private readonly prefixes = new Map<string, number>();
+  private readonly keys = new TextMap<number>();
+  private readonly tags = new TextMap<number>();
+  private readonly prefixes = new TextMap<number>();
 
   /** The store failed to make `change`. */
   add(change: Change): void {
@@ -44,7 +45,7 @@ export class Outdated {
     return latest;
   }
 
-  private marksOf(change: Change): [marks: Map<string, number>, names: readonly string[]] {
+  private marksOf(change: Change): [marks: TextMap<number>, names: readonly string[]] {
     if ("key" in change) return [this.keys, [change.key]];
     return "tags" in change ? [this.tags, change.tags] : [this.prefixes, [change.prefix]];
   }

@@ -1,4 +1,6 @@
 import { isThenable, type MaybePromise } from "../../base/task.js";
+import { unlessKilled } from "../../base/timers.js";
+import { TextMap } from "../../paths/text-map.js";
 
 type Operation<Result> = () => MaybePromise<Result>;
 
@@ -8,13 +10,20 @@ type Operation<Result> = () => MaybePromise<Result>;
  * nothing is pending, an operation runs at once.
  */
 export class Sequencer {
-  private readonly byKey = new Map<string, Promise<void>>();
+  private readonly byKey = new TextMap<Promise<void>>();
   private wholeStore: Promise<void> | undefined = undefined;
 
   /** Without a key, waits for every change. */
   read<Result>(key: string | undefined, operation: Operation<Result>): MaybePromise<Result> {
     const earlier = key === undefined ? this.allChanges() : (this.byKey.get(key) ?? this.wholeStore);
-    return earlier ? earlier.then(operation) : operation();
+    return earlier ? unlessKilled(earlier, () => this.forgetAll()).then(operation) : operation();
+  }
+
+  readMany<Result>(keys: readonly string[], operation: Operation<Result>): MaybePromise<Result> {
+    const earlier = keys.flatMap((key) => this.byKey.get(key) ?? []).concat(this.wholeStore ?? []);
+    return earlier.length > 0
+      ? unlessKilled(Promise.all(earlier), () => this.forgetAll()).then(operation)
+      : operation();
   }
 
   /** Without a key, everything later waits for this. */
@@ -34,7 +43,14 @@ export class Sequencer {
     return result;
   }
 
-  private allChanges(): Promise<unknown> | undefined {
-    return this.byKey.size === 0 ? this.wholeStore : Promise.all([this.wholeStore, ...this.byKey.values()]);
+  /** `undefined` if none is pending. */
+  allChanges(): Promise<unknown> | undefined {
+    if (this.byKey.size === 0) return this.wholeStore;
+    return Promise.all([this.wholeStore, ...Array.from(this.byKey, ([, change]) => change)]);
+  }
+
+  private forgetAll(): void {
+    this.byKey.clear();
+    this.wholeStore = undefined;
   }
 }

@@ -2,7 +2,9 @@
 import { CacheError, mustBe } from "../../base/errors.js";
 import type { StoreEvent } from "../../base/events.js";
 import { aCount, aFunction, anything, checkOptions, type Check, type Checked } from "../../base/options.js";
+import { printWarning } from "../../base/platform.js";
 import { parseDuration, parseSize } from "../../base/units.js";
+import { distinct } from "../../paths/text-map.js";
 import { openLog } from "./logfile.js";
 import { KEY_MISSING } from "./missing.js";
 
@@ -51,11 +53,18 @@ export function checkKey(key: unknown): void {
   throw mustBe("A key", `a string of 1 to ${LONGEST_KEY} characters (hash a longer one)`, key, "INVALID_KEY");
 }
 
+let warnedOfLongTag = false;
+
 /** A copy without repeats. */
 export function checkTags(tags: unknown, name: string): readonly string[] {
   if (!Array.isArray(tags)) throw mustBe(name, 'an array of strings, such as ["users"]', tags);
   for (const tag of tags as unknown[]) {
     if (typeof tag !== "string" || tag === "") throw mustBe("Each tag", "a non-empty string", tag, "INVALID_ARGUMENT");
+    // It is not refused, since programs and stored entries may rely on it.
+    if (tag.length > LONGEST_KEY && !warnedOfLongTag) {
+      warnedOfLongTag = true;
+      printWarning(`A tag should have at most ${LONGEST_KEY} characters; hash a longer one`, "INVALID_ARGUMENT");
+    }
   }
-  return [...new Set(tags as string[])];
+  return distinct(tags as string[]);
 }

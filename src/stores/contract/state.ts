@@ -29,6 +29,8 @@ export class StoreState {
   readonly maxAge: number;
   destroyed = false;
   sets = 0;
+  /** Work that has outlived its call. */
+  readonly unfinished = new Set<Promise<void>>();
   private evictions = 0;
   private expirations = 0;
   /** Held weakly, so that a long-lived store does not keep alive every layered store that was ever put on it. */
@@ -62,6 +64,13 @@ export class StoreState {
   log(operation: string, ...details: string[]): void {
     const { logfile } = this.settings;
     if (logfile) this.reporter.shield("The logfile", () => logfile(this.reporter.source, operation, details));
+  }
+
+  /** Closing this store, or one of its layers, waits for `work`. */
+  awaitOnClose(work: Promise<void>): void {
+    this.unfinished.add(work);
+    void work.then(() => this.unfinished.delete(work));
+    for (const layer of this.traits.layers ?? []) layer.awaitOnClose(work);
   }
 
   /** The caller must keep `listener` alive. */

@@ -18,6 +18,9 @@ export interface SetOptions {
   tags?: readonly string[] | undefined;
 }
 
+/** For `setMany`: a key and its value, with options if it has its own. */
+export type KeyValue = readonly [key: string, value: unknown, options?: SetOptions];
+
 /** The options of every store. */
 export interface StoreOptions<Missing = KeyMissing> extends MissOptions<Missing> {
   /** How long an entry lasts after it was written. Reads never extend it. Default: `Infinity`. */
@@ -68,6 +71,16 @@ export interface Store<Missing = KeyMissing> {
   get(key: string, options?: MissOptions<unknown>): unknown;
   /** Stores, then prunes. False, with any older value gone, if this value alone exceeds the limits. */
   set(key: string, value: unknown, options?: SetOptions): boolean;
+  /** What `get` gives for each key, in the order asked. Redis takes one round trip, and a layer passes down its misses. */
+  getMany<Value = unknown>(keys: Iterable<string>): (Value | Missing)[];
+  getMany<Value = unknown, Fallback = Value>(
+    keys: Iterable<string>,
+    options: MissOptions<Fallback>,
+  ): (Value | Fallback)[];
+  /** This form can also be called on an {@link AnyStore}. */
+  getMany(keys: Iterable<string>, options?: MissOptions<unknown>): unknown[];
+  /** `set` for each entry, or each of a Map's. It is not atomic: if one fails, the others are stored before it throws. */
+  setMany(entries: Iterable<KeyValue>, options?: SetOptions): boolean[];
   /** True for a live entry. Does not count as a use. */
   exists(key: string): boolean;
   /** Returns whether there was an entry. */
@@ -86,7 +99,10 @@ export interface Store<Missing = KeyMissing> {
   reset(): void;
   /** Empties the store and removes its directory. Repeatable. Any other later use throws. */
   destroy(): void;
-  /** Lets go of files and connections, and keeps the data. A later call opens them again. */
+  /**
+   * Lets go of files and connections, and keeps the data. A later call opens them again. If it is awaited, it also
+   * waits up to 10 s for the refreshes and writes that are under way.
+   */
   close(): void;
   info(): StoreInfo;
   stats(): StoreStats;
@@ -104,6 +120,14 @@ export interface AsyncStore<Missing = KeyMissing> {
   /** This form can also be called on an {@link AnyStore}. */
   get(key: string, options?: MissOptions<unknown>): Promise<unknown>;
   set(key: string, value: unknown, options?: SetOptions): Promise<boolean>;
+  getMany<Value = unknown>(keys: Iterable<string>): Promise<(Value | Awaited<Missing>)[]>;
+  getMany<Value = unknown, Fallback = Value>(
+    keys: Iterable<string>,
+    options: MissOptions<Fallback>,
+  ): Promise<(Value | Awaited<Fallback>)[]>;
+  /** This form can also be called on an {@link AnyStore}. */
+  getMany(keys: Iterable<string>, options?: MissOptions<unknown>): Promise<unknown[]>;
+  setMany(entries: Iterable<KeyValue>, options?: SetOptions): Promise<boolean[]>;
   exists(key: string): Promise<boolean>;
   remove(key: string): Promise<boolean>;
   size(): Promise<number>;

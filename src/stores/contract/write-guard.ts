@@ -7,6 +7,7 @@
  */
 import { samePath, type Path } from "../../paths/path.js";
 import { PathIndex } from "../../paths/path-index.js";
+import { hashable } from "../../paths/text-map.js";
 import type { Change } from "./entry.js";
 
 /** The write that will follow: a function's result, an entry from a slower layer, or one layer's share of a `set`. */
@@ -25,10 +26,12 @@ export class WriteGuard {
   vacant = false;
   /** The store failed when the load began, so it could not tell of an invalidation and must not take the result. */
   blind = false;
+  /** A failure that the load survived, for its owner to take and report. Otherwise the store warns of it. */
+  failure: unknown = undefined;
   /** In a layered store, the guard on each layer. */
   parts: readonly WriteGuard[] = NO_PARTS;
   /** A load's tags may depend on its result, so those invalidated meanwhile are kept until it is known. */
-  private revokedTags: Set<string> | undefined = undefined;
+  private revokedTags: Set<string | bigint> | "all" | undefined = undefined;
   // Two lists: the guards on this key, and all those of the store.
   earlier: WriteGuard | undefined = undefined;
   later: WriteGuard | undefined = undefined;
@@ -47,15 +50,22 @@ export class WriteGuard {
     if (this.revoked) return false;
     const { revokedTags } = this;
     if (revokedTags !== undefined && tags?.length !== 0) {
-      if (!tags || revokedTags.size > MOST_REVOKED_TAGS || tags.some((tag) => revokedTags.has(tag))) return false;
+      if (!tags || revokedTags === "all" || tags.some((tag) => revokedTags.has(hashable(tag)))) return false;
     }
     for (const part of this.parts) if (!part.allows(tags)) return false;
     return true;
   }
 
   revokeTags(tags: readonly string[]): void {
-    this.revokedTags ??= new Set();
-    for (const tag of tags) if (this.revokedTags.size <= MOST_REVOKED_TAGS) this.revokedTags.add(tag);
+    const revoked = (this.revokedTags ??= new Set());
+    if (revoked === "all") return;
+    for (const tag of tags) revoked.add(hashable(tag));
+    if (revoked.size > MOST_REVOKED_TAGS) this.revokeAllTags();
+  }
+
+  /** Any tag may have been invalidated. */
+  revokeAllTags(): void {
+    this.revokedTags = "all";
   }
 
   /** Forgets the changes so far. Right only before the load starts, when none of them can have outdated it. */

@@ -2,7 +2,8 @@
  * Reads go from the fastest layer down. Changes go from the slowest up, so that a reader who comes in between cannot
  * copy an outdated entry into a layer that was cleaned already.
  */
-import { after, attempt, failuresOf, reachAll, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { after, all, attempt, failuresOf, reachAll, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { distinct } from "../../paths/text-map.js";
 import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
 import { entryWith, hasExpired, type Change, type Entry } from "../contract/entry.js";
@@ -26,7 +27,17 @@ export class LayeredDriver implements Driver {
 
   read(key: string, use: boolean): MaybePromise<Entry | undefined> {
     const readFastest = (): MaybePromise<Entry | undefined> => this.readLayer(this.layers[0]!, key, use);
-    return after(after(this.poll(), readFastest), (entry) => entry ?? run(this.readBelow(key, use)));
+    const readSlower = (): MaybePromise<Entry | undefined> =>
+      after(run(this.readFrom(1, [key], use)), ([entry]) => entry);
+    return after(after(this.poll(), readFastest), (entry) => entry ?? readSlower());
+  }
+
+  readMany(keys: readonly string[], use: boolean): MaybePromise<(Entry | undefined)[]> {
+    return after(this.poll(), () => run(this.readFrom(0, keys, use)));
+  }
+
+  holdsExpired(key: string): MaybePromise<boolean> {
+    return this.slowestFirst[0]!.engine.driver.holdsExpired?.(key) ?? false;
   }
 
   write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean> {
@@ -88,43 +99,70 @@ export class LayeredDriver implements Driver {
     return run(this.onParts(guard, "end"));
   }
 
-  private readLayer({ engine, outdated }: Layer, key: string, use: boolean): MaybePromise<Entry | undefined> {
+  private readLayer(layer: Layer, key: string, use: boolean): MaybePromise<Entry | undefined> {
+    const { engine } = layer;
     const read = attempt(
       () => (use ? engine.read(key) : engine.peek(key)),
       (error) => void this.state.reporter.recovered(error, key),
     );
-    return after(read, (entry) => (entry && !outdated.has(key, entry) ? this.withinMaxAge(entry) : undefined));
+    return after(read, (entry) => this.ifUsable(layer, key, entry));
+  }
+
+  private readLayerMany(layer: Layer, keys: string[], use: boolean): MaybePromise<(Entry | undefined)[]> {
+    if (!use || keys.length === 1) return all(keys.map((key) => this.readLayer(layer, key, use)));
+    const read = attempt(
+      () => layer.engine.readMany(keys),
+      (error) => void this.state.reporter.recovered(error),
+    );
+    return after(read, (entries) => keys.map((key, i) => this.ifUsable(layer, key, entries?.[i])));
   }
 
   /** An entry may have reached its layer some other way than through this store, and so with a longer life. */
-  private withinMaxAge(entry: Entry): Entry | undefined {
+  private ifUsable({ outdated }: Layer, key: string, entry: Entry | undefined): Entry | undefined {
+    if (!entry || outdated.has(key, entry)) return undefined;
     const expiresAt = entry.writtenAt + this.state.maxAge;
     if (expiresAt >= entry.expiresAt) return entry;
-    return hasExpired({ expiresAt }) ? undefined : entryWith(entry, entry.value, expiresAt);
+    const limited = entryWith(entry, entry.value, expiresAt);
+    return hasExpired(limited) ? undefined : limited;
   }
 
-  private *readBelow(key: string, use: boolean): Task<Entry | undefined> {
+  /** Each layer, from `first` down, is asked for what those above it lack. */
+  private *readFrom(first: number, keys: readonly string[], use: boolean): Task<(Entry | undefined)[]> {
     const { layers } = this;
-    // A change to any layer, from the time it missed until the copy reaches it, stops the copy.
-    const guards = use ? layers.map(({ engine }) => engine.guard(key, "copy")) : [];
+    const entries: (Entry | undefined)[] = keys.map(() => undefined);
+    const guards: WriteGuard[][] = [];
     try {
-      for (let found = 1; found < layers.length; found++) {
-        const entry = yield* wait(this.readLayer(layers[found]!, key, use));
-        if (!entry) continue;
-        for (let above = found - 1; use && above >= 0; above--) {
-          if (!guards.every((guard) => guard.allows(entry.tags))) break;
-          try {
-            const { engine, outdated } = layers[above]!;
-            if (yield* wait(engine.write(key, entry, guards[above]))) outdated.delete({ key });
-          } catch (error) {
-            this.state.reporter.recovered(error, key);
-          }
-        }
-        return entry;
+      let missing = [...keys.keys()];
+      for (let level = first; level < layers.length && missing.length > 0; level++) {
+        // A change to any layer, from the time it missed until the copy reaches it, stops the copy.
+        const copies = use && level > 0;
+        if (copies) for (const i of missing) guards[i] ??= layers.map(({ engine }) => engine.guard(keys[i]!, "copy"));
+        const found = yield* wait(
+          this.readLayerMany(
+            layers[level]!,
+            missing.map((i) => keys[i]!),
+            use,
+          ),
+        );
+        missing.forEach((i, place) => (entries[i] = found[place]));
+        const hits = copies ? missing.filter((i) => entries[i]) : [];
+        yield* wait(all(hits.map((i) => run(this.copyUp(level, keys[i]!, entries[i]!, guards[i]!)))));
+        missing = missing.filter((i) => !entries[i]);
       }
-      return undefined;
+      return entries;
     } finally {
-      guards.forEach((guard, i) => layers[i]!.engine.unguard(guard));
+      guards.forEach((ofKey) => ofKey.forEach((guard, level) => layers[level]!.engine.unguard(guard)));
+    }
+  }
+
+  private *copyUp(from: number, key: string, entry: Entry, guards: WriteGuard[]): Task<void> {
+    for (let level = from - 1; level >= 0 && guards.every((guard) => guard.allows(entry.tags)); level--) {
+      try {
+        const { engine, outdated } = this.layers[level]!;
+        if (yield* wait(engine.write(key, entry, guards[level]))) outdated.delete({ key });
+      } catch (error) {
+        this.state.reporter.recovered(error, key);
+      }
     }
   }
 
@@ -159,7 +197,11 @@ export class LayeredDriver implements Driver {
     if (failures.length === layers.length) throw failures.pop();
     // Replacing a function's result is an invalidation, and other processes may still read the old one in that layer.
     if (purpose === "set" && entry.stamp && failedDrops.length > 0) throw failedDrops[0];
-    for (const error of failures) this.state.reporter.recovered(error, key);
+    for (const error of failures) {
+      this.state.reporter.failed(error, key);
+      if (purpose === "load") guard!.failure ??= error;
+      else this.state.reporter.swallowed(error);
+    }
     return kept;
   }
 
@@ -237,6 +279,8 @@ export class LayeredDriver implements Driver {
       // One lock is enough, and the slowest shared layer is the one that the most processes see.
       const part = yield* wait(layer.engine.begin(guard.path as string, exclusive && layer === this.shared[0]));
       guard.contended ||= part.contended;
+      guard.failure ??= part.failure;
+      part.failure = undefined;
       parts.unshift(part);
     }
     guard.parts = parts;
@@ -249,9 +293,9 @@ export class LayeredDriver implements Driver {
 
   /** The keys that `list` gives for the layers that work. */
   private *union(list: (engine: Engine) => MaybePromise<string[]>): Task<string[]> {
-    const keys = new Set<string>();
-    yield* this.onWorking(({ engine }) => after(list(engine), (some) => some.forEach((key) => keys.add(key))));
-    return [...keys];
+    const lists: string[][] = [];
+    yield* this.onWorking(({ engine }) => after(list(engine), (keys) => lists.push(keys)));
+    return distinct(lists.flat());
   }
 
   /** Throws only if every layer fails. */
