@@ -43,10 +43,16 @@ export function memoize(fn: unknown, storeOrOptions?: unknown, options?: unknown
  * Checks the arguments of `memoize`, or of another `owner` with its forms.
  * @internal
  */
-export function specFrom(owner: string, fn: unknown, storeOrOptions: unknown, options: unknown): FunctionSpec {
+export function specFrom(
+  owner: string,
+  fn: unknown,
+  storeOrOptions: unknown,
+  options: unknown,
+  ownChecks?: object,
+): FunctionSpec {
   if (typeof fn !== "function") throw mustBe(`The first argument of ${owner}`, "a function", fn, "INVALID_ARGUMENT");
   const onlyOptions = options === undefined && isOptions(storeOrOptions);
-  const settings = checkSettings(owner, onlyOptions ? storeOrOptions : options);
+  const settings = checkSettings(owner, onlyOptions ? storeOrOptions : options, ownChecks);
   if (!onlyOptions && storeOrOptions !== undefined) {
     if (settings.store !== undefined) {
       throw new CacheError("INVALID_OPTION", `${owner} got a store as an argument and as an option; give it once`);

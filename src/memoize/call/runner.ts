@@ -130,6 +130,6 @@ function singleUseError(value: unknown): CacheError {
   return new CacheError(
     "UNSTORABLE_VALUE",
     `The result, ${show(value)}, can be read only once and was not cached. ` +
-      `Return what you read from it, or use cachedFetch for a Response`,
+      `Return what you read from it, or use memoizeStream for a stream, or cachedFetch for a Response`,
   );
 }

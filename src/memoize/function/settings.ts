@@ -50,8 +50,8 @@ const CHECKS = {
 
 export type Settings = Checked<typeof CHECKS>;
 
-export function checkSettings(owner: string, options: unknown): Settings {
-  const settings = checkOptions(owner, options, CHECKS);
+export function checkSettings(owner: string, options: unknown, ownChecks?: object): Settings {
+  const settings = checkOptions(owner, options, { ...CHECKS, ...ownChecks });
   for (const option of ["staleWhileRevalidate", "staleIfError"] as const) {
     if (settings[option] && settings.maxAge === undefined) {
       throw new CacheError("INVALID_OPTION", `${option} counts from the end of maxAge; give ${owner} a maxAge too`);
