@@ -4,6 +4,8 @@ import type { Callable, Settings } from "./settings.js";
 export interface FunctionSpec {
   readonly fn: Callable;
   readonly settings: Settings;
+  /** The function of ours that the program is calling to memoize it. The stack below that says where it is defined. */
+  readonly entry?: (...args: never[]) => unknown;
   /** Whether the receiver is part of the key. */
   readonly scoped: boolean;
   /** A method learns the name of its class only from its first receiver. */
