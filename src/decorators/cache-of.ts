@@ -14,7 +14,16 @@ export interface MethodControls<Fn extends AnyFunction> extends CacheControls<Fn
 type ControlsOf<Self, Name> = Self extends unknown ? MethodControls<AsMethod<MemberOf<Self, Name>>> : never;
 
 /** A getter is controlled as a method without parameters. Kept local, so that users' declaration files can spell it. */
-type AsMethod<Member> = [Member] extends [(...args: never[]) => unknown] ? Member : () => Member;
+type AsMethod<Member> = [Member] extends [(...args: never[]) => unknown] ? AsStored<Member> : () => Member;
+
+/** What is stored of a stream is its chunks. `any` and `never` would pass for a stream, so they are ruled out first. */
+type AsStored<Method extends (...args: never[]) => unknown> = [Method] extends [(...args: never[]) => never]
+  ? Method
+  : 0 extends 1 & ReturnType<Method>
+    ? Method
+    : [Method] extends [(...args: infer Args) => AsyncIterable<infer Chunk>]
+      ? (...args: Args) => Promise<Chunk[]>
+      : Method;
 
 /** Also a private member, which `keyof` leaves out. */
 type MemberOf<Self, Name> = Name extends keyof Self ? Self[Name] : (Self & Record<string, never>)[Name & string];

@@ -4,8 +4,9 @@ import { withoutSignals } from "../keys/signals.js";
 import { SOURCE } from "../keys/source.js";
 import { needsSyncStore } from "../memoize/call/load.js";
 import { Memoizer } from "../memoize/call/memoizer.js";
-import { wrap } from "../memoize/call/wrapper.js";
+import { memoizerOf, wrap } from "../memoize/call/wrapper.js";
 import { checkSettings, type Callable, type Settings } from "../memoize/function/settings.js";
+import type { FunctionSpec } from "../memoize/function/spec.js";
 import type { StoreOrMap } from "../memoize/types.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
@@ -28,17 +29,27 @@ export function Cached<Method extends (...args: never[]) => unknown>(
 ): Method;
 export function Cached<Value>(target: object, name: string | symbol, descriptor: TypedPropertyDescriptor<Value>): void;
 export function Cached(...args: unknown[]): unknown {
+  return cachingDecorator("@Cached", args, (spec) => wrap(new Memoizer(spec)));
+}
+
+type Memoize = (spec: FunctionSpec) => Callable;
+
+/**
+ * What a decorator with the forms of `@Cached` returns for `args`. `ownChecks` are for the options that it adds.
+ * @internal
+ */
+export function cachingDecorator(owner: string, args: unknown[], memoize: Memoize, ownChecks?: object): unknown {
   const bare = args.length > 1 || typeof args[0] === "function";
   const options = (bare ? undefined : args[0]) as CachedOptions | undefined;
   if (engineOf(options) || isMapLike(options))
-    throw new CacheError("INVALID_OPTION", "@Cached takes options; write @Cached({ store })");
-  const settings = checkSettings("@Cached", options);
+    throw new CacheError("INVALID_OPTION", `${owner} takes options; write ${owner}({ store })`);
+  const settings = checkSettings(owner, options, ownChecks);
   const decorator = (...target: unknown[]): unknown =>
-    decorate("@Cached", target, (member) => cache(member, options ?? {}, settings));
+    decorate(owner, target, (member) => cache(member, options ?? {}, settings, memoize, decorator));
   return bare ? decorator(...args) : decorator;
 }
 
-function cache(member: Member, options: CachedOptions, given: Settings): Callable {
+function cache(member: Member, options: CachedOptions, given: Settings, memoize: Memoize, entry: Callable): Callable {
   const settings = { ...given };
   const ownName = (self: unknown): string =>
     `${member.declaringClass(self)?.name ?? ""}.${member.isStatic ? "static " : ""}${String(member.name)}`;
@@ -66,7 +77,7 @@ function cache(member: Member, options: CachedOptions, given: Settings): Callabl
   const { fn } = member;
   const readsReceiver = mayUseThis(fn) || typeof settings.scope === "function" || typeof settings.store === "function";
   const ownClass = member.isStatic && !readsReceiver ? () => member.declaringClass() : undefined;
-  const memoizer = new Memoizer({ fn, settings, scoped: true, ownName, ownClass, keepsSignature: true });
-  register(member, options, memoizer);
-  return wrap(memoizer);
+  const memoized = memoize({ fn, settings, entry, scoped: true, ownName, ownClass, keepsSignature: true });
+  register(member, options, memoizerOf(memoized)!);
+  return memoized;
 }
