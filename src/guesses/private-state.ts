@@ -17,3 +17,8 @@ export function usesPrivateState(code: string): boolean {
     [...code.matchAll(DECLARED)].some(([, name, parenthesis]) => !parenthesis && code.includes(`.${name}`))
   );
 }
+
+/** Whether the code gives `this` to a function. That is how an instance without fields finds its state in a WeakMap. */
+export function handsOverThis(code: string): boolean {
+  return /[(,]\s*this\s*[,)]/.test(code);
+}

@@ -7,57 +7,36 @@
  * argument later changes nothing. Persistent keys derive from these lists, so the encoding must never change.
  */
 import { digest, digestText } from "../base/digest.js";
-import { CacheError } from "../base/errors.js";
-import type { Path, Token } from "../paths/path.js";
+import type { CacheError } from "../base/errors.js";
+import { isList, type Path, type Token } from "../paths/path.js";
 import { contentKindOf, contentOf, forEachItem } from "../values/content.js";
+import { definitionOf, encodeWith, type Definitions } from "../values/definitions.js";
 import { fieldsOf, isEnumerable, type FieldName } from "../values/fields.js";
-import { kindOf, type Kind } from "../values/kinds.js";
-import { describeTrail } from "../values/trail.js";
+import { extendsLibraryType, kindOf, type Kind } from "../values/kinds.js";
+import { addedFieldsOf, LIBRARIES } from "../values/libraries.js";
 import { cacheKey, hasCacheKey } from "./cache-key.js";
-import { portableName, sortFields, sortNames } from "./field-order.js";
+import { sortFields } from "./field-order.js";
 import { identityOf } from "./identity.js";
+import {
+  BUILTIN,
+  DEFINED_TYPE,
+  INSTANCE,
+  LIBRARY_TYPE,
+  NOT_ENUMERABLE,
+  OBJECT,
+  ORDERED,
+  SELF_KEYED,
+  UNREADABLE,
+} from "./markers.js";
+import { optionFor, placeOf, unkeyable, type Reading } from "./reading.js";
+import { isToken, TokenList } from "./token-list.js";
 
-const marker = (name: string): symbol => Symbol.for(`<${name}>`);
-const NEGATIVE_ZERO = marker("-0");
-const NOT_A_NUMBER = marker("NaN");
-const BIGINT = marker("bigint");
-const SYMBOL = marker("symbol");
-const LONG_TEXT = marker("text");
-const OBJECT = marker("object");
-const ARRAY = marker("array");
-const HOLE = marker("hole");
-const BUILTIN = marker("builtin");
-const INSTANCE = marker("instance");
-const SELF_KEYED = marker("cacheKey");
-const NOT_ENUMERABLE = marker("hidden");
-const CYCLE = marker("cycle");
-const UNREADABLE = marker("unreadable");
+export { isToken, type Reading };
 
-/** V8 hashes a string of over 16,383 characters by its length alone, so longer ones are cut up. */
-const LONGEST_TOKEN = 16_000;
-const ERROR_PARTS: FieldName[] = ["name", "message", "stack"];
-/** The names of the items of a short array. A longer one must be held against the budget before it is listed. */
-const INDEXES = Object.keys([...Array<unknown>(16)]);
-const DEEPEST = 1000;
-const MOST_VALUES = 5_000_000;
-
-/** How one kind of key treats what it cannot read. */
-export interface Reading {
-  /** For errors: the function, and what the values are to it. */
-  readonly functionName: string;
-  readonly rootName: string;
-  /** The tokens must mean the same in another process. */
-  readonly persistent: boolean;
-  /** If given, takes every function and class instance, none of which is then read or refused. */
-  readonly onService?: (service: WeakKey) => void;
-}
-
-/** Whether `value` is its own token. */
-export function isToken(value: unknown): value is Token {
-  if (typeof value === "string") return value.length <= LONGEST_TOKEN;
-  if (typeof value === "number") return value === value && !Object.is(value, -0);
-  return typeof value === "boolean" || value === undefined || value === null;
-}
+/** An error's content, and where it was made, which engines other than V8 also note in fields of their own. */
+const ERROR_PARTS: FieldName[] = ["name", "message", "stack", ...Object.getOwnPropertyNames(new Error())];
+// Bun adds these only to some errors.
+if (ERROR_PARTS.includes("line")) ERROR_PARTS.push("sourceURL", "originalLine", "originalColumn");
 
 export function areTokens(values: readonly unknown[]): values is readonly Token[] {
   for (let i = 0; i < values.length; i++) if (!isToken(values[i])) return false;
@@ -70,105 +49,75 @@ export function flatten(values: readonly unknown[], reading: Reading): Path {
   return (values.length === 1 ? values[0] : values) as Path;
 }
 
+/** Whether a reading with `ignoreOrder` gives another path. */
+export function dependsOnOrder(path: Path): boolean {
+  return isList(path) && path.includes(ORDERED);
+}
+
+/** Where `values` hold something that counts by identity, or that a persistent key refuses: `args[0].onDone`. */
+export function placesOfIdentities(values: readonly unknown[], reading: Reading): string[] {
+  const places = new Set<string>();
+  flatten(values, {
+    ...reading,
+    persistent: false,
+    onIdentity: (trail) => places.add(placeOf(reading, values, trail)),
+  });
+  return [...places];
+}
+
+/** Whether `value` is of a library's value type or a defined one. `onService` is given those too. */
+export function isOfValueType(value: object, definitions: Definitions | undefined): boolean {
+  return Boolean(kindOf(value).libraryType ?? (definitions && definitionOf(value, definitions, "UNKEYABLE_ARGUMENT")));
+}
+
 const sourceDigests = new WeakMap<Kind, string>();
 
-class Flattener {
-  private readonly tokens: Token[] = [];
-  private readonly ancestors: object[] = [];
-  private budget = MOST_VALUES;
+class Flattener extends TokenList {
+  /** Set inside an instance that counts by identity: the objects that have been read there. */
+  private seen: Set<object> | undefined = undefined;
 
-  constructor(
-    private readonly values: readonly unknown[],
-    private readonly reading: Reading,
-  ) {}
-
-  flatten(): Token[] {
-    for (const value of this.values) this.add(value);
-    return this.tokens;
+  protected override addObject(value: object): void {
+    const { seen } = this;
+    if (seen === undefined) return super.addObject(value);
+    // Such an instance is often a service. Its graph is read once over, and not into connections, which never rest.
+    this.placeBound++;
+    if (seen.has(value) || ("emit" in value && "on" in value))
+      return void this.tokens.push(UNREADABLE, identityOf(value));
+    seen.add(value);
+    super.addObject(value);
   }
 
-  private add(value: unknown): void {
-    if (isToken(value)) this.tokens.push(value);
-    else if (typeof value === "object" || typeof value === "function") this.addObject(value as object);
-    else if (typeof value === "number") this.tokens.push(value === 0 ? NEGATIVE_ZERO : NOT_A_NUMBER);
-    else if (typeof value === "string") this.addLongText(value);
-    else if (typeof value === "bigint") this.addMarked(BIGINT, value.toString(16));
-    else {
-      const name = portableName(value as symbol);
-      if (name === undefined) this.addUnreadable(value as symbol, "a unique symbol");
-      else this.addMarked(SYMBOL, name);
-    }
-  }
-
-  private addMarked(mark: symbol, text: string): void {
-    this.tokens.push(mark);
-    this.add(text);
-  }
-
-  private addLongText(text: string): void {
-    this.spend(text.length / LONGEST_TOKEN);
-    this.tokens.push(LONG_TEXT, text.length);
-    for (let i = 0; i < text.length; i += LONGEST_TOKEN) this.tokens.push(text.slice(i, i + LONGEST_TOKEN));
-  }
-
-  private addObject(value: object): void {
-    const { ancestors, tokens } = this;
-    // Only a cycle is a reference. An object that merely occurs twice is read twice, as a copy of it would be.
-    for (let level = 0; level < ancestors.length; level++) {
-      if (ancestors[level] === value) return void tokens.push(CYCLE, level);
-    }
-    if (ancestors.length >= DEEPEST) throw this.tooLarge(`nested more than ${DEEPEST} levels deep`);
-    if (!this.addIfPlain(value)) this.addAnyObject(value);
-  }
-
-  /** Nearly all objects in arguments are literals. This gives them the tokens of `addAnyObject` with fewer checks. */
-  private addIfPlain(value: object): boolean {
-    const isArray = Array.isArray(value);
-    if (Object.getPrototypeOf(value) !== (isArray ? Array.prototype : Object.prototype)) return false;
-    if (isArray ? value.length > INDEXES.length : Object.prototype.toString.call(value) !== "[object Object]")
-      return false;
-    if (Object.getOwnPropertySymbols(value).length > 0) return false;
-    const names = Object.keys(value);
-    // Indexes are listed first, so if the last name is one, the array has nothing but items.
-    if (isArray && names.length > 0 && names[names.length - 1] !== INDEXES[value.length - 1]) return false;
-
-    const { ancestors, tokens } = this;
-    ancestors.push(value);
-    if (isArray) this.addItems(value);
-    else tokens.push(OBJECT);
-    const count = isArray ? 0 : names.length;
-    this.addCount(count);
-    if (count > 1) sortNames(names);
-    for (let i = 0; i < count; i++) {
-      const name = names[i]!;
-      const field = (value as Record<string, unknown>)[name];
-      if (name.length <= LONGEST_TOKEN) tokens.push(name);
-      else this.addLongText(name);
-      if (isToken(field)) tokens.push(field);
-      else this.add(field);
-    }
-    ancestors.pop();
-    return true;
-  }
-
-  private addAnyObject(value: object): void {
-    const { ancestors, tokens } = this;
-    const selfKeyed = hasCacheKey(value);
-    if (typeof value === "function" && !selfKeyed) return this.addUnreadable(value, "a function");
+  protected addAnyObject(value: object): void {
     const kind = contentKindOf(value);
-    if (kind.custom && !selfKeyed) {
-      // An instance without fields is likely to keep its state where we cannot see it.
-      if (kind.hidden || this.reading.onService || (kind.base === "Object" && Reflect.ownKeys(value).length === 0)) {
-        return this.addUnreadable(value, `an instance of ${kind.name || "a class"}, whose state cannot be read`);
-      }
+    if (hasCacheKey(value)) return this.addSelfKeyed(value, kind);
+    if (typeof value === "function") return this.addUnreadable(value, "a function");
+    const { definitions, onService } = this.reading;
+    const definition = definitions && !onService && definitionOf(value, definitions, "UNKEYABLE_ARGUMENT");
+    if (definition) {
+      this.addMarked(DEFINED_TYPE, definition.name);
+      return this.addInside(value, encodeWith(definition, value, "UNKEYABLE_ARGUMENT"));
     }
+    if (kind.libraryType && !onService) return this.addLibraryValue(value, kind);
+    // An instance without fields is likely to keep its state where we cannot see it.
+    if (kind.custom && (kind.hidden || onService || (kind.base === "Object" && Reflect.ownKeys(value).length === 0))) {
+      this.addUnreadable(value, `an instance of ${kind.name || "a class"}, whose state cannot be read`);
+      if (!this.reading.persistent) this.addReadableParts(value, kind);
+    } else this.addByFields(value, kind);
+  }
 
-    if (selfKeyed) return this.addSelfKeyed(value, kind);
-    ancestors.push(value);
-    if (kind.custom) tokens.push(INSTANCE, this.classToken(value, kind, `${kind.name} ${sourceDigest(kind)}`));
+  private addByFields(value: object, kind: Kind): void {
+    this.ancestors.push(value);
+    if (kind.custom) this.tokens.push(INSTANCE, this.classToken(value, kind, portableClass(kind)));
     this.addContent(value, kind);
     this.addFields(value, kind);
-    ancestors.pop();
+    this.ancestors.pop();
+  }
+
+  /** Adds `data`, which `value` stands for. */
+  private addInside(value: object, data: unknown): void {
+    this.ancestors.push(value);
+    this.add(data);
+    this.ancestors.pop();
   }
 
   private addSelfKeyed(value: { [cacheKey](): unknown }, kind: Kind): void {
@@ -180,9 +129,57 @@ class Flattener {
     }
     const type = typeof value === "function" ? (value as { name: string }) : undefined;
     this.tokens.push(SELF_KEYED, this.classToken(value, kind, type?.name ?? kind.name, type));
-    this.ancestors.push(value);
-    this.add(chosen);
-    this.ancestors.pop();
+    this.addInside(value, chosen);
+  }
+
+  private addLibraryValue(value: object, kind: Kind): void {
+    const { library, name } = kind.libraryType!;
+    const rules = LIBRARIES[library];
+    const pristine = rules.pristine?.(value, name);
+    if (pristine) return this.addByFields(pristine, kind);
+    const isSubclass = extendsLibraryType(Object.getPrototypeOf(value) as object, kind);
+    // A program often has two copies of bson, its own and its driver's, and an id from one is the same id in the other.
+    const isPortable = library === "ObjectId" && !isSubclass;
+    this.tokens.push(
+      LIBRARY_TYPE,
+      name,
+      isPortable ? "" : this.classToken(value, kind, isSubclass ? portableClass(kind) : ""),
+    );
+    this.addInside(value, rules.read!(value, name));
+    this.addInside(value, addedFieldsOf(value, kind));
+  }
+
+  /** Whatever else is hidden, an edit to what does show is a change. */
+  private addReadableParts(value: object, kind: Kind): void {
+    const { seen, ancestors, tokens } = this;
+    this.seen ??= new Set([value]);
+    const depth = ancestors.push(value);
+    // The platform's classes keep their internals under symbols.
+    const names = kind.base === "Opaque" ? Object.keys(value) : fieldsOf(value, kind);
+    const addIfPossible = (addPart: () => void): void => {
+      const { budget, ordered } = this;
+      const { length } = tokens;
+      try {
+        addPart();
+      } catch {
+        // Its identity is a key already, so a getter that throws or a part that is too large must not fail the call.
+        this.cutBackTo(length);
+        tokens.push(NOT_ENUMERABLE);
+        ancestors.length = depth;
+        this.budget = budget;
+        this.ordered = ordered;
+      }
+    };
+    addIfPossible(() => this.addContent(value, kind));
+    tokens.push(names.length);
+    for (const name of names) {
+      addIfPossible(() => {
+        this.add(name);
+        this.addField(name, Reflect.get(value, name));
+      });
+    }
+    ancestors.pop();
+    this.seen = seen;
   }
 
   private classToken(value: object, kind: Kind, portable: string, type?: object): Token {
@@ -206,81 +203,47 @@ class Flattener {
       this.add((value as Error).message);
     } else {
       const content = contentOf(value, kind);
-      this.add(content instanceof Uint8Array ? digest(content) : content);
-    }
-  }
-
-  private addItems(items: unknown[]): void {
-    this.tokens.push(ARRAY);
-    this.addCount(items.length);
-    for (let i = 0; i < items.length; i++) {
-      const item = items[i];
-      if (item === undefined && !(i in items)) this.tokens.push(HOLE);
-      else this.add(item);
+      if (!(content instanceof Uint8Array)) return this.add(content);
+      this.digestedBytes += content.length;
+      this.add(digest(content));
     }
   }
 
   private addFields(value: object, kind: Kind): void {
     const isError = kind.base === "Error";
     let names = fieldsOf(value, kind);
-    // The name and message are its content, and where an error was made is no part of what it says.
     if (isError) names = names.filter((name) => isEnumerable(value, name) || !ERROR_PARTS.includes(name));
-    this.addCount(names.length);
-    for (const name of sortFields(names)) {
+    if (this.beginFields(names.length)) sortFields(names);
+    for (const name of names) {
       if ((isError || kind.custom) && !isEnumerable(value, name)) this.tokens.push(NOT_ENUMERABLE);
       this.add(name);
-      this.add((value as Record<PropertyKey, unknown>)[name]);
+      this.addField(name, (value as Record<PropertyKey, unknown>)[name]);
     }
   }
 
-  private addCount(count: number): void {
-    this.spend(count);
-    this.tokens.push(count);
-  }
-
-  private spend(count: number): void {
-    if ((this.budget -= count) < 0) throw this.tooLarge(`made of more than ${MOST_VALUES} values`);
-  }
-
-  private addUnreadable(value: WeakKey, description: string): void {
-    const { persistent, onService } = this.reading;
-    if (!persistent) return void this.tokens.push(UNREADABLE, identityOf(value));
+  protected addUnreadable(value: WeakKey, description: string): void {
+    const { persistent, onService, onIdentity } = this.reading;
+    if (!persistent) {
+      if (!this.seen) onIdentity?.([...this.ancestors, value]);
+      return void this.tokens.push(UNREADABLE, identityOf(value));
+    }
     if (onService) {
       onService(value);
       return void this.tokens.push(UNREADABLE, typeof value === "object" ? kindOf(value).name : typeof value);
     }
-    const remedy = `Use the "${this.option}" option to say what counts, or give its class a [cacheKey]() method`;
-    throw this.unkeyable(value, `is ${description}. ${remedy}`);
-  }
-
-  /** The option that would take the place of these values. */
-  private get option(): string {
-    const { rootName } = this.reading;
-    return rootName === "args" || rootName === "key()" ? "key" : "scope";
+    const remedy = `Use the "${optionFor(this.reading)}" option to say what counts, or give its class a [cacheKey]() method`;
+    const other = typeof value === "object" ? ' or a defineType() in the store\'s "classes"' : "";
+    throw this.unkeyable(value, `is ${description}. ${remedy}${other}`);
   }
 
   private unkeyable(value: WeakKey, problem: string): CacheError {
-    const { functionName, rootName, persistent } = this.reading;
-    const trail = [...this.ancestors, value];
-    const where = describeTrail(rootName, rootName === "args" ? [this.values, ...trail] : trail);
-    return new CacheError(
-      "UNKEYABLE_ARGUMENT",
-      `${functionName} cannot make a ${persistent ? "persistent " : ""}key: ${where} ${problem}`,
-    );
-  }
-
-  private tooLarge(problem: string): CacheError {
-    const { functionName, rootName } = this.reading;
-    return new CacheError(
-      "ARGUMENTS_TOO_LARGE",
-      `${functionName} cannot make a key: ${rootName} is ${problem}. Use the "${this.option}" option to name the part that counts`,
-    );
+    return unkeyable(this.reading, placeOf(this.reading, this.values, [...this.ancestors, value]), problem);
   }
 }
 
 /** Two modules may each have a class of one name, so its source counts too. */
-function sourceDigest(kind: Kind): string {
+function portableClass(kind: Kind): string {
   let known = sourceDigests.get(kind);
   if (known === undefined) sourceDigests.set(kind, (known = digestText(kind.source)));
-  return known;
+  return `${kind.name} ${known}`;
 }

@@ -5,6 +5,7 @@ import { kindOf, OPAQUE, type Base, type Kind } from "./kinds.js";
 /** The kind of `value`, which is opaque if it is not what its prototype says: `Math`, or a proxy of a date. */
 export function contentKindOf(value: object): Kind {
   const kind = kindOf(value);
+  if (kind.indirect && kind.base === "Object" && Reflect.ownKeys(value).length === 0) return { ...kind, hidden: true };
   return isGenuine(value, kind) ? kind : { ...OPAQUE, name: kind.name };
 }
 

@@ -6,6 +6,8 @@ export type FieldName = string | symbol;
 
 /** Up to this many elements, listing a typed array's indexes is cheaper than asking whether it has other properties. */
 const SHORT_VIEW = 16;
+/** The same for an array. */
+const SHORT_ARRAY = 256;
 
 /**
  * The own properties of `value` beside its built-in content, with symbols last. For errors and instances of classes
@@ -24,6 +26,8 @@ export function fieldsOf(value: object, { base, builtinName, custom }: Kind, who
   )
     return [];
 
+  if (base === "Array" && view.length > SHORT_ARRAY && hasOnlyItems(value)) return [];
+
   const every = custom || base === "Error" || (whole && (base === "Object" || base === "Array"));
   let names: FieldName[] = every ? Object.getOwnPropertyNames(value) : Object.keys(value);
   const hasLength = base === "Array" || builtinName === "String";
@@ -38,6 +42,20 @@ export function fieldsOf(value: object, { base, builtinName, custom }: Kind, who
   for (const symbol of Object.getOwnPropertySymbols(value))
     if (every || isEnumerable(value, symbol)) names.push(symbol);
   return names;
+}
+
+/** False if in doubt. The language can only answer by making a string of each index, at ten times the array's size. */
+function hasOnlyItems(array: object): boolean {
+  const util = builtin("util");
+  if (!util || util.types.isProxy(array)) return false;
+  const shown = util.inspect(array, {
+    showHidden: true,
+    maxArrayLength: 0,
+    depth: 0,
+    customInspect: false,
+    colors: false,
+  });
+  return /^\[ \.{3} \d+ more items, \[length\]: \d+ \]$/.test(shown);
 }
 
 /** Up to this length, it is quick to step through the holes of an array. */

@@ -1,5 +1,6 @@
 // What an object is made of. Keys, copies, sizes and the codec all read objects through this one classification.
-import { usesPrivateState } from "../guesses/private-state.js";
+import { libraryTypeOf, type LibraryType, type Members } from "../guesses/libraries.js";
+import { handsOverThis, usesPrivateState } from "../guesses/private-state.js";
 import { isNative, sourceOf } from "../guesses/source-text.js";
 
 /** The built-in that holds an object's content. An "Opaque" one, such as a promise, does not show it. */
@@ -31,6 +32,10 @@ export interface Kind {
   readonly hidden: boolean;
   /** The source of its classes, down to the built-in. */
   readonly source: string;
+  /** Whether an instance that has no fields is likely to keep its state elsewhere. */
+  readonly indirect?: boolean;
+  /** Set if libraries.ts can read it, hidden or not. A subclass has the very object that its superclass has. */
+  readonly libraryType?: LibraryType | undefined;
 }
 
 const BASES: [RegExp, Base | undefined][] = [
@@ -71,10 +76,21 @@ export function kindOfInstances(prototype: object | null): Kind {
   return kind;
 }
 
+/** Whether `kind`, which is that of the instances of `prototype`, is a subclass of a library's type. */
+export function extendsLibraryType(prototype: object, kind: Kind): boolean {
+  return kindOf(prototype).libraryType === kind.libraryType;
+}
+
 function classify(prototype: object): Kind {
-  const members = Object.getOwnPropertyDescriptors(prototype) as Record<PropertyKey, PropertyDescriptor | undefined>;
-  const type: unknown = members["constructor" as string]?.value;
+  const members = Object.getOwnPropertyDescriptors(prototype) as Members;
   const inherited = kindOf(prototype);
+  const kind = classifyByConstructor(prototype, members, inherited);
+  const libraryType = libraryTypeOf(members, inherited.libraryType);
+  return libraryType ? { ...kind, libraryType, hidden: kind.hidden || libraryType.library === "Temporal" } : kind;
+}
+
+function classifyByConstructor(prototype: object, members: Members, inherited: Kind): Kind {
+  const type: unknown = members["constructor" as string]?.value;
   // Made by Object.create: whatever it holds is inherited state, which no field shows.
   if (typeof type !== "function" || type.prototype !== prototype) return { ...inherited, custom: true, hidden: true };
   // A fake clock installs a subclass of Date, and its instances are meant as plain dates.
@@ -94,6 +110,15 @@ function classify(prototype: object): Kind {
         .filter((m) => typeof m === "function")
         .map(sourceOf)
         .join("\n");
-  const hidden = inherited.hidden || usesPrivateState(code);
-  return { ...inherited, name, custom: true, hidden, source: source + inherited.source };
+  const hides = usesPrivateState(code);
+  return {
+    ...inherited,
+    name,
+    custom: true,
+    hidden: inherited.hidden || hides,
+    source: source + inherited.source,
+    indirect: inherited.indirect || handsOverThis(code),
+    // The classes that mongoose derives only seem to hide something.
+    libraryType: hides && inherited.libraryType?.library !== "Document" ? undefined : inherited.libraryType,
+  };
 }
