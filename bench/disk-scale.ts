@@ -16,6 +16,8 @@ import { inOwnProcess, median, printTable, quick } from "./measure.js";
 const SIZES = quick ? [100, 1000] : [5000, 50_000, 500_000];
 const SETS = quick ? 100 : 8000;
 const OPENINGS = quick ? 10 : 200;
+const VISITED_SIZES = quick ? [200, 2000] : [2000, 20_000, 200_000];
+const VISITS = quick ? 400 : 1200;
 const SHARED_LIMITS = quick ? [100] : [100, 1000, 5000];
 const WRITING_TIME = quick ? 300 : 4000;
 /** As in src/stores/disk/pruner.ts. */
@@ -46,7 +48,8 @@ function fill(dir: string, count: number): void {
 
 function heapUsed(): number {
   gc!();
-  return process.memoryUsage().heapUsed;
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
 }
 
 async function measure(dir: string, maxN: number): Promise<Costs> {
@@ -84,6 +87,24 @@ async function measure(dir: string, maxN: number): Promise<Costs> {
   const asyncScan = performance.now() - start;
   await sleep(5);
   return { open: median(openings), scan, heap, peak, set: sets / SETS, asyncScan, stall: delay.max / 1e6 };
+}
+
+/** The mean time of a program that opens a store, sets one entry and closes it. Some of them prune. */
+function visit(dir: string, maxN: number): number {
+  let added = 0;
+  const visits = (count: number): void => {
+    for (let n = 0; n < count; n++) {
+      const store = diskStore({ dir, maxN });
+      store.set(`${maxN} ${added++}`, VALUE);
+      store.close();
+    }
+  };
+  // The directory was filled behind the store's back, so the first of these to prune has to scan it.
+  visits(VISITS / 4);
+  const time = timed(() => visits(VISITS)) / VISITS;
+  // The chance that so many programs in a row do not prune is 1 in 200 million.
+  assert(diskStore({ dir }).size() < maxN + 375, "the store outgrew its limit");
+  return time;
 }
 
 function writeUntilKilled(dir: string, maxN: number): void {
@@ -139,7 +160,28 @@ async function inNewDirectory<Result>(work: (dir: string) => Result): Promise<Aw
   }
 }
 
+async function reportVisits(): Promise<void> {
+  const means: number[][] = [];
+  for (const size of VISITED_SIZES) {
+    const mean = (maxN: number): Promise<number> =>
+      inNewDirectory((dir) => {
+        fill(dir, size);
+        return inOwnProcess<number>(SCRIPT, "visit", dir, String(maxN));
+      });
+    means.push([await mean(size), await mean(Infinity)]);
+  }
+  console.log(`Open, one \`set\`, close; mean of ${whole(VISITS)}.\n`);
+  printTable(
+    ["Entries", "Full", "Against the smallest", "With room", "Against the smallest"],
+    means.map((row, n) => [
+      whole(VISITED_SIZES[n]!),
+      ...row.flatMap((mean, column) => [micros(mean), (mean / means[0]![column]!).toFixed(2)]),
+    ]),
+  );
+}
+
 async function report(): Promise<void> {
+  await reportVisits();
   const shared: string[][] = [];
   for (const maxN of SHARED_LIMITS) shared.push(await inNewDirectory((dir) => overshoot(dir, maxN)));
   const results: (Costs & { size: number })[] = [];
@@ -165,9 +207,9 @@ async function report(): Promise<void> {
       micros(open),
     ]),
   );
-  console.log("A store's first prune, which scans the directory.\n");
+  console.log("A prune that scans the directory.\n");
   printTable(
-    ["Entries", "Sync", "Heap kept", "Peak growth of the process", "`.async`", "Longest stall of `.async`"],
+    ["Entries", "Sync", "Memory kept", "Peak growth of the process", "`.async`", "Longest stall of `.async`"],
     results.map(({ size, scan, heap, peak, asyncScan, stall }) => [
       whole(size),
       millis(scan),
@@ -183,5 +225,7 @@ async function report(): Promise<void> {
 
 const [role, dir, limit] = process.argv.slice(2);
 if (role === "measure") console.log(JSON.stringify(await measure(dir!, Number(limit))));
+else if (role === "visit") console.log(visit(dir!, Number(limit)));
+else if (role === "visits") await reportVisits();
 else if (role === "write") writeUntilKilled(dir!, Number(limit));
 else await report();

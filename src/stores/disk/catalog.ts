@@ -1,5 +1,4 @@
-import { ExpiryQueue } from "../../eviction/expiry.js";
-import { Heap } from "../../eviction/heap.js";
+import { ItemTable, type Item } from "./item-table.js";
 
 /** What pruning needs to know of an entry. */
 export interface Listing {
@@ -20,64 +19,41 @@ export function expiryOf(
   return Math.min(expiresAt, storedAt + maxAge);
 }
 
-export interface Item {
-  readonly id: string;
-  readonly size: number;
-  readonly moment: number;
-  /** Its place in the order of eviction: the moment of its write or last use. */
-  readonly rank: number;
-  readonly expiresAt: number;
-  expiryPosition: number;
-  rankPosition: number;
-}
-
-class RankQueue extends Heap<Item> {
-  protected priority(item: Item): number {
-    return item.rank;
-  }
-
-  protected position(item: Item): number {
-    return item.rankPosition;
-  }
-
-  protected moveTo(item: Item, position: number): void {
-    item.rankPosition = position;
-  }
-}
-
 /**
  * One process's picture of a directory: filled by a scan, and kept current from the journal. Reads are not journaled,
  * so a rank here may be too early, and never too late. The pruner checks each victim against its file.
  */
 export class Catalog {
-  bytes = 0;
-  /** Its scan has ended. */
+  /** It has been filled. */
   complete = false;
-  /** Writes since then. */
+  /** Writes since its scan. */
   writes = 0;
-  private readonly items = new Map<string, Item>();
-  private readonly byRank = new RankQueue();
-  private readonly byExpiry = new ExpiryQueue<Item>();
+  /** Changes since it was saved or loaded. */
+  unsaved = 0;
+  /** How many items are out of it while their files are looked at. */
+  checking = 0;
 
-  constructor(private readonly maxAge: number) {}
+  constructor(
+    private readonly maxAge: number,
+    readonly items: ItemTable = new ItemTable(),
+  ) {}
 
   get count(): number {
-    return this.items.size;
+    return this.items.count;
+  }
+
+  get bytes(): number {
+    return this.items.bytes;
   }
 
   has(id: string): boolean {
-    return this.items.has(id);
+    return this.items.get(id) !== undefined;
   }
 
   set(listing: Listing, rank: number = listing.moment): void {
     const { id, size, moment } = listing;
-    this.delete(id);
-    const expiresAt = expiryOf(listing, this.maxAge);
-    const item = { id, size, moment, rank, expiresAt, expiryPosition: 0, rankPosition: 0 };
-    this.items.set(id, item);
-    this.byRank.add(item);
-    this.byExpiry.add(item);
-    this.bytes += size;
+    this.items.set({ id, size, moment, rank, expiresAt: expiryOf(listing, this.maxAge) });
+    this.unsaved++;
   }
 
   /** With a `moment`, spares another write of the key: news of a removal can come after that of the next write. */
@@ -85,16 +61,14 @@ export class Catalog {
     const item = this.items.get(id);
     if (!item || (moment !== 0 && moment !== item.moment)) return;
     this.items.delete(id);
-    this.byRank.remove(item);
-    this.byExpiry.remove(item);
-    this.bytes -= item.size;
+    this.unsaved++;
   }
 
   expired(): Item | undefined {
-    return this.byExpiry.due();
+    return this.items.least("expiresAt", Date.now());
   }
 
   victim(): Item | undefined {
-    return this.byRank.first();
+    return this.items.least("rank");
   }
 }

@@ -9,10 +9,11 @@
 import type { Task } from "../../base/task.js";
 import { hasExpired, type Change, type Entry } from "../contract/entry.js";
 import { headerOf } from "../contract/entry-header.js";
+import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { nextMoment } from "./clock.js";
 import type { Directory } from "./directory.js";
-import { keepsVanishing, quietly } from "./files.js";
+import { keepsVanishing, quietly } from "./failures.js";
 import type { Draft, FileHeader, Format, WorkPath } from "./formats.js";
 import { Gate } from "./gate.js";
 import { idOf } from "./layout.js";
@@ -25,13 +26,17 @@ const MOST_TRIES = 3;
 /** Each change lists the files of the writes under way, so without a limit a burst would take quadratic time. */
 const MOST_AT_ONCE = 16;
 
+/** With so many values waiting to be written, no further load begins. Each holds a result, its frame and a lock. */
+const MOST_WAITING_WRITES = 256;
+
 /** A write whose value has been taken. */
 interface Write {
   readonly id: string;
   readonly header: FileHeader;
   readonly entry: Entry;
   readonly draft: ReturnType<Format["prepare"]>;
-  /** The guard of a write that gives way to other changes: a load or a copy, and not a `set`. */
+  readonly guard: WriteGuard | undefined;
+  /** The same, if the write gives way to other changes: a load or a copy, and not a `set`. */
   readonly yielding: WriteGuard | undefined;
 }
 
@@ -51,7 +56,11 @@ export class Changes {
     const header = { ...headerOf(key, entry), nonce: newNonce(), storedAt: Date.now(), moment: nextMoment() };
     const draft = this.format.prepare(id, header, entry.value);
     const yielding = guard?.purpose === "set" ? undefined : guard;
-    return yield* this.directory.files.through(this.writes, this.store({ id, header, entry, draft, yielding }));
+    return yield* this.directory.files.through(this.writes, this.store({ id, header, entry, draft, guard, yielding }));
+  }
+
+  untilWritesKeepUp(): Task<void> {
+    return this.writes.untilShorterThan(MOST_WAITING_WRITES);
   }
 
   *remove(key: string): Task<boolean> {
@@ -71,14 +80,17 @@ export class Changes {
     const { directory } = this;
     const { files, marks, entries } = directory;
     return this.invalidate({ tags }, function* () {
-      for (const tagDirectory of tags.map((tag) => marks.directoryOf(tag))) {
+      yield* files.forEach(tags, function* (tag) {
+        const tagDirectory = marks.directoryOf(tag);
+        // Often no entry has the tag, and looking costs far less than the errors of listing and removing.
+        if (!(yield* files.stat(tagDirectory))) return;
         yield* files.forEach(yield* marks.marksIn(tagDirectory), function* ({ path, id, nonce }) {
           yield* files.remove(path);
           const header = (yield* entries.describe(id))?.header;
           if (header?.nonce === nonce) yield* directory.drop(id, header, "invalidated");
         });
         yield* files.removeIfEmpty(tagDirectory);
-      }
+      });
     });
   }
 
@@ -135,7 +147,8 @@ export class Changes {
     return size;
   }
 
-  private *draftAndLand({ id, header, entry, draft, yielding }: Write, workPath: WorkPath): Task<number | undefined> {
+  private *draftAndLand(write: Write, workPath: WorkPath): Task<number | undefined> {
+    const { id, header, entry, draft, guard, yielding } = write;
     const { directory } = this;
     const { maxSize, maxN } = directory.limits;
     for (let tries = 0; tries < MOST_TRIES; tries++) {
@@ -146,6 +159,8 @@ export class Changes {
       if (yielding) yield* directory.catchUp();
       if (yielding?.allows(entry.tags) === false) return void (yielding.revoked = true);
       if (!fits) {
+        if (drafted && drafted.size > maxSize)
+          reportTooLarge(directory.state, header.key, drafted.size, maxSize, guard);
         // A result that was never going to be kept outdates nothing but the entry before it.
         if (!yielding || (yield* directory.entries.describe(id))) yield* this.remove(header.key);
         return undefined;

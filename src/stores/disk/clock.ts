@@ -4,7 +4,11 @@ import { sharedByCopies } from "../../base/platform.js";
 
 // The file system and other processes live in real time, whatever clock a test installs later.
 export const realNow = Date.now;
-export const { setTimeout: setRealTimeout, setInterval: setRealInterval, clearInterval: clearRealInterval } = timers;
+export const setRealTimeout = timers.setTimeout;
+
+export function realSleep(milliseconds: number): Promise<void> {
+  return new Promise((resolve) => setRealTimeout(resolve, milliseconds));
+}
 
 /** A file's time comes back up to a microsecond off, so moments this far apart still keep their order. */
 export const MOMENT_STEP = 4;

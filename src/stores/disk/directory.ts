@@ -5,8 +5,10 @@ import { EVERYTHING, hasExpired } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import { expiryOf, type Catalog } from "./catalog.js";
 import { EntryFiles, type EntryFile } from "./entry-files.js";
-import { quietly, type Files } from "./files.js";
+import { quietly } from "./failures.js";
+import type { Files } from "./files.js";
 import type { FileHeader } from "./formats.js";
+import { HeldLocks } from "./held-locks.js";
 import { Journal, type JournalRecord, type Removal } from "./journal.js";
 import type { Layout } from "./layout.js";
 import { Locks } from "./locks.js";
@@ -21,10 +23,11 @@ export interface DiskLimits extends Limits {
 /** What one store knows of its directory. Its sync and its async face share this. */
 export class Knowledge {
   readonly journal: Journal;
+  readonly heldLocks: HeldLocks;
   /** Made by the first prune. A store that only reads never has one. */
   catalog: Catalog | undefined = undefined;
-  /** A scan of the async face that is under way. It never rejects. */
-  scanning: Promise<unknown> | undefined = undefined;
+  /** The async face is filling the catalog. It never rejects. */
+  filling: Promise<unknown> | undefined = undefined;
   othersWrite = false;
   /** Once destroyed, the directory may be someone else's by the time this store is collected. */
   cancelFinalizer: (() => void) | undefined = undefined;
@@ -34,18 +37,21 @@ export class Knowledge {
     readonly layout: Layout,
     readonly limits: DiskLimits,
   ) {
+    this.heldLocks = new HeldLocks(layout.locks);
     this.journal = new Journal(layout.journal, limits, (record) => {
-      if (record && !record.recount) this.note(record);
-      else this.catalog = undefined;
+      this.note(record);
       this.othersWrite ||= !record || record.written !== undefined;
       const change = record ? record.change : EVERYTHING;
       if (change) state.changedElsewhere(change);
     });
   }
 
-  note({ written, gone }: JournalRecord): void {
+  /** `undefined` stands for records that were missed. */
+  note(record: JournalRecord | undefined): void {
+    if (!record || record.recount) this.catalog = undefined;
     const { catalog } = this;
     if (!catalog) return;
+    const { written, gone } = record!;
     for (const [id, moment] of gone ?? []) catalog.delete(id, moment);
     if (!written) return;
     catalog.set(written);
@@ -73,7 +79,7 @@ export class Directory {
     this.marks = new TagMarks(files, this.layout);
     this.entries = new EntryFiles(files, this.layout, this.marks);
     this.work = new WorkFiles(files, this.layout);
-    this.locks = new Locks(files, this.layout);
+    this.locks = new Locks(files, this.layout, knowledge.heldLocks);
   }
 
   *catchUp(): Task<void> {
@@ -106,7 +112,7 @@ export class Directory {
 
   /** By its own lifetime or by this store's, which may be shorter than its writer's. */
   isExpired(header: FileHeader): boolean {
-    return hasExpired({ expiresAt: expiryOf(header, this.state.maxAge) });
+    return hasExpired({ writtenAt: header.writtenAt, expiresAt: expiryOf(header, this.state.maxAge) });
   }
 
   isLive(file: EntryFile | undefined): file is EntryFile & { header: FileHeader } {

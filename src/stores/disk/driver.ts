@@ -1,22 +1,27 @@
 import { dirname } from "node:path";
 import { CacheError } from "../../base/errors.js";
-import { isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
+import { after, isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
 import type { Driver } from "../contract/driver.js";
 import type { Entry } from "../contract/entry.js";
 import { entryFrom } from "../contract/entry-header.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { expiryOf } from "./catalog.js";
+import { CatalogFile } from "./catalog-file.js";
 import { Changes } from "./changes.js";
 import type { Directory } from "./directory.js";
-import { codeOf, quietly } from "./files.js";
-import type { Format } from "./formats.js";
+import { codeOf, quietly } from "./failures.js";
+import type { Format, Found } from "./formats.js";
+import { Gate } from "./gate.js";
+import type { HeldLock } from "./held-locks.js";
 import { idOf } from "./layout.js";
-import type { HeldLock } from "./locks.js";
 import type { PruneSchedule } from "./prune-schedule.js";
 import { Pruner } from "./pruner.js";
 
 /** How many milliseconds a memory layer may go without hearing from other processes. */
-const POLL_INTERVAL = 250;
+export const POLL_INTERVAL = 250;
+
+/** Of each kind of operation. The rest of a burst waits before it has begun, when it holds next to nothing. */
+const MOST_AT_ONCE = 32;
 
 /** Not the driver's own, since a load may begin on the sync face and end on the async one. */
 const heldLocks = new WeakMap<WriteGuard, HeldLock>();
@@ -24,6 +29,10 @@ const heldLocks = new WeakMap<WriteGuard, HeldLock>();
 /** One face of a disk store. */
 export class DiskDriver implements Driver {
   private readonly changes: Changes;
+  // One queue for each step of a load, so that the first loads of a burst end before the last have begun.
+  private readonly reads = new Gate(MOST_AT_ONCE);
+  private readonly claims = new Gate(MOST_AT_ONCE);
+  private readonly releases = new Gate(MOST_AT_ONCE);
   private polledAt = -Infinity;
   private polling: Promise<void> | undefined = undefined;
 
@@ -37,6 +46,12 @@ export class DiskDriver implements Driver {
 
   read(key: string, use: boolean): MaybePromise<Entry | undefined> {
     return run(this.readEntry(key, use));
+  }
+
+  holdsExpired(key: string): MaybePromise<boolean> {
+    const { directory } = this;
+    const file = run(directory.entries.describe(idOf(key)));
+    return after(file, (file) => file?.state === "whole" && !directory.isLive(file));
   }
 
   write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean> {
@@ -60,11 +75,11 @@ export class DiskDriver implements Driver {
   }
 
   prune(): MaybePromise<string[]> {
-    return run(new Pruner(this.directory).prune());
+    return run(this.pruner().prune());
   }
 
   evict(count: number): MaybePromise<string[]> {
-    return run(new Pruner(this.directory).evict(count));
+    return run(this.pruner().evict(count));
   }
 
   /** No file stays open between operations, so there is only memory to give back. */
@@ -90,24 +105,36 @@ export class DiskDriver implements Driver {
   }
 
   claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
-    return run(this.claimKey(guard, exclusive));
+    return run(this.directory.files.through(this.claims, this.claimKey(guard, exclusive)));
   }
 
   confirm(): MaybePromise<void> {
-    return run(this.directory.catchUp());
+    return this.directory.knowledge.journal.catchUp(this.directory.files);
   }
 
   unlock(guard: WriteGuard): MaybePromise<void> {
     const lock = heldLocks.get(guard);
     heldLocks.delete(guard);
-    return lock && run(this.directory.locks.release(lock));
+    return lock && run(this.directory.files.through(this.releases, this.directory.locks.release(lock)));
   }
 
   release(guard: WriteGuard): MaybePromise<void> {
     return this.unlock(guard);
   }
 
+  private pruner(): Pruner {
+    return new Pruner(this.directory, new CatalogFile(this.directory));
+  }
+
   private *readEntry(key: string, use: boolean): Task<Entry | undefined> {
+    const { files, state } = this.directory;
+    const found = yield* files.through(this.reads, this.findLive(key, use));
+    // Outside the gate, where a slow `readFn` holds up no other read.
+    const decoded = found && (yield* found.decode());
+    return decoded && entryFrom({ ...found.header, expiresAt: expiryOf(found.header, state.maxAge) }, decoded.value);
+  }
+
+  private *findLive(key: string, use: boolean): Task<Found | undefined> {
     const { directory } = this;
     const id = idOf(key);
     const found = yield* this.format.read(id, use && directory.limits.evict === "lru");
@@ -129,8 +156,7 @@ export class DiskDriver implements Driver {
     // A faster layer may keep this entry, and must hear of it if the directory goes.
     const { journal } = directory.knowledge;
     if (journal.following && !journal.anchored) yield* directory.catchUp();
-    const decoded = yield* found.decode();
-    return decoded && entryFrom({ ...header, expiresAt: expiryOf(header, directory.state.maxAge) }, decoded.value);
+    return found;
   }
 
   /** Looks again first, since a new entry may have taken the place of the dead one. */
@@ -175,7 +201,7 @@ export class DiskDriver implements Driver {
     const { knowledge } = directory;
     schedule.count(written);
     if (schedule.usedShare && !knowledge.othersWrite) yield* directory.catchUp();
-    if (schedule.takeTurn(knowledge.othersWrite)) yield* new Pruner(directory).pruneAfterWrite();
+    if (schedule.takeTurn(knowledge.othersWrite)) yield* this.pruner().pruneAfterWrite();
   }
 
   private *listKeys(): Task<string[]> {
@@ -188,7 +214,8 @@ export class DiskDriver implements Driver {
   private *claimKey(guard: WriteGuard, exclusive: boolean): Task<void> {
     const key = guard.path as string;
     const id = idOf(key);
-    const { locks } = this.directory;
+    const { files, layout, locks } = this.directory;
+    if (!files.blocking) yield* this.changes.untilWritesKeepUp();
     if (exclusive) {
       const lock = yield* locks.acquire(id, key);
       guard.contended = lock === "taken";
@@ -197,8 +224,9 @@ export class DiskDriver implements Driver {
       // A load that passes a lock, as a refresh does, is the newer one. If the holder landed first, it would lose.
       yield* this.changes.announce({ key }, id);
     }
-    // Last, so that all which came before the load is behind us, the previous holder's write included.
+    // After the lock, so that all which came before the load is behind us, the previous holder's write included.
     yield* this.directory.anchor();
+    guard.vacant = !(yield* files.stat(layout.entry(id)));
   }
 
   /** Nothing is journaled: other processes take the loss of the journal to mean that everything has changed. */
@@ -208,6 +236,7 @@ export class DiskDriver implements Driver {
     for (const { path } of yield* work.list()) yield* files.remove(path);
     yield* locks.breakPrefixed("");
     yield* this.changes.dropPrefixed("");
+    yield* files.remove(layout.catalog);
     yield* knowledge.journal.erase(files);
     const { journal, tags, headers, bookkeeping, dir } = layout;
     for (const path of [layout.work, layout.locks, journal, tags, headers, bookkeeping, dirname(bookkeeping), dir]) {

@@ -2,7 +2,9 @@
 import type { Stats } from "node:fs";
 import type { Task } from "../../base/task.js";
 import { headerEnd, readHeader, type Unreadable } from "../../codec/frame.js";
-import { codeOf, type Files } from "./files.js";
+import { codeOf } from "./failures.js";
+import { momentOf } from "./file-times.js";
+import type { Files } from "./files.js";
 import type { FileHeader } from "./formats.js";
 import { ID, idOf, inside, type Layout } from "./layout.js";
 import type { TagMarks } from "./tag-marks.js";
@@ -58,7 +60,7 @@ export class EntryFiles {
     if (!own && !beside) return undefined;
     const { header, stats } = (beside ?? own)!;
     const size = (own?.stats.size ?? 0) + (beside?.stats.size ?? 0);
-    const usedAt = Math.round((own?.stats ?? stats).mtimeMs * 1000);
+    const usedAt = momentOf(own?.stats ?? stats);
     if (typeof header === "string") return { id, size, usedAt, state: header, header: undefined };
     if (beside ? idOf(header.key) !== id || header.file?.size !== own?.stats.size : !isFrame) {
       return { id, size, usedAt, state: "damaged", header: undefined };

@@ -21,12 +21,13 @@ function runAll(): void {
   pending.forEach(runOnce);
 }
 
-const collected = new FinalizationRegistry(runOnce);
+/** Made at its first use, since some hosts that import this module have no such class. */
+let collected: FinalizationRegistry<Cleanup> | undefined;
 
 /** Runs `cleanup` when the process exits, or earlier if there is an `owner` and it is garbage-collected. Returns a way to call it off. */
 export function finalize(cleanup: Cleanup, owner: object | undefined): () => void {
   if (pending.size === 0) process.on("exit", runAll);
   pending.add(cleanup);
-  if (owner) collected.register(owner, cleanup);
+  if (owner) (collected ??= new FinalizationRegistry(runOnce)).register(owner, cleanup);
   return () => cancel(cleanup);
 }

@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
-import { fileURLToPath } from "node:url";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { CacheError, mustBe } from "../../base/errors.js";
 import { aBoolean, aFunction, check, isCount, oneOf } from "../../base/options.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
@@ -11,9 +11,12 @@ import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions, LIMIT_CHECKS } from "../contract/settings.js";
 import { StoreState } from "../contract/state.js";
 import type { AsyncStore, BoundedStoreOptions, Store } from "../contract/types.js";
+import { checkPath } from "./check-path.js";
+import { deno } from "./deno.js";
 import { Directory, Knowledge } from "./directory.js";
 import { DiskDriver } from "./driver.js";
-import { diskFailure, Files } from "./files.js";
+import { diskFailure } from "./failures.js";
+import { Files } from "./files.js";
 import { finalize } from "./finalize.js";
 import { OurFormat, UserFormat, type UserFunctions } from "./formats.js";
 import { DEFAULT_EXTENSION, isExtension, Layout } from "./layout.js";
@@ -21,7 +24,10 @@ import { thisOwner } from "./owner.js";
 import { PruneSchedule } from "./prune-schedule.js";
 
 export interface DiskStoreOptions<Missing = KeyMissing> extends BoundedStoreOptions<Missing>, CodecOptions {
-  /** A path or file URL, created if need be and private to the user. Default: a new temporary directory, removed at exit. */
+  /**
+   * A path or file URL, created if need be and private to the user. A path may begin with `~` or a variable such as
+   * `$HOME`. Default: a new temporary directory, removed at exit.
+   */
   dir?: string | URL | undefined;
   /** Who leaves a full store: the least recently used (`"lru"`, the default) or the first written (`"fifo"`). */
   evict?: "lru" | "fifo" | undefined;
@@ -45,7 +51,7 @@ export interface DiskStore<Missing = KeyMissing> extends Store<Missing> {
 const CHECKS = {
   ...LIMIT_CHECKS,
   ...CODEC_CHECKS,
-  dir: checkDir,
+  dir: checkPath,
   evict: oneOf("lru", "fifo"),
   pruneRate: check<number>("a whole number, 1 or more", (rate) => isCount(rate) && rate > 0 && rate !== Infinity),
   destroyOnFinalize: aBoolean,
@@ -71,10 +77,11 @@ export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missi
     );
   }
 
-  const dir = settings.dir ?? makeTemporaryDirectory();
+  const dir = settings.dir?.path ?? makeTemporaryDirectory();
   const limits = { maxSize, maxN, evict, pruneRate };
   const info = { type: "disk", dir, ...limits, extension, destroyOnFinalize, refObjects };
   const state = new StoreState({ info, persistent: true, shared: true }, settings);
+  if (settings.dir?.warning) state.reporter.warnOnce(settings.dir.warning);
   makeDirectory(dir, state);
   // It blocks the first time, which must not be in a call of `.async`.
   thisOwner();
@@ -98,22 +105,10 @@ export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missi
   });
 }
 
-function checkDir(dir: unknown, name: string): string {
-  if (typeof dir === "string" && /^~([/\\]|$)/.test(dir))
-    throw mustBe(name, 'a path without "~", which only a shell expands (use os.homedir())', dir);
-  const isUrl = dir instanceof URL || (typeof dir === "string" && /^[a-z][a-z\d+.-]+:\/\//i.test(dir));
-  try {
-    const path = isUrl ? fileURLToPath(dir) : dir;
-    if (typeof path === "string" && path !== "" && !path.includes("\0")) return resolve(path);
-  } catch {
-    // Not a file URL.
-  }
-  throw mustBe(name, "a path or a file URL", isUrl ? String(dir) : dir);
-}
-
 function makeTemporaryDirectory(): string {
   try {
-    return fs.mkdtempSync(join(tmpdir(), "memostash-"));
+    // In Deno, asking where temporary files go takes permission to read the environment.
+    return deno ? deno.makeTempDirSync({ prefix: "memostash-" }) : fs.mkdtempSync(join(tmpdir(), "memostash-"));
   } catch (cause) {
     throw diskFailure(cause);
   }
@@ -131,5 +126,5 @@ function makeDirectory(dir: string, state: StoreState): void {
 
 /** Made apart from the store, which it must not keep alive. */
 function destroyer(dir: string, extension: string): () => void {
-  return () => diskStore({ dir, extension, onEvent: () => undefined }).destroy();
+  return () => diskStore({ dir: pathToFileURL(dir), extension, onEvent: () => undefined }).destroy();
 }

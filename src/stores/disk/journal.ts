@@ -3,19 +3,17 @@
  * of an invalidation, how a load learns that it is outdated, and how a pruner keeps count without listing the
  * directory. The entries themselves never depend on it: a reader that finds a gap assumes that everything changed.
  *
- * The log is a series of numbered segments. A record counts only if it begins within the first SEGMENT bytes of
- * one. A writer who may have been too late writes it again in the next, so readers need never look back.
  * Each line is `<JSON> <writer>.<count> <CRC-32>`, and one that fails its checksum is a gap.
  */
-import { constants } from "node:fs";
 import { crc32 } from "node:zlib";
-import { ignore, run, type MaybePromise, type Task } from "../../base/task.js";
+import { NextRun } from "../../base/next-run.js";
+import { run, type MaybePromise, type Task } from "../../base/task.js";
 import type { Limits } from "../../eviction/policy.js";
 import type { Change } from "../contract/entry.js";
 import type { Listing } from "./catalog.js";
-import { keepsVanishing, quietly, type Files } from "./files.js";
-import { inside } from "./layout.js";
+import type { Files } from "./files.js";
 import { newNonce } from "./owner.js";
+import { SEGMENT, Segments } from "./segments.js";
 
 export interface JournalRecord {
   /** Is about to happen, or has. */
@@ -29,51 +27,55 @@ export interface JournalRecord {
 /** An entry's id, and the moment at which it was written. */
 export type Removal = readonly [id: string, moment: number];
 
-const SEGMENT = 64 * 1024;
-/**
- * The longer the log, the further a reader may fall behind. It gets a share of `maxSize`, or the bytes that it takes
- * to write `maxN` entries a few times over, within the bounds below.
- */
-const SHARE_OF_STORE = 1 / 16;
-const BYTES_PER_ENTRY = 1024;
-const FEWEST_SEGMENTS = 3;
-const MOST_SEGMENTS = 256;
+/** Gets `undefined` where records were missed. */
+type RecordListener = (record: JournalRecord | undefined) => void;
+
 /** For each segment kept. So many take a fifth of it. */
 const REMOVALS_PER_SEGMENT = 250;
-/** An append starts over when it finds its segment full or gone, which only a broken directory does this often. */
-const MOST_TRIES = 50;
 /** The bytes before a reader's position that it checks, to notice a directory that was removed and made anew. */
 const ANCHOR = 24;
+/** In milliseconds. Shorter than the time between two polls, and long enough that loads seldom pay for it. */
+const BETWEEN_LOOKS_FOR_CUTS = 100;
 const NEWLINE = 0x0a;
 
-/** `undefined` for a segment stands for a directory without a journal. */
-interface Position {
+export interface Position {
+  /** `undefined` stands for a directory without a journal. */
   readonly segment: number | undefined;
   readonly offset: number;
-  readonly anchor: Buffer;
+  /** In Latin-1. */
+  readonly anchor: string;
+  /** How many bytes came after it that were not a whole line. */
+  readonly torn: number;
 }
 
-const startOf = (segment: number | undefined): Position => ({ segment, offset: 0, anchor: Buffer.alloc(0) });
+interface Step {
+  readonly lines: readonly string[];
+  readonly to: Position;
+}
+
+const startOf = (segment: number | undefined): Position => ({ segment, offset: 0, anchor: "", torn: 0 });
 
 export class Journal {
+  /** How far it has read. */
+  position: Position | undefined = undefined;
+  private readonly segments: Segments;
   private readonly writer = `${newNonce()}.`;
   private count = 0;
-  private readonly keptSegments: number;
-  private appendTo: number | undefined = undefined;
-  private position: Position | undefined = undefined;
   /** A first reading failed, so there is no telling what came before the one that succeeds. */
   private startedLate = false;
-  private reading: Promise<unknown> = Promise.resolve();
-  private nextReading: Promise<void> | undefined = undefined;
+  private lookedForCutAt = -Infinity;
+  private readonly readings = new NextRun();
+  private readonly appends = new NextRun();
+  /** The lines of the async face that wait for the next append. */
+  private unwritten: Buffer[] = [];
 
-  /** `onRecord` gets others' records, and `undefined` where some were missed. */
+  /** `onRecord` gets others' records. */
   constructor(
-    private readonly dir: string,
-    { maxSize, maxN }: Limits,
-    private readonly onRecord: (record: JournalRecord | undefined) => void,
+    dir: string,
+    limits: Limits,
+    private readonly onRecord: RecordListener,
   ) {
-    const segments = Math.floor(Math.min(maxSize * SHARE_OF_STORE, maxN * BYTES_PER_ENTRY) / SEGMENT);
-    this.keptSegments = Math.max(FEWEST_SEGMENTS, Math.min(segments, MOST_SEGMENTS));
+    this.segments = new Segments(dir, limits);
   }
 
   /** Changes count from the first `catchUp`. */
@@ -89,61 +91,41 @@ export class Journal {
 
   /** How many removals one record may name. */
   get mostRemovals(): number {
-    return this.keptSegments * REMOVALS_PER_SEGMENT;
+    return this.segments.kept * REMOVALS_PER_SEGMENT;
   }
 
   *append(files: Files, record: JournalRecord): Task<void> {
     const text = `${JSON.stringify(record)} ${this.writer}${(this.count++).toString(36)}`;
     // The leading newline ends whatever a killed writer left half written.
     const line = Buffer.from(`\n${text} ${checksumOf(text)}\n`);
-    const write = (fd: number): Task<number> => writeAndMeasure(files, fd, line);
-    for (let tries = 0; tries < MOST_TRIES; tries++) {
-      const segment = this.appendTo ?? (yield* this.segments(files)).at(-1);
-      const flags = constants.O_WRONLY | constants.O_APPEND;
-      const size = segment === undefined ? undefined : yield* files.withFile(this.pathOf(segment), flags, write);
-      if (size !== undefined && size - line.length + 1 < SEGMENT) return void (this.appendTo = segment);
-      this.appendTo = undefined;
-      if (segment === undefined) yield* files.create(this.pathOf(0));
-      else if (size !== undefined) yield* this.startAfter(files, segment);
-    }
-    throw keepsVanishing(this.dir);
+    if (files.blocking) return yield* this.segments.append(files, [line]);
+    this.unwritten.push(line);
+    yield this.appends.share(() => run(this.segments.append(files, this.unwritten.splice(0))));
   }
 
   /** Passes on every record that was appended before this call. */
   catchUp(files: Files): MaybePromise<void> {
-    if (files.blocking) return run(this.readOn(files));
-    // A reading under way may have passed the end already, so callers share the one after it.
-    return (this.nextReading ??= this.reading.then(() => {
-      this.nextReading = undefined;
-      const reading = Promise.resolve(run(this.readOn(files)));
-      this.reading = reading.catch(ignore);
-      return reading;
-    }));
+    return files.blocking ? run(this.readOn(files)) : this.readings.share(() => run(this.readOn(files)));
   }
 
-  *erase(files: Files): Task<void> {
-    for (const segment of yield* this.segments(files)) yield* files.remove(this.pathOf(segment));
-  }
-
-  private pathOf(segment: number): string {
-    return inside(this.dir, String(segment));
-  }
-
-  private *segments(files: Files): Task<number[]> {
-    const names = yield* files.list(this.dir);
-    return names
-      .filter((name) => /^(0|[1-9]\d{0,14})$/.test(name))
-      .map(Number)
-      .sort((a, b) => a - b);
-  }
-
-  private *startAfter(files: Files, full: number): Task<void> {
-    if ((yield* this.segments(files)).at(-1) !== full || !(yield* files.create(this.pathOf(full + 1)))) return;
-    // Listed anew: after a long pause, the segment just made may itself be one that the others have dropped.
-    const segments = yield* this.segments(files);
-    for (const old of segments) {
-      if (old <= segments.at(-1)! - this.keptSegments) yield* quietly(files.remove(this.pathOf(old)));
+  /** Passes on the records since `from`, this writer's own too, without moving its position. */
+  *replay(files: Files, from: Position, onRecord: RecordListener): Task<void> {
+    for (;;) {
+      const step = yield* this.readFrom(files, from);
+      if (!step) return onRecord(undefined);
+      for (const line of step.lines) deliver(line, onRecord);
+      // A segment that ends before the one at which this reader is was cut.
+      if (step.to.segment === from.segment) return this.isBehind(step.to) ? onRecord(undefined) : undefined;
+      from = step.to;
     }
+  }
+
+  erase(files: Files): Task<void> {
+    return this.segments.erase(files);
+  }
+
+  private isBehind({ segment = 0 }: Position): boolean {
+    return segment < (this.position?.segment ?? 0);
   }
 
   private *readOn(files: Files): Task<void> {
@@ -158,54 +140,60 @@ export class Journal {
   private *readToEnd(files: Files): Task<void> {
     for (;;) {
       const from = this.position;
-      const step = from && (yield* this.readFrom(files, from));
+      const step = from && !(yield* this.wasCut(files, from)) ? yield* this.readFrom(files, from) : undefined;
       const end = step ? undefined : yield* this.findEnd(files);
       // The sync face has read on while this one waited, and it stops only at the end.
       if (this.position !== from) return;
       this.position = step?.to ?? end;
-      if (!step) return from || this.startedLate ? this.onRecord(undefined) : undefined;
-      for (const line of step.text.split("\n")) this.deliver(line);
-      if (step.to.segment === from!.segment) return;
+      if (!from || !step) return from || this.startedLate ? this.onRecord(undefined) : undefined;
+      for (const line of step.lines) deliver(line, this.onRecord, this.writer);
+      const { segment, offset, torn } = step.to;
+      if (segment !== from.segment) continue;
+      if (torn === 0 || offset >= SEGMENT || offset + torn === from.offset + from.torn) return;
+      // Half a line is being written, or was cut or zeroed. Once it is ended, its checksum tells which.
+      if (!(yield* this.segments.endLine(files, segment!))) return this.onRecord(undefined);
     }
+  }
+
+  private *wasCut(files: Files, { segment }: Position): Task<boolean> {
+    const now = Date.now();
+    if (segment === undefined || Math.abs(now - this.lookedForCutAt) < BETWEEN_LOOKS_FOR_CUTS) return false;
+    this.lookedForCutAt = now;
+    return yield* this.segments.wasCut(files, segment);
   }
 
   /** The whole lines from `from` to the end of its segment, or `undefined` if that is no longer the same file. */
-  private *readFrom(files: Files, from: Position): Task<{ text: string; to: Position } | undefined> {
-    const { segment, offset, anchor } = from;
+  private *readFrom(files: Files, { segment, offset, anchor }: Position): Task<Step | undefined> {
+    const { segments } = this;
     if (segment === undefined) {
-      const [first] = yield* this.segments(files);
-      return first === undefined || first === 0 ? { text: "", to: startOf(first) } : undefined;
+      const [first] = yield* segments.list(files);
+      return first === undefined || first === 0 ? { lines: [], to: startOf(first) } : undefined;
     }
     const start = offset - anchor.length;
-    const bytes = yield* files.withFile(this.pathOf(segment), "r", (fd) => files.readRest(fd, start));
-    if (!bytes?.subarray(0, anchor.length).equals(anchor)) return undefined;
+    const bytes = yield* files.withFile(segments.pathOf(segment), "r", (fd) => files.readRest(fd, start));
+    if (bytes?.toString("latin1", 0, anchor.length) !== anchor) return undefined;
     const length = bytes.lastIndexOf(NEWLINE) + 1;
-    const text = bytes.toString("utf8", anchor.length, length);
-    if (start + length >= SEGMENT && (yield* files.stat(this.pathOf(segment + 1))))
-      return { text, to: startOf(segment + 1) };
-    const nextAnchor = Buffer.from(bytes.subarray(Math.max(0, length - ANCHOR), length));
-    return { text, to: { segment, offset: start + length, anchor: nextAnchor } };
+    const lines = bytes.toString("utf8", anchor.length, length).split("\n");
+    if (start + length >= SEGMENT && (yield* files.stat(segments.pathOf(segment + 1))))
+      return { lines, to: startOf(segment + 1) };
+    const nextAnchor = bytes.toString("latin1", Math.max(0, length - ANCHOR), length);
+    return { lines, to: { segment, offset: start + length, anchor: nextAnchor, torn: bytes.length - length } };
   }
 
   private *findEnd(files: Files): Task<Position> {
-    const last = startOf((yield* this.segments(files)).at(-1));
+    const last = startOf((yield* this.segments.list(files)).at(-1));
     return last.segment === undefined ? last : ((yield* this.readFrom(files, last))?.to ?? last);
-  }
-
-  private deliver(line: string): void {
-    if (line === "") return;
-    const text = line.slice(0, line.lastIndexOf(" "));
-    const writerAt = text.lastIndexOf(" ") + 1;
-    // A torn or damaged record could have said anything.
-    if (line.slice(text.length + 1) !== checksumOf(text)) this.onRecord(undefined);
-    else if (!text.startsWith(this.writer, writerAt))
-      this.onRecord(JSON.parse(text.slice(0, writerAt)) as JournalRecord);
   }
 }
 
-function* writeAndMeasure(files: Files, fd: number, line: Buffer): Task<number> {
-  yield* files.write(fd, line);
-  return (yield* files.statOpen(fd)).size;
+function deliver(line: string, onRecord: RecordListener, exceptFrom?: string): void {
+  if (line === "") return;
+  const text = line.slice(0, line.lastIndexOf(" "));
+  const writerAt = text.lastIndexOf(" ") + 1;
+  // A torn or damaged record could have said anything.
+  if (line.slice(text.length + 1) !== checksumOf(text)) onRecord(undefined);
+  else if (exceptFrom === undefined || !text.startsWith(exceptFrom, writerAt))
+    onRecord(JSON.parse(text.slice(0, writerAt)) as JournalRecord);
 }
 
 function checksumOf(text: string): string {

@@ -3,6 +3,7 @@
  *
  *   memostash-<id><extension>        an entry; <id> is a digest of its key, so any key is safe on any file system
  *   .memostash/<extension>/
+ *     catalog                        what a prune has learned, for the first one of the next process
  *     journal/<number>               recent changes, for other processes to follow
  *     work/<id>.<nonce>.<role>.…     files being written, which a rename turns into entries
  *     tags/<tag digest>/<id>.<nonce> one empty file for each tag of each entry
@@ -35,6 +36,7 @@ export class Layout {
   readonly tags: string;
   readonly locks: string;
   readonly headers: string;
+  readonly catalog: string;
   private readonly entryStart: string;
 
   /** Stores with different extensions can share a directory without seeing each other. */
@@ -49,6 +51,7 @@ export class Layout {
     this.tags = join(this.bookkeeping, "tags");
     this.locks = join(this.bookkeeping, "locks");
     this.headers = join(this.bookkeeping, "headers");
+    this.catalog = join(this.bookkeeping, "catalog");
   }
 
   entry(id: string): string {

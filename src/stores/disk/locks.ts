@@ -2,58 +2,49 @@
  * A lock is a file that names the thread which is loading a key. It spares work: no invalidation depends on it.
  *
  * A waiter asks the operating system whether the holder still runs, so a holder that is busy in synchronous code
- * keeps its lock and a killed one loses it at once. Where that cannot be asked, as from another container, the
- * holder's heartbeat decides.
+ * keeps its lock and a killed one loses it at once. Where it cannot tell, as from another container or without
+ * /proc, the holder's heartbeat decides.
  */
-import { ignore, promised, run, type Task } from "../../base/task.js";
-import { clearRealInterval, realNow, setRealInterval } from "./clock.js";
-import { Files } from "./files.js";
+import type { Task } from "../../base/task.js";
+import { realNow } from "./clock.js";
+import type { Files } from "./files.js";
+import { describeHolder, type HeldLock, type HeldLocks } from "./held-locks.js";
 import { ID_PATTERN, inside, type Layout } from "./layout.js";
-import { livenessOf, newNonce, thisOwner } from "./owner.js";
+import { livenessOf, OWNER_PATTERN, thisOwner } from "./owner.js";
 
-const HEARTBEAT = 1000;
 /** Three missed beats and some slack, which still hands over within five seconds. */
-const SILENCE = 4000;
+export const SILENCE = 4000;
+/**
+ * For a file that names nobody, since it is written just after it is made: a guard, a lock of an earlier release, or
+ * one on a file system without hard links.
+ */
+const TIME_TO_WRITE = 250;
+const HOLDER = new RegExp(`^(${OWNER_PATTERN}) `);
 /** A lock, or the guard that lets one waiter at a time remove a dead holder's. */
 const NAME = new RegExp(`^${ID_PATTERN}(\\.guard)?$`);
-
-export interface HeldLock {
-  readonly path: string;
-  readonly content: string;
-  readonly heartbeat: NodeJS.Timeout;
-  released: boolean;
-}
 
 export class Locks {
   constructor(
     private readonly files: Files,
     private readonly layout: Layout,
+    private readonly held: HeldLocks,
   ) {}
 
   /** "ours" if this very thread holds it, which must never wait for itself. */
   *acquire(id: string, key: string): Task<HeldLock | "ours" | "taken"> {
     const path = inside(this.layout.locks, id);
-    const content = describeHolder(key);
     for (let tries = 0; tries < 2; tries++) {
-      if (yield* this.create(path, content)) {
-        const background = new Locks(new Files(false), this.layout);
-        const beat = (): void => void promised(() => run(background.beat(lock))).catch(ignore);
-        const lock = { path, content, heartbeat: setRealInterval(beat, HEARTBEAT).unref(), released: false };
-        return lock;
-      }
+      const lock = yield* this.held.take(this.files, path, key);
+      if (lock) return lock;
       const holder = yield* this.contentOf(path);
-      if (holder !== undefined && isOurs(holder)) return "ours";
-      if (holder !== undefined && !(yield* this.removeIfAbandoned(path, holder))) break;
+      if (holder !== undefined && !(yield* this.removeIfAbandoned(path, holder)))
+        return isOurs(holder) ? "ours" : "taken";
     }
     return "taken";
   }
 
-  /** If this fails the heartbeat tries again, since nobody else would take a lock from a thread that still runs. */
-  *release(lock: HeldLock): Task<void> {
-    lock.released = true;
-    // An invalidation may have broken it, and someone else taken it since.
-    if ((yield* this.contentOf(lock.path)) === lock.content) yield* this.files.remove(lock.path);
-    clearRealInterval(lock.heartbeat);
+  release(lock: HeldLock): Task<void> {
+    return this.held.release(this.files, lock);
   }
 
   *isHeldElsewhere(id: string): Task<boolean> {
@@ -90,33 +81,24 @@ export class Locks {
     return (yield* this.files.list(locks)).filter((name) => NAME.test(name)).map((name) => inside(locks, name));
   }
 
-  private create(path: string, content: string): Task<boolean> {
-    return this.files.create(path, Buffer.from(content));
-  }
-
-  private *beat(lock: HeldLock): Task<void> {
-    if (lock.released) yield* this.release(lock);
-    else if ((yield* this.contentOf(lock.path)) === lock.content) yield* this.files.touch(lock.path, realNow() * 1000);
-    else clearRealInterval(lock.heartbeat);
-  }
-
   private *contentOf(path: string): Task<string | undefined> {
     return (yield* this.files.readFile(path))?.toString();
   }
 
   private *isAbandoned(path: string, holder: string): Task<boolean> {
-    const liveness = yield* livenessOf(this.files, holder.split(" ")[0]!);
+    const owner = HOLDER.exec(holder)?.[1];
+    const liveness = owner === undefined ? "unknown" : yield* livenessOf(this.files, owner);
     if (liveness !== "unknown") return liveness === "dead";
     const stats = yield* this.files.stat(path);
     // A beat from the future, by another machine's clock, must not keep a dead holder's lock until then.
-    return stats !== undefined && Math.abs(realNow() - stats.mtimeMs) > SILENCE;
+    return stats !== undefined && Math.abs(realNow() - stats.mtimeMs) > (owner === undefined ? TIME_TO_WRITE : SILENCE);
   }
 
   /** Without the guard, a second waiter could remove the lock that the first has just taken. */
   private *removeIfAbandoned(path: string, holder: string): Task<boolean> {
     if (!(yield* this.isAbandoned(path, holder))) return false;
     const guard = `${path}.guard`;
-    if (!(yield* this.create(guard, describeHolder("")))) {
+    if (!(yield* this.files.create(guard, Buffer.from(describeHolder(""))))) {
       const guardHolder = yield* this.contentOf(guard);
       if (guardHolder !== undefined && (yield* this.isAbandoned(guard, guardHolder))) yield* this.files.remove(guard);
       return false;
@@ -132,8 +114,4 @@ export class Locks {
 
 function isOurs(holder: string): boolean {
   return holder.startsWith(`${thisOwner()} `);
-}
-
-function describeHolder(key: string): string {
-  return `${thisOwner()} ${newNonce()} ${JSON.stringify(key)}`;
 }

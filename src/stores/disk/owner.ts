@@ -5,6 +5,7 @@ import { hostname } from "node:os";
 import { threadId } from "node:worker_threads";
 import { digestText } from "../../base/digest.js";
 import type { Task } from "../../base/task.js";
+import { maySeeProcesses } from "./deno.js";
 import type { Files } from "./files.js";
 
 /** `<machine>-<process>-<thread>-<start>`. The start is 0 where there is no /proc to check it against. */
@@ -17,6 +18,8 @@ export function thisOwner(): string {
 }
 
 function describeSelf(): string {
+  // As on a machine of its own, it judges others by their heartbeats, and they do the same.
+  if (!maySeeProcesses()) return `${randomBytes(4).toString("hex")}-${process.pid}-${threadId}-0`;
   // Process ids mean something only within one boot of one machine, and within one container.
   const machine = (...parts: string[]): string => digestText(hostname(), ...parts).slice(0, 8);
   try {
@@ -26,7 +29,7 @@ function describeSelf(): string {
     if (Number(pid) === process.pid)
       return `${machine(boot, fs.readlinkSync("/proc/self/ns/pid"))}-${pid}-${tid}-${start}`;
   } catch {
-    // Not Linux.
+    // Not Linux, or not allowed to look.
   }
   return `${machine()}-${process.pid}-${threadId}-0`;
 }
@@ -39,12 +42,13 @@ function parseStat(text: string): { state: string | undefined; start: string | u
 
 export function* livenessOf(files: Files, owner: string): Task<"alive" | "dead" | "unknown"> {
   const [machine, pid, thread, start] = owner.split("-");
-  if (owner === thisOwner()) return "alive";
+  // Without its start, the process that has this id now may be another, even if it is this one.
+  if (owner === thisOwner()) return start === "0" ? "unknown" : "alive";
   if (machine !== thisOwner().split("-")[0] || !(Number(pid) > 0)) return "unknown";
   try {
     // Signal 0 is not sent. It only asks whether the process exists.
     process.kill(Number(pid), 0);
-    if (start === "0") return thread === "0" ? "alive" : "unknown";
+    if (start === "0") return "unknown";
     const stat = yield* files.readFile(`/proc/${pid}/task/${thread}/stat`);
     const now = stat && parseStat(stat.toString("latin1"));
     return now && now.start === start && now.state !== "Z" && now.state !== "X" ? "alive" : "dead";

@@ -1,12 +1,14 @@
 /*
- * The first prune scans the directory into a catalog. Later ones follow the journal and touch only their victims, so
- * the cost of a write does not grow with the store. A prune that the user asks for always scans, and is exact.
+ * A store's first prune loads the catalog that an earlier one saved, or else scans the directory. Later ones follow the
+ * journal and touch only their victims. A prune that the user asks for always scans, and is exact.
  */
 import type { RemovalCause } from "../../base/events.js";
-import { ignore, run, type Task } from "../../base/task.js";
-import { Catalog, type Item } from "./catalog.js";
+import { ignore, run, wait, type Task } from "../../base/task.js";
+import { Catalog } from "./catalog.js";
+import type { CatalogFile } from "./catalog-file.js";
 import { MOMENT_STEP } from "./clock.js";
 import type { Directory } from "./directory.js";
+import type { Item } from "./item-table.js";
 import { removeDamaged, removeStrayMarks } from "./sweep.js";
 
 /**
@@ -17,58 +19,78 @@ const WRITES_PER_ENTRY_BETWEEN_SCANS = 4;
 const FEWEST_WRITES_BETWEEN_SCANS = 1000;
 /** A long scan keeps up with the journal as it goes, or busy writers would leave it behind and it would start over. */
 const FILES_BETWEEN_CATCH_UPS = 256;
+/**
+ * The catalog is saved after so many changes for each of its entries. A store's first prune may well be its last, and
+ * the next process would replay the same changes. A store that goes on saves seldom, at a constant cost per write.
+ */
+const UNSAVED_AT_FIRST = 1 / 128;
+const UNSAVED_LATER = 1 / 8;
 
 /** One prune or eviction. */
 export class Pruner {
   /** The keys of what it has removed. */
   private readonly keys: string[] = [];
 
-  constructor(private readonly directory: Directory) {}
+  /** Without `saved` it leaves the catalog's file alone. */
+  constructor(
+    private readonly directory: Directory,
+    private readonly saved?: CatalogFile,
+  ) {}
 
   *prune(): Task<string[]> {
-    return yield* this.trim(yield* this.scan());
+    return yield* this.trim(yield* this.fill(this.scan()), 0);
   }
 
   *pruneAfterWrite(): Task<void> {
     const { knowledge, files } = this.directory;
-    while (!files.blocking && knowledge.scanning) yield knowledge.scanning;
+    while (!files.blocking && knowledge.filling) yield knowledge.filling;
     yield* this.directory.catchUp();
-    while (!files.blocking && knowledge.scanning) yield knowledge.scanning;
+    while (!files.blocking && knowledge.filling) yield knowledge.filling;
     const { catalog } = knowledge;
-    const trusted =
-      catalog?.complete &&
-      catalog.writes < Math.max(FEWEST_WRITES_BETWEEN_SCANS, WRITES_PER_ENTRY_BETWEEN_SCANS * catalog.count);
-    yield* this.trim(trusted ? catalog : yield* this.scan());
+    if (!catalog?.complete) yield* this.trim(yield* this.fill(this.loadOrScan()), UNSAVED_AT_FIRST);
+    else yield* this.trim(isDueForScan(catalog) ? yield* this.fill(this.scan()) : catalog, UNSAVED_LATER);
   }
 
   *evict(count: number): Task<string[]> {
-    const catalog = yield* this.scan();
+    const catalog = yield* this.fill(this.scan());
     this.keys.length = 0;
     while (this.keys.length < count && catalog.count > 0)
       yield* this.dropIfUnchanged(catalog, catalog.victim()!, "evicted");
-    return yield* this.finish();
+    return yield* this.finish(0);
   }
 
-  private *scan(): Task<Catalog> {
+  /** The other prunes of the async face wait for this, and do not each begin their own. */
+  private *fill(task: Task<Catalog>): Task<Catalog> {
     const { knowledge, files } = this.directory;
-    if (files.blocking) return yield* this.scanNow();
-    const scan = Promise.resolve(run(this.scanNow()));
-    const scanning = (knowledge.scanning = scan.catch(ignore).then(() => {
-      if (knowledge.scanning === scanning) knowledge.scanning = undefined;
+    if (files.blocking) return yield* task;
+    const filled = Promise.resolve(run(task));
+    const filling = (knowledge.filling = filled.catch(ignore).then(() => {
+      if (knowledge.filling === filling) knowledge.filling = undefined;
     }));
-    return (yield scan) as Catalog;
+    return (yield filled) as Catalog;
+  }
+
+  private *loadOrScan(): Task<Catalog> {
+    const catalog = yield* this.saved?.load() ?? wait(undefined);
+    if (!catalog || isDueForScan(catalog)) return yield* this.scan();
+    yield* this.removeAbandoned();
+    return catalog;
+  }
+
+  private *removeAbandoned(): Task<void> {
+    yield* this.directory.work.removeAbandoned();
+    yield* this.directory.locks.removeAbandoned();
   }
 
   /** Lists what is live, and removes the rest. */
-  private *scanNow(): Task<Catalog> {
+  private *scan(): Task<Catalog> {
     const { directory, keys } = this;
     const { knowledge, entries } = directory;
     yield* directory.catchUp();
     const catalog = (knowledge.catalog = new Catalog(directory.state.maxAge));
     const damaged: string[] = [];
     const tagged = new Set<string>();
-    yield* directory.work.removeAbandoned();
-    yield* directory.locks.removeAbandoned();
+    yield* this.removeAbandoned();
     let seen = 0;
     yield* entries.scan(function* (file) {
       const { id, header, state } = file;
@@ -84,23 +106,26 @@ export class Pruner {
     yield* removeDamaged(directory, damaged);
     yield* removeStrayMarks(directory, tagged);
     yield* directory.catchUp();
+    // It may hold what this scan has corrected, and is not always saved anew.
+    if (this.saved) yield* this.saved.remove();
     catalog.complete = true;
     return catalog;
   }
 
-  private *trim(catalog: Catalog): Task<string[]> {
+  private *trim(catalog: Catalog, mostUnsaved: number): Task<string[]> {
     const { maxN, maxSize } = this.directory.limits;
     for (let item = catalog.expired(); item; item = catalog.expired())
       yield* this.dropIfUnchanged(catalog, item, "expired");
     while (catalog.count > maxN || catalog.bytes > maxSize)
       yield* this.dropIfUnchanged(catalog, catalog.victim()!, "evicted");
-    return yield* this.finish();
+    return yield* this.finish(mostUnsaved * catalog.count);
   }
 
   /** An item that was used or rewritten since it was listed goes back into the catalog, in its true place. */
   private *dropIfUnchanged(catalog: Catalog, { id, rank }: Item, cause: RemovalCause): Task<void> {
     const { directory } = this;
     catalog.delete(id);
+    catalog.checking++;
     try {
       const file = yield* directory.entries.describe(id);
       if (!file) return;
@@ -113,11 +138,18 @@ export class Pruner {
     } catch (error) {
       catalog.complete = false;
       throw error;
+    } finally {
+      catalog.checking--;
     }
   }
 
-  private *finish(): Task<string[]> {
+  private *finish(changesToSave: number): Task<string[]> {
     yield* this.directory.reportRemovals();
+    if (this.saved) yield* this.saved.saveAfter(changesToSave);
     return this.keys;
   }
+}
+
+function isDueForScan({ writes, count }: Catalog): boolean {
+  return writes >= Math.max(FEWEST_WRITES_BETWEEN_SCANS, WRITES_PER_ENTRY_BETWEEN_SCANS * count);
 }

@@ -2,6 +2,7 @@
  * An entry with tags is live only while each tag's directory holds a mark with the entry's id and nonce. So an
  * invalidation lists one directory and removes its marks, and any crash or race leaves a miss, never a survivor.
  */
+import { dirname } from "node:path";
 import { digestText } from "../../base/digest.js";
 import type { Task } from "../../base/task.js";
 import type { Files } from "./files.js";
@@ -27,21 +28,34 @@ export class TagMarks {
     private readonly layout: Layout,
   ) {}
 
-  *add(id: string, { nonce, tags = [] }: Tagged): Task<void> {
-    for (const tag of tags) yield* this.files.create(inside(this.directoryOf(tag), `${id}.${nonce}`));
+  /** The first mark is a new file. The others are links to it if they can be, which take less time and no inode. */
+  *add(id: string, tagged: Tagged): Task<void> {
+    const { files } = this;
+    const [first, ...others] = this.pathsOf(id, tagged);
+    if (first === undefined) return;
+    yield* files.create(first);
+    yield* files.forEach(others, function* (path) {
+      if ((yield* files.link(first, path)) !== "failed") return;
+      yield* files.makeDirectory(dirname(path));
+      if ((yield* files.link(first, path)) === "failed") yield* files.create(path);
+    });
   }
 
-  *areIntact(id: string, { nonce, tags = [] }: Tagged): Task<boolean> {
-    for (const tag of tags)
-      if (!(yield* this.files.stat(inside(this.directoryOf(tag), `${id}.${nonce}`)))) return false;
-    return true;
+  *areIntact(id: string, tagged: Tagged): Task<boolean> {
+    const { files } = this;
+    let intact = true;
+    yield* files.forEach(this.pathsOf(id, tagged), function* (path) {
+      if (intact && !(yield* files.stat(path))) intact = false;
+    });
+    return intact;
   }
 
-  *remove(id: string, { nonce, tags = [] }: Tagged): Task<void> {
-    for (const directory of tags.map((tag) => this.directoryOf(tag))) {
-      yield* this.files.remove(inside(directory, `${id}.${nonce}`));
-      yield* this.files.removeIfEmpty(directory);
-    }
+  remove(id: string, tagged: Tagged): Task<void> {
+    const { files } = this;
+    return files.forEach(this.pathsOf(id, tagged), function* (path) {
+      yield* files.remove(path);
+      yield* files.removeIfEmpty(dirname(path));
+    });
   }
 
   directoryOf(tag: string): string {
@@ -64,5 +78,9 @@ export class TagMarks {
       if (mark && wanted(mark)) marks.push(mark);
     });
     return marks;
+  }
+
+  private pathsOf(id: string, { nonce, tags = [] }: Tagged): string[] {
+    return tags.map((tag) => inside(this.directoryOf(tag), `${id}.${nonce}`));
   }
 }

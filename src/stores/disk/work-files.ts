@@ -1,6 +1,7 @@
 import type { Task } from "../../base/task.js";
 import { realNow } from "./clock.js";
-import { quietly, type Files } from "./files.js";
+import { quietly } from "./failures.js";
+import type { Files } from "./files.js";
 import { ID_PATTERN, inside, type Layout } from "./layout.js";
 import { livenessOf, NONCE_PATTERN, OWNER_PATTERN, thisOwner } from "./owner.js";
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import sinon from "sinon";
 import { diskStore, KEY_MISSING, layeredStore, memoize, memoryStore } from "memostash";
 import { bookkeeping, bytesOf, entryFiles, namesIn, IN_MEMORY, withDirectory } from "./rig/directory.js";
-import { callsOf, intercepting, intrudingAt } from "./rig/file-calls.js";
+import { callsOf, fullDisk, intercepting, intrudingAt } from "./rig/file-calls.js";
 
 describe("the journal of a disk store", function () {
   this.timeout(60_000);
@@ -90,6 +90,73 @@ describe("the journal of a disk store", function () {
       expect(heldInMemory()).to.deep.equal(["later"]);
     });
   }
+
+  describe("whose unread end is lost", () => {
+    const zero = (path, from) => fs.writeFileSync(path, fs.readFileSync(path).fill(0, from));
+    const losses = {
+      "cut within a record": (path, from) => fs.truncateSync(path, from + 10),
+      zeroed: zero,
+      "zeroed, on a disk that takes no more": zero,
+      "cut at the last record read": (path, from) => fs.truncateSync(path, from),
+      "cut between two lines": (path, from) => fs.truncateSync(path, from + 1),
+      "cut, and written on": (path, from) => (fs.truncateSync(path, from), other.remove("x")),
+      "cut, and written on by a newcomer": (path, from) => (
+        fs.truncateSync(path, from),
+        diskStore({ dir }).remove("x")
+      ),
+      "cut after the next segment was begun": (path, from) => (
+        fillSegments(1),
+        other.remove("x"),
+        fs.truncateSync(path, from)
+      ),
+    };
+    for (const [loss, cause] of Object.entries(losses)) {
+      it(`makes every memory layer forget, and go on from there (${loss})`, async () => {
+        const second = layeredStore([memoryStore(), diskStore({ dir }).async]);
+        layered.set("k", 1);
+        await second.get("k");
+        heldInMemory();
+        await second.get("k");
+        const [path] = segments();
+        const read = bytesOf([path]);
+        other.remove("k");
+        cause(path, read);
+        expect(await intercepting((call) => loss.includes("no more") && fullDisk(call), heldInMemory)).to.deep.equal(
+          [],
+        );
+        expect(await second.get("k")).to.equal(KEY_MISSING);
+        heldInMemory();
+        layered.set("later", 2);
+        layered.set("removed", 3);
+        other.remove("removed");
+        expect(heldInMemory()).to.deep.equal(["later"]);
+      });
+    }
+
+    it("is not assumed of a record that is still being written", async () => {
+      layered.set("k", 1);
+      heldInMemory();
+      const [path] = segments();
+      const read = bytesOf([path]);
+      other.remove("x");
+      const rest = [fs.readFileSync(path).subarray(read + 10)];
+      fs.truncateSync(path, read + 10);
+      // Its writer has yet to note the new length.
+      fs.utimesSync(bookkeeping(dir, "journal"), new Date(), new Date());
+      const finishFirst = ({ name }) =>
+        void (name === "write" && rest.length > 0 && fs.appendFileSync(path, rest.pop()));
+      expect(await intercepting(finishFirst, heldInMemory)).to.deep.equal(["k"]);
+      expect(rest).to.deep.equal([]);
+    });
+  });
+
+  it("loses no record of a burst that spans segments", async () => {
+    const keys = Array.from({ length: 100 }, (_, n) => `${n}`.padEnd(100 + 20 * n, "x"));
+    for (const key of ["kept", ...keys]) layered.set(key, 1);
+    const writer = diskStore({ dir }).async;
+    await Promise.all(keys.map((key) => writer.set(key, 2)));
+    expect(heldInMemory()).to.deep.equal(["kept"]);
+  });
 
   it("makes a memory layer forget what it read from a directory that was filled and destroyed between two looks", () => {
     layered.get("k");

@@ -1,10 +1,11 @@
 import { expect } from "chai";
 import fs from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { diskStore, memoize } from "memostash";
 import { bookkeeping, namesIn, until, withDirectory } from "./rig/directory.js";
-import { intercepting } from "./rig/file-calls.js";
-import { killPeers, startPeer, startPeers } from "./rig/peers.js";
+import { callsOf, intercepting } from "./rig/file-calls.js";
+import { killPeers, PERMISSION_MODEL, startPeer, startPeers } from "./rig/peers.js";
 
 describe("one load for all who share a directory", function () {
   this.timeout(60_000);
@@ -17,8 +18,8 @@ describe("one load for all who share a directory", function () {
   const load = (result, options = {}) => memoize(async () => result, diskStore({ dir }), { ...shared, ...options })();
 
   /** A peer in the middle of a load, which ends when it is told `kept.finish(result)`. */
-  async function startHolder(kind: "process" | "thread" = "process") {
-    const peer = await startPeer(kind);
+  async function startHolder(kind: "process" | "thread" = "process", flags = []) {
+    const peer = await startPeer(kind, { flags });
     await peer.run(
       ({ diskStore, memoize, kept }, dir, shared) =>
         new Promise((started) => {
@@ -173,6 +174,103 @@ describe("one load for all who share a directory", function () {
     }
     expect(await load("heir", { lockTimeout: "1h" })).to.equal("heir");
     await until(() => locks().length === 0);
+  });
+
+  it("does not wait for a heartbeat from a lock that was never written", async () => {
+    const path = await lockOfAnotherMachine();
+    fs.writeFileSync(path, "");
+    fs.utimesSync(path, new Date(), new Date(Date.now() - 300));
+    // With no patience, it has the lock only if its first look is enough.
+    const f = memoize(async () => fs.readFileSync(path, "utf8"), diskStore({ dir }), { ...shared, lockTimeout: 1 });
+    expect(await f()).to.contain(`-${process.pid}-`);
+  });
+
+  it("never shows a lock without its holder, wherever that is killed", async () => {
+    await load("first", { cacheIf: () => false });
+    const [store, contents] = [diskStore({ dir }), new Set()];
+    let path;
+    const f = memoize(async () => void ([path] = locks()), store, { ...shared, cacheIf: () => false });
+    await f();
+    await intercepting(() => void (fs.existsSync(path) && contents.add(fs.readFileSync(path, "utf8"))), f);
+    expect([...contents])
+      .to.have.length(1)
+      .and.not.include("");
+  });
+
+  it("locks on a file system without hard links", async () => {
+    const f = memoize(async () => locks().length, diskStore({ dir }), { ...shared, tags: ["t", "u"] });
+    expect(await intercepting(({ name }) => name === "link" && "EPERM", f)).to.equal(1);
+    expect(f.cache.has()).to.equal(true);
+    await until(() => locks().length === 0);
+  });
+
+  it("goes by the heartbeat where there is no /proc, though the holder's process id is in use again", async () => {
+    const flags = [
+      PERMISSION_MODEL,
+      `--allow-fs-read=${tmpdir()}/*`,
+      `--allow-fs-write=${tmpdir()}/*`,
+      "--no-warnings",
+    ];
+    const [holder, waiter] = await Promise.all([startHolder("process", flags), startPeer("process", { flags })]);
+    await holder.kill();
+    const [path] = locks();
+    const lock = fs.readFileSync(path, "utf8");
+    expect(lock).to.match(/-0-0 /);
+    fs.writeFileSync(path, lock.replace(/-\d+-/, `-${process.pid}-`));
+    const work = ({ diskStore, memoize, fs }, dir, shared, path) =>
+      memoize(async () => fs.readFileSync(path, "utf8"), diskStore({ dir }), {
+        ...shared,
+        lockTimeout: 1,
+        cacheIf: () => false,
+      })();
+    fs.utimesSync(path, new Date(), new Date(Date.now() + 3000));
+    expect(await waiter.run(work, dir, shared, path)).to.contain(`-${process.pid}-`);
+    fs.utimesSync(path, new Date(), new Date(Date.now() - 4100));
+    expect(await waiter.run(work, dir, shared, path)).not.to.contain(`-${process.pid}-`);
+  });
+
+  describe("in a burst", () => {
+    const CALLS = 60;
+
+    /** Loads that all hold their locks until `finish` is called. */
+    async function startBurst() {
+      let [started, release] = [0, undefined];
+      const released = new Promise((resolve) => (release = resolve));
+      const f = memoize(async (n) => (started++, await released, n), diskStore({ dir }), shared);
+      const calls = [];
+      for (let n = 0; n < CALLS; n++) {
+        calls.push(f(n));
+        while (started <= n) await new Promise(setImmediate);
+      }
+      return { f, finish: () => (release(), Promise.all(calls)) };
+    }
+
+    it("keeps up the heartbeat of every lock with a few calls, and leaves none behind", async () => {
+      const { finish } = await startBurst();
+      expect(locks().length).to.be.at.least(CALLS);
+      for (const path of locks()) fs.utimesSync(path, 1, 1);
+      const calls = await callsOf(() => until(() => locks().every((path) => fs.statSync(path).mtimeMs > 1000)));
+      expect(calls.filter(({ name }) => name === "utimes").length).to.be.below(CALLS / 2);
+      await finish();
+      await until(() => locks().length === 0);
+    });
+
+    it("makes another process wait, until its function is cleared", async () => {
+      const [{ f, finish }, peer] = await Promise.all([startBurst(), startPeer()]);
+      const own = ({ diskStore, memoize, fs }, dir, shared, locks) =>
+        memoize(async () => fs.readdirSync(locks).length, diskStore({ dir }), {
+          ...shared,
+          lockTimeout: 1,
+          cacheIf: () => false,
+        })(59);
+      const held = locks().length;
+      expect(await peer.run(own, dir, shared, bookkeeping(dir, "locks"))).to.equal(held);
+      await memoize(async () => 0, diskStore({ dir }), { name: "g" }).cache.clear();
+      expect(locks()).to.have.length(held);
+      await f.cache.clear();
+      expect(locks()).to.deep.equal([]);
+      await finish();
+    });
   });
 
   it("does not remove another's lock when it fails to open the file", async () => {

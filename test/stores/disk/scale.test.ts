@@ -1,4 +1,5 @@
 import { expect } from "chai";
+import fs from "node:fs";
 import sinon from "sinon";
 import { diskStore, layeredStore, memoize, memoryStore } from "memostash";
 import { bookkeeping, namesIn, IN_MEMORY, withDirectory } from "./rig/directory.js";
@@ -66,15 +67,52 @@ describe("a disk store as it grows", function () {
     expect(listed("readdir")).not.to.include(dir);
   });
 
-  it("has only a few files half written during a burst of writes, and journals each write about once", async () => {
+  it("has only a few files half written during a burst of writes, and journals several at a time", async () => {
     const store = diskStore({ dir }).async;
     const calls = await callsOf(() => Promise.all(Array.from({ length: 600 }, (_, n) => store.set(`k${n}`, n))));
     let halfWritten = 0;
     for (const { name, args } of calls) {
-      if (name === "futimes") expect(++halfWritten).to.be.at.most(16);
+      if (name === "utimes" && String(args[0]).includes("work")) expect(++halfWritten).to.be.at.most(16);
       if (name === "rename" && String(args[0]).includes("work")) halfWritten--;
     }
-    expect(calls.filter((call) => call.name === "write").length).to.be.within(3 * 600, 3.3 * 600);
+    expect(calls.filter((call) => call.name === "write").length).to.be.within(600, 2 * 600);
+  });
+
+  it("takes at most 15 calls for each cold load of a burst", async () => {
+    const store = diskStore({ dir });
+    const f = memoize(async (n) => n, store, { name: "f" });
+    store.prune();
+    const calls = await callsOf(async () => {
+      await Promise.all(Array.from({ length: 500 }, (_, n) => f(n)));
+      await store.async.close();
+    });
+    expect(store.size()).to.equal(500);
+    expect(calls.length / 500).to.be.at.most(15);
+  });
+
+  it("begins no load while hundreds of results wait to be written, unless the writes are stuck", async () => {
+    let [loads, writes, mostAhead, unstick] = [0, 0, 0, undefined];
+    const stuck = new Promise((resolve) => (unstick = resolve));
+    const writeFn = async (value, path) => (await stuck, writes++, fs.writeFileSync(path, value));
+    const store = diskStore({ dir, readFn: String, writeFn });
+    const load = async (n) => (++loads > 400 && (mostAhead = Math.max(mostAhead, loads - writes)), `${n}`);
+    const f = memoize(load, store, { name: "f" });
+    const burst = (from, length) => Promise.all(Array.from({ length }, (_, n) => f(from + n)));
+    await burst(0, 400);
+    unstick();
+    await store.async.size();
+    await burst(400, 600);
+    expect(await store.async.size()).to.equal(1000);
+    expect(mostAhead).to.be.below(350);
+  });
+
+  it("takes an entry with a thousand tags, and drops it by any of them", async () => {
+    const store = diskStore({ dir }).async;
+    const tags = Array.from({ length: 1000 }, (_, n) => `t${n}`);
+    await store.set("k", 1, { tags });
+    expect(await store.get("k")).to.equal(1);
+    await store.invalidateTags("t777");
+    expect([await store.exists("k"), namesIn(bookkeeping(dir, "tags"))]).to.deep.equal([false, []]);
   });
 
   describe("keeps no tag marks beyond those of its entries", () => {

@@ -6,7 +6,7 @@ import * as values from "./values.js";
 
 const send = (message) => (parentPort ? parentPort.postMessage(message) : process.send!(message));
 
-const tools = {
+export const tools = {
   ...memostash,
   ...values,
   fs,

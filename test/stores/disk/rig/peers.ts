@@ -9,24 +9,34 @@ import { fileURLToPath } from "node:url";
 import { Worker } from "node:worker_threads";
 import type { Tools } from "./peer-program.js";
 
-let program: string | undefined;
+const PEER_PROGRAM = new URL("peer-program.ts", import.meta.url);
+
+const bundles = new Map<string, string>();
 
 /** Bundled once, so that a peer starts in the time that Node.js does. */
-function peerProgram(): string {
-  if (program) return program;
+function bundleOf(program: URL): string {
+  if (bundles.has(program.href)) return bundles.get(program.href)!;
   const dir = fs.mkdtempSync(join(tmpdir(), "memostash-peer-"));
   process.once("exit", () => fs.rmSync(dir, { recursive: true }));
+  // For what is left out of the bundle.
+  fs.symlinkSync(
+    fileURLToPath(new URL("../../../../node_modules", import.meta.url)),
+    join(dir, "node_modules"),
+    "junction",
+  );
   const outfile = join(dir, "peer.mjs");
   buildSync({
-    entryPoints: [fileURLToPath(new URL("peer-program.ts", import.meta.url))],
+    entryPoints: [fileURLToPath(program)],
     outfile,
     bundle: true,
+    external: ["libsql"],
     platform: "node",
     format: "esm",
     target: "node20",
     banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
   });
-  return (program = outfile);
+  bundles.set(program.href, outfile);
+  return outfile;
 }
 
 export interface Peer {
@@ -41,14 +51,21 @@ export interface Peer {
 /** Reading extra certificates takes Node.js longer than all the rest of its start. */
 const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
+export const PERMISSION_MODEL = process.allowedNodeEnvironmentFlags.has("--permission")
+  ? "--permission"
+  : "--experimental-permission";
+
 const running = new Set<Peer>();
 
-export async function startPeer(kind: "process" | "thread" = "process", { descriptors = 0 } = {}): Promise<Peer> {
-  const node = [process.execPath, "--expose-gc", peerProgram()];
+export async function startPeer(
+  kind: "process" | "thread" = "process",
+  { descriptors = 0, program = PEER_PROGRAM, flags = [] as string[] } = {},
+): Promise<Peer> {
+  const node = [process.execPath, "--expose-gc", ...flags, bundleOf(program)];
   const [command, ...args] = descriptors ? ["sh", "-c", `ulimit -n ${descriptors} && exec "$@"`, "sh", ...node] : node;
   const other =
     kind === "thread"
-      ? new Worker(peerProgram(), { execArgv: [] })
+      ? new Worker(bundleOf(program), { execArgv: [] })
       : spawn(command, args, { stdio: ["ignore", "inherit", "inherit", "ipc"], serialization: "advanced", env });
   const exited = once(other, "exit");
   const waiting = new Map();
