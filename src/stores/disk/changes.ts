@@ -81,9 +81,9 @@ export class Changes {
     const { files, marks, entries } = directory;
     return this.invalidate({ tags }, function* () {
       yield* files.forEach(tags, function* (tag) {
-        const tagDirectory = marks.directoryOf(tag);
         // Often no entry has the tag, and looking costs far less than the errors of listing and removing.
-        if (!(yield* files.stat(tagDirectory))) return;
+        if (!(yield* marks.isKnown(tag))) return;
+        const tagDirectory = marks.directoryOf(tag);
         yield* files.forEach(yield* marks.marksIn(tagDirectory), function* ({ path, id, nonce }) {
           yield* files.remove(path);
           const header = (yield* entries.describe(id))?.header;

@@ -50,7 +50,7 @@ export class DiskDriver implements Driver {
 
   holdsExpired(key: string): MaybePromise<boolean> {
     const { directory } = this;
-    const file = run(directory.entries.describe(idOf(key)));
+    const file = this.inTurn(this.reads, directory.entries.describe(idOf(key)));
     return after(file, (file) => file?.state === "whole" && !directory.isLive(file));
   }
 
@@ -68,6 +68,14 @@ export class DiskDriver implements Driver {
 
   removePrefixed(prefix: string): MaybePromise<void> {
     return run(this.changes.removePrefixed(prefix));
+  }
+
+  pinTag(tag: string): MaybePromise<void> {
+    return this.inTurn(this.claims, this.directory.marks.pin(tag));
+  }
+
+  knowsTag(tag: string): MaybePromise<boolean> {
+    return this.inTurn(this.reads, this.directory.marks.isKnown(tag));
   }
 
   keys(): MaybePromise<string[]> {
@@ -105,7 +113,7 @@ export class DiskDriver implements Driver {
   }
 
   claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
-    return run(this.directory.files.through(this.claims, this.claimKey(guard, exclusive)));
+    return this.inTurn(this.claims, this.claimKey(guard, exclusive));
   }
 
   confirm(): MaybePromise<void> {
@@ -115,11 +123,15 @@ export class DiskDriver implements Driver {
   unlock(guard: WriteGuard): MaybePromise<void> {
     const lock = heldLocks.get(guard);
     heldLocks.delete(guard);
-    return lock && run(this.directory.files.through(this.releases, this.directory.locks.release(lock)));
+    return lock && this.inTurn(this.releases, this.directory.locks.release(lock));
   }
 
   release(guard: WriteGuard): MaybePromise<void> {
     return this.unlock(guard);
+  }
+
+  private inTurn<Result>(gate: Gate, task: Task<Result>): MaybePromise<Result> {
+    return run(this.directory.files.through(gate, task));
   }
 
   private pruner(): Pruner {
@@ -231,11 +243,12 @@ export class DiskDriver implements Driver {
 
   /** Nothing is journaled: other processes take the loss of the journal to mean that everything has changed. */
   private *removeEverything(): Task<void> {
-    const { files, layout, knowledge, work, locks } = this.directory;
+    const { files, layout, knowledge, work, locks, marks } = this.directory;
     knowledge.catalog = undefined;
     for (const { path } of yield* work.list()) yield* files.remove(path);
     yield* locks.breakPrefixed("");
     yield* this.changes.dropPrefixed("");
+    yield* marks.unpinAll();
     yield* files.remove(layout.catalog);
     yield* knowledge.journal.erase(files);
     const { journal, tags, headers, bookkeeping, dir } = layout;

@@ -21,6 +21,8 @@ interface Tagged {
 }
 
 const NAME = new RegExp(`^(${ID_PATTERN})\\.(${NONCE_PATTERN})$`);
+/** A file that keeps a tag's directory in being while it has no marks. */
+const PIN = "pinned";
 
 export class TagMarks {
   constructor(
@@ -56,6 +58,23 @@ export class TagMarks {
       yield* files.remove(path);
       yield* files.removeIfEmpty(dirname(path));
     });
+  }
+
+  *pin(tag: string): Task<void> {
+    const path = inside(this.directoryOf(tag), PIN);
+    if (!(yield* this.files.stat(path))) yield* this.files.create(path);
+  }
+
+  *unpinAll(): Task<void> {
+    for (const directory of yield* this.directories()) {
+      yield* this.files.remove(inside(directory, PIN));
+      yield* this.files.removeIfEmpty(directory);
+    }
+  }
+
+  /** False only if the tag is not pinned and no entry has it. */
+  *isKnown(tag: string): Task<boolean> {
+    return (yield* this.files.stat(this.directoryOf(tag))) !== undefined;
   }
 
   directoryOf(tag: string): string {
