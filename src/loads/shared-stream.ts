@@ -100,6 +100,11 @@ export class SharedStream<Chunk> {
     this.cursors.delete(cursor);
   }
 
+  /** Takes `cursor`'s place from it. */
+  evict(cursor: Cursor): void {
+    if (this.cursors.delete(cursor)) cursor.lost(this.checksumBefore(cursor.position));
+  }
+
   /** A copy of what comes next, no longer than `most`. `undefined` if `cursor` has left or lost its place. */
   async read(cursor: Cursor, most = Infinity): Promise<Step<Chunk> | undefined> {
     const { backlog } = this;
@@ -169,19 +174,20 @@ export class SharedStream<Chunk> {
     for (let next: number; (next = backlog.start + backlog.pageLength) <= position; backlog.dropPage()) {
       const stragglers = [...this.cursors].filter((cursor) => cursor.position < next);
       if (stragglers.length > 0 && backlog.bytesBefore(position) - backlog.bytesBefore(next) <= this.mostLag) return;
-      for (const cursor of stragglers) {
-        this.cursors.delete(cursor);
-        cursor.lost(this.checksumBefore(cursor.position));
-      }
+      for (const cursor of stragglers) this.evict(cursor);
       // A lone reader has nobody to fall behind.
       if (this.cursors.size > 1) this.checksumOfDropped = this.checksumBefore(next);
     }
   }
 
-  /** For a position in the first page, or at its end. */
   private checksumBefore(position: number): number {
-    const { backlog, checksumOfDropped } = this;
-    if (position === backlog.start) return checksumOfDropped;
-    return backlog.extendChecksum(checksumOfDropped, backlog.copy(backlog.start, position - backlog.start));
+    const { backlog } = this;
+    let checksum = this.checksumOfDropped;
+    for (let next = backlog.start; next < position;) {
+      const chunk = backlog.copy(next, position - next);
+      checksum = backlog.extendChecksum(checksum, chunk);
+      next += backlog.lengthOf(chunk);
+    }
+    return checksum;
   }
 }

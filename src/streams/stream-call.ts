@@ -1,0 +1,116 @@
+// One call of a memoized stream, from the top: it replays stored chunks, follows a run live, or has a run of its own.
+import { mustBe } from "../base/errors.js";
+import { ignore } from "../base/task.js";
+import { signalsIn } from "../keys/signals.js";
+import type { Step } from "../loads/shared-stream.js";
+import { StreamReader, whenDropped } from "../loads/stream-reader.js";
+import { callOf, type Call } from "../memoize/call/call.js";
+import { answer, standFor } from "../memoize/call/wrapper.js";
+import type { Callable } from "../memoize/function/settings.js";
+import { Broadcast, type Chunks } from "./broadcast.js";
+import { copyForStore } from "./chunk-list.js";
+import type { StreamFunction } from "./stream-function.js";
+
+type Generated = AsyncGenerator<unknown, unknown, unknown>;
+
+/** The function that users call. */
+export function wrapStream(fn: StreamFunction): Callable {
+  return standFor(fn.memoizer, function (...args) {
+    let call: Call;
+    try {
+      call = callOf(fn.memoizer.caches.of(this), this, args);
+    } catch (error) {
+      return failing(error);
+    }
+    // Nothing more happens until the first chunk is asked for.
+    call.preserveArguments();
+    return new StreamCall(fn, call).generator();
+  });
+}
+
+/** As with any generator, it is the reader who hears of a failure. */
+async function* failing(error: unknown): Generated {
+  return yield Promise.reject(error);
+}
+
+class StreamCall {
+  private readonly leaving = new AbortController();
+  private readonly signals: AbortSignal[];
+
+  constructor(
+    private readonly fn: StreamFunction,
+    private readonly call: Call,
+  ) {
+    this.signals = [...signalsIn(call.args), this.leaving.signal];
+  }
+
+  generator(): Generated {
+    const generator = this.chunks();
+    const leave = this.leaving.abort.bind(this.leaving, undefined);
+    const end = generator.return.bind(generator);
+    whenDropped(generator, leave);
+    // By itself, `return` would wait for a chunk that has been asked for, and that may never come.
+    return Object.defineProperty(generator, "return", { value: (value: unknown) => (leave(), end(value)) });
+  }
+
+  private async *chunks(): Generated {
+    const { fn, call, leaving } = this;
+    try {
+      const started = new Promise<StreamReader<unknown>>((resolve) => {
+        const onStart = (reader: StreamReader<unknown>): void => resolve(this.watched(reader));
+        call.step = {
+          ...fn.step,
+          signal: leaving.signal,
+          onJoin: (load) => Broadcast.of(fn, load).follow(call, onStart),
+        };
+      });
+      const answered = answer(fn.memoizer, call) as Promise<unknown>;
+      const first = await Promise.race([started, answered]);
+      if (first instanceof StreamReader) return yield* this.follow(first, answered);
+      if (Array.isArray(first)) return yield* this.replay(first);
+      if (first !== undefined)
+        call.cache.reporter.cacheFailed(call, mustBe("A stored stream", "an array of chunks", first, "DAMAGED_ENTRY"));
+      return yield* this.follow(this.watched(fn.loneReaderOf(call)), answered);
+    } catch (error) {
+      if (!leaving.signal.aborted) throw error;
+      return undefined;
+    } finally {
+      leaving.abort();
+    }
+  }
+
+  private async *follow(reader: StreamReader<unknown>, answered: Promise<unknown>): Generated {
+    for (let begun = false; ; begun = true) {
+      let step: Step<unknown> | undefined;
+      try {
+        step = await reader.read();
+      } catch (error) {
+        // The core has the last word on a failure. Its stale chunks cannot be joined on to new ones.
+        const stale = await answered.catch(ignore);
+        if (begun || !Array.isArray(stale)) throw error;
+        return yield* this.replay(stale);
+      }
+      this.throwIfAborted();
+      if (!step!.done) yield step!.value;
+      // The end comes after the write, so that a script can exit right then.
+      else return answered.then(() => step!.value);
+    }
+  }
+
+  private async *replay(chunks: Chunks): Generated {
+    for (const chunk of chunks) {
+      this.throwIfAborted();
+      yield copyForStore(chunk, this.call);
+    }
+    return copyForStore(chunks.returned, this.call);
+  }
+
+  private watched(reader: StreamReader<unknown>): StreamReader<unknown> {
+    reader.stopOn(this.signals);
+    return reader;
+  }
+
+  private throwIfAborted(): void {
+    for (const signal of this.signals) signal.throwIfAborted();
+  }
+}
