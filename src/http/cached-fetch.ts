@@ -24,7 +24,7 @@ export function cachedFetch(
 ): (input: string | URL | Request, init?: RequestInit & { cache?: Request["cache"] }) => Promise<Response> {
   const settings = settingsFrom(options);
   const { fetch, partition } = settings;
-  const responses = new ResponseStore(settings.engine);
+  const responses = new ResponseStore(settings.engine, settings.waitUntil);
   const cache = new HttpCache(responses, settings);
 
   async function read(request: CacheRequest): Promise<Response> {

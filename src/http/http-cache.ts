@@ -90,9 +90,11 @@ export class HttpCache {
     const forwarded = `fwd=${this.whyForwarded(request, slot)}`;
     request.signal?.throwIfAborted();
     const joined = retry.alone || !mayShare(request, stale) ? undefined : this.joinable(request, slot.key);
-    const load = joined ?? this.start(request, slot);
     const waiter = waiterOf(request);
-    const arrival = await waiter.wait(() => waiter.join(load));
+    // workerd lets no request read the body that another has fetched, so there it is shared by way of the store.
+    if (joined?.heartbeat) return this.answer(request, { ...retry, alone: await waiter.wait(() => joined.finishes()) });
+    const load = joined ?? this.start(request, slot);
+    const arrival = await waiter.wait(() => waiter.join(load)).finally(() => joined || load.outliveCall());
 
     const report = "error" in arrival ? forwarded : `${forwarded}; fwd-status=${arrival.response.status}`;
     if (arrival.allowsStale && stale?.coversErrorFor(request)) {

@@ -1,6 +1,7 @@
 import { mustBe } from "../base/errors.js";
 import { aBoolean, aFunction, checkOptions } from "../base/options.js";
 import { parseDuration, parseSize, type Duration, type Size } from "../base/units.js";
+import type { WaitUntil } from "../loads/host.js";
 import type { Engine } from "../stores/contract/engine.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { AnyStore } from "../stores/contract/types.js";
@@ -37,6 +38,11 @@ export interface CachedFetchOptions {
    * Default: 16 MiB.
    */
   maxBodySize?: Size | undefined;
+  /**
+   * Is handed all work that goes on after a call has its Response, such as storing the body or a refresh, for a host
+   * that would otherwise freeze or end it. Default: none.
+   */
+  waitUntil?: ((work: Promise<void>) => unknown) | undefined;
 }
 
 export interface FetchSettings {
@@ -52,6 +58,7 @@ export interface FetchSettings {
   readonly partition: ((request: Request) => Promise<string>) | undefined;
   readonly isQuery: CachedFetchOptions["isQuery"];
   readonly maxBodySize: number;
+  readonly waitUntil: WaitUntil | undefined;
 }
 
 const DEFAULT_MAX_BODY_SIZE = 16 * 2 ** 20;
@@ -64,6 +71,7 @@ const CHECKS = {
   partition: aFunction<(request: Request) => unknown>(),
   isQuery: aFunction<FetchSettings["isQuery"]>(),
   maxBodySize: parseSize,
+  waitUntil: aFunction<WaitUntil>(),
 };
 
 export function settingsFrom(options: unknown): FetchSettings {
@@ -80,6 +88,7 @@ export function settingsFrom(options: unknown): FetchSettings {
     partition: partition && (async (request) => checkPartition(await partition(request))),
     isQuery: checked.isQuery,
     maxBodySize: checked.maxBodySize ?? DEFAULT_MAX_BODY_SIZE,
+    waitUntil: checked.waitUntil,
   };
 }
 

@@ -33,6 +33,7 @@ const ORIGIN_ERRORS = new Set([500, 502, 503, 504]);
 export class OriginLoad extends SharedLoad<Arrival> {
   readonly startedAt = Date.now();
   private inBackground = false;
+  private readonly afterFinish: (() => void)[] = [];
 
   constructor(
     loads: SharedLoads,
@@ -57,10 +58,23 @@ export class OriginLoad extends SharedLoad<Arrival> {
   runInBackground(): void {
     this.inBackground = true;
     this.keepInBackground(BACKGROUND_TIMEOUT, () => void this.finish());
+    this.outliveCall();
+  }
+
+  /** Its own caller has a Response or has left, while there may still be a body to read and store. */
+  outliveCall(): void {
+    this.outlive(this.settings.engine.state, this.settings.waitUntil);
+  }
+
+  /** For a caller on a host that ends requests. Whether it got as far as storing what it may, and was not killed. */
+  async finishes(): Promise<boolean> {
+    const finished = new Promise<true>((resolve) => this.afterFinish.push(() => resolve(true)));
+    return (await this.heartbeat!.whileAlive(finished)) ?? false;
   }
 
   override finish(): void | Promise<void> {
     const finished = super.finish();
+    for (const tell of this.afterFinish.splice(0)) tell();
     if (!this.inBackground) return finished;
     // A refresh has no use for a body that will not be stored.
     this.inBackground = false;
@@ -126,7 +140,7 @@ export class OriginLoad extends SharedLoad<Arrival> {
       limit: this.settings.maxBodySize,
       eager: true,
       complete: () => (isCutShort(pages.end, head) ? this.finish() : this.store(head, pages.whole(), expiresAt)),
-      tooLarge: () => void this.storeNothing(response),
+      tooLarge: () => this.responses.outlive(this.storeNothing(response)),
       brokenOff: () => void this.finish(),
     });
   }

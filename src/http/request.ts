@@ -1,4 +1,5 @@
 // The arguments of a call to fetch, read once so that the caller may edit them afterwards.
+import { HOST_ENDS_REQUESTS } from "../base/platform.js";
 import { Waiter } from "../loads/waiter.js";
 import { directivesOf, parseUrl, type Directives } from "./fields.js";
 import { isForeign, pageUrl } from "./page.js";
@@ -110,9 +111,24 @@ export function mergeOptions(original: Request | undefined, given: FetchInit | u
 
 /** Sends `request` to the origin. Modes that only say how to use this cache go no further. */
 export function send(fetch: typeof globalThis.fetch, request: CacheRequest, changes?: FetchInit): Promise<Response> {
-  const init: FetchInit = { ...request.init, headers: new Headers(request.headers) };
-  if (request.cache === "force-cache" || request.cache === "only-if-cached") init.cache = "default";
-  return fetch(request.input, { ...init, ...changes });
+  const init = { ...request.init, ...changes, headers: new Headers(changes?.headers ?? request.headers) };
+  if (init.cache === "force-cache" || init.cache === "only-if-cached") init.cache = "default";
+  if (HOST_ENDS_REQUESTS && init.cache && !hostKnows(init.cache)) {
+    // What the Fetch standard would send for it.
+    const directive = { "no-cache": "max-age=0", reload: "no-cache" }[init.cache as string];
+    if (directive && !init.headers.has("cache-control")) init.headers.set("cache-control", directive);
+    delete init.cache;
+  }
+  return fetch(request.input, init);
+}
+
+/** workerd refuses most modes, and which ones depends on its compatibility date. */
+function hostKnows(cache: Request["cache"]): boolean {
+  try {
+    return new Request("http://localhost/", { cache } as FetchInit).cache === cache;
+  } catch {
+    return false;
+  }
 }
 
 export function waiterOf({ signal }: CacheRequest | FetchInit): Waiter {

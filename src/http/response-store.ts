@@ -1,8 +1,9 @@
 // The store, as the cache uses it. No method fails, and none waits long: a broken store must leave a plain fetch.
 import { CacheError } from "../base/errors.js";
 import { NextRun } from "../base/next-run.js";
-import { attempt, isThenable, promised, type MaybePromise } from "../base/task.js";
+import { attempt, ignore, isThenable, promised, type MaybePromise } from "../base/task.js";
 import { within } from "../base/timers.js";
+import type { WaitUntil } from "../loads/host.js";
 import type { Engine } from "../stores/contract/engine.js";
 import { Outdated } from "../stores/contract/outdated.js";
 import type { WriteGuard } from "../stores/contract/write-guard.js";
@@ -26,7 +27,10 @@ export class ResponseStore {
   private readonly batch = new Set<string>();
   private readonly removals = new NextRun();
 
-  constructor(private readonly engine: Engine) {}
+  constructor(
+    private readonly engine: Engine,
+    private readonly waitUntil: WaitUntil | undefined,
+  ) {}
 
   /** `undefined` if the store failed. `vary` is that of another variant, which is on its way to the primary key. */
   find(request: CacheRequest, primaryKey: string, vary?: readonly string[]): Promise<Slot | undefined> {
@@ -46,7 +50,7 @@ export class ResponseStore {
   async begin(key: string): Promise<WriteGuard | undefined> {
     const opening = promised(() => this.engine.begin(key, false));
     const guard = await this.briefly(() => opening);
-    if (!guard) void this.quietly(async () => this.engine.end(await opening));
+    if (!guard) this.outlive(this.quietly(async () => this.engine.end(await opening)));
     return guard;
   }
 
@@ -79,6 +83,13 @@ export class ResponseStore {
     if (!removed) this.outdated.add({ tags });
   }
 
+  /** Nobody waits for `work`, so the host has to. */
+  outlive(work: unknown): void {
+    const { waitUntil } = this;
+    if (waitUntil && isThenable(work))
+      this.engine.state.reporter.shield("waitUntil", () => waitUntil(work.then(ignore)));
+  }
+
   /** Each removal by tag holds up the whole store, so those that come during one go together in the next. */
   private removeInBatch(tags: readonly string[]): Promise<void> {
     for (const tag of tags) this.batch.add(tag);
@@ -103,6 +114,7 @@ export class ResponseStore {
     const result = this.quietly(operation);
     if (!isThenable(result) || this.engine.synchronous) return result;
     return within(PATIENCE, result, () => {
+      this.outlive(result);
       const message = `The store did not answer within ${PATIENCE} ms, so a request went on without it. Check its connection`;
       return void this.engine.state.reporter.recovered(new CacheError("STORE_FAILED", message));
     });
