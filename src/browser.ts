@@ -15,6 +15,7 @@ export type {
   AsyncCacheControls,
   AsyncMemoized,
   CacheControls,
+  Explanation,
   FunctionStats,
   Inspection,
   Memoized,
@@ -34,4 +35,5 @@ export type {
 } from "./stores/contract/types.js";
 export { layeredStore, type LayeredStore } from "./stores/layered/index.js";
 export { memoryStore, type MemoryStoreOptions } from "./stores/memory/index.js";
+export { defineType, type ListedType, type TypeDefinition, type TypeOptions } from "./values/definitions.js";
 export type { MapLike } from "./stores/custom/map.js";

@@ -1,13 +1,19 @@
+import type * as AsyncHooks from "node:async_hooks";
 import type * as Crypto from "node:crypto";
 import type * as DiagnosticsChannel from "node:diagnostics_channel";
 import type * as Fs from "node:fs";
 import type * as Util from "node:util";
+import type * as V8 from "node:v8";
+import type * as Zlib from "node:zlib";
 
 interface Builtins {
+  async_hooks: typeof AsyncHooks;
   crypto: typeof Crypto;
   diagnostics_channel: typeof DiagnosticsChannel;
   fs: typeof Fs;
   util: typeof Util;
+  v8: typeof V8;
+  zlib: typeof Zlib;
 }
 
 const nodeProcess = globalThis.process as Partial<NodeJS.Process> | undefined;
@@ -28,4 +34,13 @@ export function printWarning(message: string, code: string): void {
 /** State that the ES module and the CommonJS copy of this package must share when a program loads both. */
 export function sharedByCopies<State>(name: string, create: () => State): State {
   return ((globalThis as Record<symbol, unknown>)[Symbol.for(`memostash.${name}`)] ??= create()) as State;
+}
+
+export interface Weak<Target> {
+  deref(): Target | undefined;
+}
+
+/** On a host without WeakRef, it keeps `target` alive. */
+export function weakly<Target extends object>(target: Target): Weak<Target> {
+  return typeof WeakRef === "undefined" ? { deref: () => target } : new WeakRef(target);
 }

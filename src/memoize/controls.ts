@@ -1,15 +1,18 @@
 import { CacheError, mustBe } from "../base/errors.js";
-import { after, isThenable, promised, type MaybePromise } from "../base/task.js";
+import { after, isThenable, promised, run, type MaybePromise } from "../base/task.js";
+import { DEPENDENT } from "../stores/contract/dependents.js";
 import type { EntryAccess } from "../stores/contract/driver.js";
 import type { AnyStore } from "../stores/contract/types.js";
 import { callOf, type Call } from "./call/call.js";
 import type { Memoizer } from "./call/memoizer.js";
 import { findEntry, writeEntry } from "./call/stored-results.js";
 import { answer } from "./call/wrapper.js";
+import { expire } from "./expire.js";
+import { explain } from "./explain.js";
 import type { ScopedCache } from "./function/scoped-cache.js";
 import { invalidate, replace } from "./invalidation.js";
 import { isSingleUse } from "./policy/single-use.js";
-import type { FunctionStats, Inspection } from "./types.js";
+import type { Explanation, FunctionStats, Inspection } from "./types.js";
 
 /** "as the store" is synchronous over a Store and returns promises over an AsyncStore. */
 export type Manner = "sync" | "async" | "as the store";
@@ -36,12 +39,22 @@ export class Controls {
         const { freshness } = this.memoizer;
         if (!entry || !freshness.isKept(entry)) return undefined;
         const age = Math.max(0, Date.now() - entry.writtenAt);
-        return { value: entry.value, age, stale: !freshness.isFresh(entry), tags: [...entry.tags] };
+        return {
+          value: entry.value,
+          age,
+          stale: !freshness.isFresh(entry),
+          tags: entry.tags.filter((tag) => !tag.startsWith(DEPENDENT)),
+        };
       }),
     );
 
   invalidate = (...args: unknown[]): MaybePromise<boolean> =>
     this.onCall(args, (call) => invalidate(this.memoizer, call));
+
+  expire = (...args: unknown[]): MaybePromise<boolean> => this.onCall(args, (call) => run(expire(this.memoizer, call)));
+
+  explain = (...args: unknown[]): MaybePromise<Explanation> =>
+    this.onCall(args, (call) => run(explain(this.memoizer, call)));
 
   refresh = (...args: unknown[]): unknown =>
     this.onCall(args, (call) => {
@@ -49,6 +62,7 @@ export class Controls {
       call.step = this.memoizer.stepFor?.(call);
       // A function that may be sync is run on the spot, whichever controls ask.
       call.entries = call.cache.entries;
+      call.waits = false;
       return replace(this.memoizer, call, () => answer(this.memoizer, call));
     });
 
@@ -79,6 +93,7 @@ export class Controls {
       }
       const call = callOf(cache, this.self, [...(args as unknown[])]);
       call.entries = entries;
+      call.waits = this.manner === "async" || !cache.synchronous;
       return work(call);
     });
   }

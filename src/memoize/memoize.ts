@@ -34,7 +34,7 @@ export function memoize<Fn extends AnyFunction, Held extends StoreOrMap = Store>
   },
 ): MemoizedOver<Fn, Held>;
 export function memoize(fn: unknown, storeOrOptions?: unknown, options?: unknown): unknown {
-  const memoizer = new Memoizer(specFrom("memoize", fn, storeOrOptions, options));
+  const memoizer = new Memoizer({ ...specFrom("memoize", fn, storeOrOptions, options), entry: memoize });
   // It has the type of `fn`, so it must have its properties too.
   return withControls(Object.setPrototypeOf(wrap(memoizer), fn as Callable) as Callable, memoizer);
 }

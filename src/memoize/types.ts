@@ -2,6 +2,8 @@ import type { CacheEvent } from "../base/events.js";
 import type { Duration } from "../base/units.js";
 import type { AnyStore, AsyncStore, Store } from "../stores/contract/types.js";
 import type { MapLike } from "../stores/custom/map.js";
+import type { Dependency } from "./policy/depends-on.js";
+import type { StandardSchema } from "./policy/schema.js";
 
 /** Any function at all. */
 export type AnyFunction = (...args: never[]) => unknown;
@@ -108,6 +110,13 @@ export interface MemoizeOptions<Args extends readonly unknown[] = unknown[], Res
    * `waitUntil` on Workers and Vercel, `after` in Next.js. Default: none.
    */
   waitUntil?: ((work: Promise<void>) => unknown) | undefined;
+  /**
+   * A Standard Schema that checks what a persistent store gives back. A result that fails is a miss and an `error` event.
+   * Its output is not used: a hit gives the result as it was stored. Default: none.
+   */
+  schema?: StandardSchema | undefined;
+  /** What else a result depends on, from `memostash/dependencies`. When one changes, it is dropped. Default: nothing. */
+  dependsOn?: readonly Dependency<Result, Args>[] | undefined;
   /** Hears of each hit, miss, load and failure. With it, failures of the cache are not printed as warnings. */
   onEvent?: ((event: CacheEvent) => unknown) | undefined;
 }
@@ -120,6 +129,32 @@ export interface Inspection<Result> {
   /** Past `maxAge`, and kept for `staleWhileRevalidate` or `staleIfError`. */
   stale: boolean;
   tags: readonly string[];
+}
+
+/** What a call would find, as `explain` tells it. It holds no argument, result or value of a field. */
+export interface Explanation {
+  /** Whether the call would be answered without waiting for the function. */
+  hit: boolean;
+  /**
+   * `"not stored"` also covers a result that was removed, and one that the store has dropped since it expired.
+   * `"identity"` is that, for a call with an argument that counts by identity.
+   */
+  reason:
+    | "fresh"
+    | "stale"
+    | "not stored"
+    | "identity"
+    | "expired"
+    | "another version"
+    | "dependency"
+    | "schema"
+    | "invalidated";
+  /** All of it in a sentence or two, for people. */
+  message: string;
+  /** Where the arguments hold something that only the very same object matches, such as `"args[0].onDone"`. */
+  byIdentity: readonly string[];
+  /** What tells this receiver's results from those of others, such as `"this.userId"`. */
+  scope: readonly string[];
 }
 
 /** What one memoized function has done in this process. For a method, over all instances. */
@@ -148,6 +183,13 @@ export interface CacheControls<Fn extends AnyFunction, Held = AnyStore> {
   has(...args: ArgumentsOf<Fn>): boolean;
   /** Drops the result, also that of a load under way. Returns whether one was stored. */
   invalidate(...args: ArgumentsOf<Fn>): boolean;
+  /**
+   * Makes the result stale and keeps it, for `staleWhileRevalidate` and `staleIfError` to use. Without those it is
+   * dropped. Like `invalidate`, it wins against a load under way. Returns whether one was stored.
+   */
+  expire(...args: ArgumentsOf<Fn>): boolean;
+  /** Whether this call would hit, and why not. It runs and counts nothing. */
+  explain(...args: ArgumentsOf<Fn>): Explanation;
   /** Runs the function and stores its result. The old one stays until then, and if the run fails. */
   refresh(...args: ArgumentsOf<Fn>): ReturnedBy<Fn>;
   /** Stores `value` as the result for `args`. Returns whether it was kept. */
@@ -166,6 +208,8 @@ export interface CacheControls<Fn extends AnyFunction, Held = AnyStore> {
 export interface AsyncCacheControls<Fn extends AnyFunction, Held = AnyStore> {
   has(...args: ArgumentsOf<Fn>): Promise<boolean>;
   invalidate(...args: ArgumentsOf<Fn>): Promise<boolean>;
+  expire(...args: ArgumentsOf<Fn>): Promise<boolean>;
+  explain(...args: ArgumentsOf<Fn>): Promise<Explanation>;
   refresh(...args: ArgumentsOf<Fn>): Promise<ResultOf<Fn>>;
   set(args: Readonly<ArgumentsOf<Fn>>, value: Settable<Fn>): Promise<boolean>;
   inspect(...args: ArgumentsOf<Fn>): Promise<Inspection<ResultOf<Fn>> | undefined>;

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { types } from "node:util";
 import { LONGEST_KEY } from "../stores/contract/settings.js";
-import { fill, misses, refuses, type Rule, type FunctionSpec } from "./trial.js";
+import { fill, misses, refuses, type Rule, type TestedStore } from "./trial.js";
 
 const AWKWARD_KEYS = [
   ...["a", "A", "a ", "a/b", "a\\b", "a:b", "../x", ".", "CON", "__proto__", "constructor", "1", "01"],
@@ -12,7 +12,7 @@ const AWKWARD_KEYS = [
 /** Made before any test can install a fake clock, whose dates are of a class of its own. */
 const A_DATE = new Date(5);
 
-async function roundTrip(store: FunctionSpec, values: readonly unknown[]): Promise<void> {
+async function roundTrip(store: TestedStore, values: readonly unknown[]): Promise<void> {
   for (const [i, value] of values.entries()) assert.equal(await store.set(`value ${i}`, value), true);
   for (const [i, value] of values.entries()) {
     assert.deepEqual(await store.get(`value ${i}`), value);

@@ -1,21 +1,21 @@
 // Limits and eviction. A store may put off pruning, so these checks ask for it before they count.
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { fill, misses, refuses, type Rule, type FunctionSpec, type Trial } from "./trial.js";
+import { fill, misses, refuses, type Rule, type TestedStore, type Trial } from "./trial.js";
 
 const KEYS = ["a", "b", "c", "d", "e"];
 
 /** Random, so that a store which compresses is filled too. */
 const textOf = (length: number): string => randomBytes(length).toString("base64").slice(0, length);
 
-async function survivors(store: FunctionSpec, trial: Trial): Promise<string[]> {
+async function survivors(store: TestedStore, trial: Trial): Promise<string[]> {
   if (trial.can.listing) await store.prune();
   const found = await Promise.all(KEYS.map(async (key) => store.exists(key)));
   return KEYS.filter((_, i) => found[i]);
 }
 
 /** Writes a to d, then reads a, writes b again, and only asks after c. */
-async function afterUses(trial: Trial, evict: "lru" | "fifo", maxN?: number): Promise<FunctionSpec> {
+async function afterUses(trial: Trial, evict: "lru" | "fifo", maxN?: number): Promise<TestedStore> {
   const store = await trial.open({ evict, ...(maxN && { maxN }) });
   await fill(store, ["a", "b", "c", "d"]);
   await store.get("a");

@@ -14,7 +14,7 @@ export interface Rule {
 }
 
 /** Checks await every answer, so they can treat a sync store as an async one. */
-export type FunctionSpec = AsyncStore<unknown>;
+export type TestedStore = AsyncStore<unknown>;
 
 /** In milliseconds. A check that a busy machine held up is run again with the next. */
 const LIFETIMES = [150, 600, 2400];
@@ -56,10 +56,10 @@ export class Trial {
     }
   }
 
-  async open(options: ContractStoreOptions = {}): Promise<FunctionSpec> {
+  async open(options: ContractStoreOptions = {}): Promise<TestedStore> {
     const store = await this.factory(options);
     this.stores.push(store);
-    return store as FunctionSpec;
+    return store as TestedStore;
   }
 
   /** Lets at least so many lifetimes pass. */
@@ -79,7 +79,7 @@ export class Trial {
   }
 
   /** Of the keys in `among`, just those in `live` are there, by every way of asking that is not a use. */
-  async holds(store: FunctionSpec, live: readonly string[], among: readonly string[]): Promise<void> {
+  async holds(store: TestedStore, live: readonly string[], among: readonly string[]): Promise<void> {
     for (const key of among) {
       assert.equal(await store.exists(key), live.includes(key), `exists(${label(key)}) must be ${live.includes(key)}`);
     }
@@ -96,11 +96,11 @@ export class Trial {
 const label = (key: string): string => JSON.stringify(key.slice(0, 40));
 
 /** Sets each key in turn, with itself as the value. */
-export async function fill(store: FunctionSpec, keys: readonly string[]): Promise<void> {
+export async function fill(store: TestedStore, keys: readonly string[]): Promise<void> {
   for (const key of keys) assert.equal(await store.set(key, key), true, `set(${label(key)}) must return true`);
 }
 
-export async function misses(store: FunctionSpec, key: string): Promise<void> {
+export async function misses(store: TestedStore, key: string): Promise<void> {
   assert.equal(await store.get(key), KEY_MISSING, `get(${label(key)}) must miss`);
 }
 

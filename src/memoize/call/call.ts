@@ -3,6 +3,8 @@ import { hasCacheKey } from "../../keys/cache-key.js";
 import { hasSignal } from "../../keys/signals.js";
 import { samePath, type Path } from "../../paths/path.js";
 import type { EntryAccess } from "../../stores/contract/driver.js";
+import type { Engine } from "../../stores/contract/engine.js";
+import type { Entry } from "../../stores/contract/entry.js";
 import type { WriteGuard } from "../../stores/contract/write-guard.js";
 import { deepCopy } from "../../values/copy.js";
 import { isObject, kindOf } from "../../values/kinds.js";
@@ -29,12 +31,16 @@ export class Call {
   forced = false;
   /** The caller gave an AbortSignal. */
   abortable = false;
+  /** It returns a promise, so its checks may too. */
+  waits = false;
   /** A stale result was in the store. */
   sawStale = false;
   /** False once the function has been started, or the call needs no run. */
   mayRunLater = true;
   /** What the caller gets, if the function is not run on the spot. */
   answer: unknown = undefined;
+  /** The entry whose value it was answered with, as the checks have completed it. Absent if there is none. */
+  source: Entry | undefined = undefined;
   step: LoadStep | undefined = undefined;
 
   // These belong to the run that it has started.
@@ -44,6 +50,10 @@ export class Call {
   /** Others may come to share the run, so the function gets this signal and not its caller's. */
   controller: AbortController | undefined = undefined;
   recordings: readonly Recording[] | undefined = undefined;
+  /** Set by a check that needs the function to run inside something of its own. */
+  around: ((invoke: () => unknown) => unknown) | undefined = undefined;
+  /** Set by a check that finds the result outdated already. Those who joined the run must not get it. */
+  outdated = false;
 
   /** The arguments as they were when `key` was made. */
   private original: unknown[] | undefined = undefined;
@@ -62,6 +72,12 @@ export class Call {
     return this.entries.keyString(this.key);
   }
 
+  /** The same face of the store as `entries`, for what goes beyond one key. */
+  get engine(): Engine {
+    const { engine } = this.cache.functionCache;
+    return this.cache.index ? engine : (this.entries as Engine);
+  }
+
   /** Other code has had a turn since the call was made, and may have edited its arguments or its receiver. */
   get interrupted(): boolean {
     return this.original !== undefined;
@@ -70,9 +86,13 @@ export class Call {
   /** To be called before other code gets a turn. A `key` option often picks from something huge, so then one level is kept. */
   preserveArguments(): void {
     const { args } = this;
-    const { standard } = this.cache.functionCache.keying;
+    const { keying, engine } = this.cache.functionCache;
     try {
-      this.original ??= !args.some(isObject) ? args : standard ? deepCopy(args, isBulky) : args.map(shallowCopy);
+      this.original ??= !args.some(isObject)
+        ? args
+        : keying.standard
+          ? deepCopy(args, isBulky, engine.state.definitions)
+          : args.map(shallowCopy);
     } catch {
       // A getter outside the key threw. With a list of its own, an edit is at least noticed.
       this.original = [...args];

@@ -30,6 +30,7 @@ export class Load extends SharedLoad<Outcome | undefined> {
     const { loads, nonBlocking, id } = call.cache;
     super(loads, nonBlocking, call.key, id.version);
     call.entries = nonBlocking;
+    call.waits = true;
     loads.add(this);
     if (call.forced) this.outliveCall();
   }
@@ -68,7 +69,7 @@ export class Load extends SharedLoad<Outcome | undefined> {
       ? { guard: call.entries.begin(call.key, false) as WriteGuard, stored: undefined }
       : yield* runner.claim(call, exclusive, false, givesUp);
     this.guard = call.guard = guard;
-    if (stored) return yield* this.close({ value: stored.value, takers: "all" });
+    if (stored) return yield* this.close({ value: stored.value, takers: "all", entry: stored });
     if (isNestedDeeply()) yield Promise.resolve();
     if (guard) yield* wait(runner.record(call));
     if (!guard || this.abandoned) return yield* this.close(undefined);
@@ -81,7 +82,7 @@ export class Load extends SharedLoad<Outcome | undefined> {
     call.args = args;
     if (this.timedOut) void this.entries.unlock(guard);
     if (call.abortable) call.controller = this.controller ??= new AbortController();
-    return yield* this.awaitAndStore(() => memoizer.invoke(call, this));
+    return yield* this.awaitAndStore(() => memoizer.invoke(call, runner.start(call), this));
   }
 
   private *awaitAndStore(invoke: () => unknown): Task<Outcome | undefined> {

@@ -20,6 +20,7 @@ import type { Call, LoadStep } from "./call.js";
 import { Load } from "./load.js";
 import { handOver, Runner, type Outcome } from "./runner.js";
 import { findEntry } from "./stored-results.js";
+import { noteFunction } from "./tracking.js";
 
 export class Memoizer {
   readonly caches: FunctionCaches;
@@ -40,6 +41,7 @@ export class Memoizer {
     this.caches = new FunctionCaches(spec);
     this.freshness = new Freshness(settings);
     this.runner = new Runner(settings, this.caches, this.freshness);
+    noteFunction(this);
   }
 
   /**
@@ -73,16 +75,19 @@ export class Memoizer {
     try {
       const outcome = runner.succeed(call, result, false);
       void runner.store(call, outcome);
+      call.source = outcome.entry;
       return outcome.takers === "first" ? handOver(outcome, call, call.controller) : result;
     } finally {
       if (guard) void entries.end(guard);
     }
   }
 
-  /** Runs the function for a call that returns a promise. */
-  invoke(call: Call, load: Load | undefined): unknown {
-    const args = this.runner.start(call);
-    return call.step ? call.step.run(args, load) : this.spec.fn.apply(call.self, args);
+  /** Calls the function, or what takes its place. Only the wrapper does so by itself, when there is neither. */
+  invoke(call: Call, args: unknown[], load?: Load): unknown {
+    const { step, around } = call;
+    if (!around) return step ? step.run(args, load) : this.spec.fn.apply(call.self, args);
+    call.around = undefined;
+    return around(() => this.invoke(call, args, load));
   }
 
   // Look up
@@ -97,7 +102,7 @@ export class Memoizer {
       return false;
     }
     entry ??= this.claimNow(call);
-    if (entry) call.answer = this.asReturned(entry);
+    if (entry) call.answer = this.asReturned((call.source = entry));
     return !entry;
   }
 
@@ -106,7 +111,7 @@ export class Memoizer {
     // A result that is on its way into a slow store is taken from the load, since a read would queue behind the write.
     const found = !call.cache.index && this.joinable(call)?.result?.entry ? undefined : findEntry(call, "read");
     const entry = this.served(call, isThenable(found) ? await found : found, false);
-    return entry ? entry.value : this.joinOrLoad(call, waiter);
+    return entry ? (call.source = entry).value : this.joinOrLoad(call, waiter);
   }
 
   /** `entry`, if the call is to be answered with it. Counts the call, and refreshes what is served stale. */
@@ -121,7 +126,7 @@ export class Memoizer {
     }
     call.sawStale = entry !== undefined && freshness.isKept(entry);
     const paused = call.sawStale && this.runner.isPaused(call);
-    if (entry && (freshness.servesWhileRevalidating(entry) || (paused && freshness.servesIfError(entry)))) {
+    if (entry && freshness.servesStale(entry, paused)) {
       reporter.staleHits++;
       reporter.tell(call, "stale");
       if (paused || this.joinable(call)) call.mayRunLater = false;
@@ -170,7 +175,8 @@ export class Memoizer {
         if (!waiter?.gone) return (await this.staleInstead(call, error)).value;
       }
       if (waiter) waiter.load = undefined;
-      if (outcome && !waiter?.gone) return this.take(call, load, outcome);
+      const outdated = load.call.outdated && load.call !== call;
+      if (outcome && !outdated && !waiter?.gone) return this.take(call, load, outcome);
     }
     return undefined;
   }
@@ -180,6 +186,8 @@ export class Memoizer {
     if (forced) return undefined;
     const load = cache.loads.joinable(key, cache.id.version, this.freshness.fixedTags) as Load | undefined;
     const entry = load?.result?.entry;
+    // The checks have looked for the last time, and would not see a change since.
+    if (entry && cache.checks.length > 0) return undefined;
     return entry && !this.freshness.isFresh(entry) ? undefined : load;
   }
 
@@ -198,6 +206,7 @@ export class Memoizer {
   /** Runs `work` for a call that returns a promise. Only one that can stop waiting needs a `Waiter`. */
   private asWaiter(call: Call, work: (waiter: Waiter | undefined) => Promise<unknown>): Promise<unknown> {
     call.entries = call.cache.nonBlocking;
+    call.waits = true;
     const { timeout = Infinity } = this.spec.settings;
     if (!call.abortable && !call.step?.signal && timeout === Infinity) return work(undefined);
     const waiter = new Waiter(signalsIn([...call.args, call.step?.signal]));
@@ -215,18 +224,20 @@ export class Memoizer {
     const { value, takers } = outcome;
     if (takers === "first") return handOver(outcome, call, load.controller);
     if (takers === "all" || (takers === "same receiver" && call.self === load.call.self)) {
+      call.source = outcome.entry;
       // The callers of one load would otherwise hold one object, which `clone` promises they do not. What cannot be
       // copied has failed the write too, and was reported then.
-      return call.cache.functionCache.engine.state.traits.clones
+      const { traits, definitions } = call.cache.functionCache.engine.state;
+      return traits.clones
         ? attempt(
-            () => deepCopy(value),
+            () => deepCopy(value, undefined, definitions),
             () => value,
           )
         : value;
     }
     call.guard = undefined;
     call.args = call.argumentsAsCalled() ?? call.args;
-    return this.settleAlone(call, () => this.invoke(call, undefined));
+    return this.settleAlone(call, () => this.invoke(call, this.runner.start(call)));
   }
 
   /** For a run whose result is neither shared nor stored. */
@@ -245,7 +256,7 @@ export class Memoizer {
     return after(findEntry(call, "peek"), (entry) => {
       if (!entry || !this.freshness.servesIfError(entry)) throw error;
       call.cache.reporter.tell(call, "stale");
-      return entry;
+      return (call.source = entry);
     });
   }
 

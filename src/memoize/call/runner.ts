@@ -1,6 +1,6 @@
 // What comes before and after a run of the function, whether it returns, throws or is awaited.
 import { CacheError, mustBe, show } from "../../base/errors.js";
-import { after, isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
+import { after, attempt, isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
 import { signalsIn, withSignal } from "../../keys/signals.js";
 import { claim, type Claim } from "../../loads/lock.js";
 import { forwardAborts } from "../../loads/waiter.js";
@@ -22,7 +22,7 @@ export interface Outcome {
    */
   takers: "all" | "first" | "same receiver" | "none";
   /** Absent if the result is not to be kept. */
-  readonly entry?: Entry | undefined;
+  entry?: Entry | undefined;
 }
 
 export class Runner {
@@ -76,8 +76,10 @@ export class Runner {
     return { value, takers: "all", entry: this.entryFor(call, value, promised, now) };
   }
 
-  store(call: Call, { entry }: Outcome): MaybePromise<unknown> {
-    return entry && keepEntry(call, entry);
+  store(call: Call, outcome: Outcome): MaybePromise<unknown> {
+    const { entry } = outcome;
+    const kept = entry && keepEntry(call, entry, outcome);
+    return call.forced ? after(kept, () => this.replaced(call)) : kept;
   }
 
   /** The function has thrown. `abandoned` says that it was told to stop, which is not the origin's fault. */
@@ -109,6 +111,14 @@ export class Runner {
     } catch (error) {
       return call.cache.reporter.cacheFailed(call, error);
     }
+  }
+
+  /** A refresh replaces the result, but a store cannot tell its write from that of any other load. */
+  private replaced(call: Call): MaybePromise<void> {
+    return attempt(
+      () => call.engine.removeDependents(() => call.keyString),
+      (error) => call.cache.reporter.cacheFailed(call, error),
+    );
   }
 
   /** Gives the time. */

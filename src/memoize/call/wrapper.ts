@@ -1,12 +1,16 @@
+import { isThenable, promised } from "../../base/task.js";
 import { areTokens, flatten, isToken } from "../../keys/flatten.js";
 import { hasSignal } from "../../keys/signals.js";
 import { SOURCE, userSourceOf } from "../../keys/source.js";
 import type { Path } from "../../paths/path.js";
+import type { Entry } from "../../stores/contract/entry.js";
+import { isDefinitionFailure } from "../../values/definitions.js";
 import { hasStandardKeys } from "../function/keying.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
 import type { Callable } from "../function/settings.js";
 import { Call } from "./call.js";
 import type { Memoizer } from "./memoizer.js";
+import { currentTrackers, tracking } from "./tracking.js";
 
 /** Registered, so that both copies of this package recognise each other's functions. */
 const MEMOIZER = Symbol.for("memostash.memoizer");
@@ -18,76 +22,126 @@ export function memoizerOf(fn: unknown): Memoizer | undefined {
 /** V8 does not make the array of a rest parameter that is only indexed and spread, so it is copied where it is needed. */
 const listOf = (...args: unknown[]): unknown[] => args;
 
-/** Answers a call that has its key. The function that users call does the same in its own frame. */
+/** Answers a call that has its key. */
 export function answer(memoizer: Memoizer, call: Call): unknown {
+  const reports = currentTrackers()?.map((tracker) => tracker.onCall(memoizer, call));
+  if (!reports) return answerUntracked(memoizer, call);
+  const report = (): void => reports.forEach((answered) => answered());
+  let answered: unknown;
+  try {
+    answered = answerUntracked(memoizer, call);
+    return isThenable(answered) ? Promise.resolve(answered).finally(report) : answered;
+  } finally {
+    if (!isThenable(answered)) report();
+  }
+}
+
+function answerUntracked(memoizer: Memoizer, call: Call): unknown {
   const args = memoizer.begin(call);
   if (!args) return call.answer;
   let result: unknown;
   try {
-    result = memoizer.spec.fn.apply(call.self, args);
+    result = memoizer.invoke(call, args);
   } catch (error) {
     return memoizer.finish(call, error, true);
   }
   return memoizer.finish(call, result, false);
 }
 
-/** The function that users call. */
-export function wrap(memoizer: Memoizer): Callable {
-  const { caches, isAsync, freshness } = memoizer;
-  const { fn, settings, keepsSignature } = memoizer.spec;
-  const { fixed } = caches;
-  const standardKeys = hasStandardKeys(settings);
+/** An answer in a box, since a result could be anything at all. */
+type Answered = { readonly value: unknown };
 
-  /**
-   * Makes the key, and is the one fast path: a fresh result in plain memory, for a caller without a signal, with
-   * nobody listening. It only ever does what the memoizer would have done, and leaves every other case to it.
-   */
-  function answerAtOnce(self: unknown, ...args: unknown[]): { readonly value: unknown } | Call {
+/**
+ * Makes the function that begins each call. It makes the key, and is the one fast path: a fresh result in plain memory
+ * or a memory layer, for a caller without a signal, with nobody listening. It only ever does what the memoizer would
+ * have done, and gives every other case back as a `Call`.
+ */
+export function fastPathOf(memoizer: Memoizer): (self: unknown, ...args: unknown[]) => Answered | Call {
+  const { caches, isAsync, freshness } = memoizer;
+  const { fixed } = caches;
+  const standardKeys = hasStandardKeys(memoizer.spec.settings);
+
+  return (self, ...args) => {
     let cache: ScopedCache | undefined;
     let key: Path;
     let abortable = false;
     try {
       cache = fixed ?? caches.of(self);
-      const { index } = cache;
-      const isDirect = index !== undefined && standardKeys;
-      if (isDirect && args.length === 1 && isToken(args[0])) key = args[0];
+      const { index, topLayer, reporter } = cache;
+      if (standardKeys && args.length === 1 && isToken(args[0])) key = index ? args[0] : cache.keyString(args[0]);
       else {
         const list = listOf(...args);
-        if (isDirect && areTokens(list)) key = list;
+        if (standardKeys && areTokens(list)) key = index ? list : cache.keyString(list);
         else {
           abortable = hasSignal(list);
-          key = isDirect && !abortable ? flatten(list, cache.functionCache.keying.reading) : cache.keyOf(list);
+          const isDirect = index !== undefined && standardKeys && !abortable;
+          key = isDirect ? flatten(list, cache.functionCache.keying.reading) : cache.keyOf(list);
         }
       }
 
-      const held = abortable || cache.checks.length > 0 ? undefined : index?.space.byPath.get(key);
-      if (held !== undefined && held.stamp!.version === cache.id.version && freshness.isFresh(held)) {
-        const { reporter } = cache;
-        const { policy, state } = index!.entries;
-        if (!reporter.observed && !state.reporter.observed && index!.givesAsHeld(held)) {
-          policy.touch(held);
-          reporter.hits++;
-          state.reporter.hits++;
-          if (!isAsync && !held.stamp!.promised) return held;
-          memoizer.hasPromised = true;
-          return { value: Promise.resolve(held.value) };
+      const now = topLayer && Date.now();
+      const held = index ? index.space.byPath.get(key) : topLayer?.find(key as string, now!);
+      if (
+        held?.stamp?.version === cache.id.version &&
+        freshness.isFresh(held, now) &&
+        !abortable &&
+        !reporter.observed &&
+        (cache.checks.length === 0 || needsNoCheck(cache, held)) &&
+        (index === undefined || (!index.entries.state.reporter.observed && index.givesAsHeld(held))) &&
+        currentTrackers() === undefined
+      ) {
+        if (index === undefined) topLayer!.countHit(held);
+        else {
+          index.entries.policy.touch(held);
+          index.entries.state.reporter.hits++;
         }
+        reporter.hits++;
+        if (!isAsync && !held.stamp.promised) return held;
+        memoizer.hasPromised = true;
+        return { value: Promise.resolve(held.value) };
       }
     } catch (error) {
-      if (memoizer.hasPromised || (cache?.synchronous === false && !keepsSignature)) {
-        return { value: Promise.reject(error) };
-      }
-      throw error;
+      return { value: withoutKey(memoizer, cache, self, listOf(...args), error) };
     }
     const call = new Call(cache, key, self, listOf(...args));
     call.abortable = abortable;
     return call;
-  }
+  };
+}
 
-  // Each level of a recursion costs this frame and no other of ours, so it is kept small.
+function needsNoCheck({ checks }: ScopedCache, { stamp }: Entry): boolean {
+  return checks.length === 1 && checks[0]!.readsOnlyNotes === true && stamp!.notes === undefined;
+}
+
+/** The answer for a call whose key could not be made. */
+function withoutKey(
+  memoizer: Memoizer,
+  cache: ScopedCache | undefined,
+  self: unknown,
+  args: unknown[],
+  error: unknown,
+): unknown {
+  const { fn, keepsSignature } = memoizer.spec;
+  const goOn = (): unknown => {
+    if (!cache || !isDefinitionFailure(error)) throw error;
+    cache.reporter.misses++;
+    cache.reporter.recovered(error);
+    return fn.apply(self, args);
+  };
+  return memoizer.hasPromised || (cache?.synchronous === false && !keepsSignature) ? promised(goOn) : goOn();
+}
+
+/** The function that users call. */
+export function wrap(memoizer: Memoizer): Callable {
+  const { fn, settings } = memoizer.spec;
+  const begin = fastPathOf(memoizer);
+  const runsPlainly = !settings.dependsOn;
+
+  // This is `answerUntracked` over again, so that each level of a recursion costs one small frame of ours and no more.
   function memoized(this: unknown, ...args: unknown[]): unknown {
-    const call = answerAtOnce(this, ...args);
+    const call = begin(this, ...args);
     if (!(call instanceof Call)) return call.value;
+    if (!runsPlainly || tracking.loads > 0) return answer(memoizer, call);
     let result: unknown = memoizer.begin(call);
     if (!result) return call.answer;
     try {

@@ -8,7 +8,8 @@ import { checkStore } from "../../stores/custom/check-store.js";
 import { memoryStore } from "../../stores/memory/index.js";
 import { identify, type FunctionId } from "./function-id.js";
 import { FunctionReporter } from "./function-reporter.js";
-import { Keying, KeyStrings } from "./keying.js";
+import { KeyStrings } from "./key-strings.js";
+import { Keying } from "./keying.js";
 import { Scopes } from "./scope.js";
 import { ScopedCache } from "./scoped-cache.js";
 import type { Callable, Settings } from "./settings.js";
@@ -34,7 +35,7 @@ export class FunctionCache {
     readonly reporter: FunctionReporter,
     fn: Callable,
     ownName: string,
-    settings: Settings,
+    readonly settings: Settings,
   ) {
     this.engine = engineOf(store)!;
     const { state } = this.engine;

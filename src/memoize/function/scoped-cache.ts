@@ -1,46 +1,63 @@
-import type { MaybePromise } from "../../base/task.js";
+import { after, type MaybePromise } from "../../base/task.js";
 import { loadsOf, type SharedLoads } from "../../loads/shared-load.js";
 import type { Path } from "../../paths/path.js";
 import type { EntryAccess } from "../../stores/contract/driver.js";
+import type { LayeredDriver } from "../../stores/layered/driver.js";
+import type { TopLayer } from "../../stores/layered/top-layer.js";
 import type { ArgumentIndex } from "../../stores/memory/argument-index.js";
 import type { MemoryDriver } from "../../stores/memory/driver.js";
 import type { EntryCheck } from "../policy/entry-check.js";
 import type { FunctionCache } from "./function-cache.js";
 import type { FunctionId } from "./function-id.js";
 import type { FunctionReporter } from "./function-reporter.js";
+import { KeyStrings } from "./key-strings.js";
 
 /** One function in one store, for one scope. */
 export class ScopedCache {
   /** Present if the store is plain memory. */
   readonly index: ArgumentIndex | undefined;
+  /** Present if the store has layers, and the fastest is plain memory. */
+  readonly topLayer: TopLayer | undefined;
   /** Synchronous if the store is. */
   readonly entries: EntryAccess;
   readonly nonBlocking: EntryAccess;
   readonly synchronous: boolean;
   readonly reporter: FunctionReporter;
-  readonly checks: readonly EntryCheck[];
+  readonly id: FunctionId;
+  checks: readonly EntryCheck[];
+  private readonly keyStrings: KeyStrings;
 
   constructor(
     readonly functionCache: FunctionCache,
     readonly scope: Path,
-    private readonly prefix: string,
+    readonly prefix: string,
     owner?: object,
-    readonly id: FunctionId = functionCache.id,
+    id: FunctionId = functionCache.id,
     scopeChecks: readonly EntryCheck[] = [],
   ) {
-    const { engine } = functionCache;
+    const { engine, settings } = functionCache;
     // Not instanceof: the store may come from the other copy of this package.
     this.index = (engine.driver as Partial<MemoryDriver>).index?.(prefix, owner);
     this.entries = this.index ?? engine;
     this.nonBlocking = this.index ?? engine.nonBlocking;
     this.synchronous = engine.synchronous;
-    this.checks = scopeChecks;
+    this.topLayer = (engine.driver as Partial<LayeredDriver>).topLayer;
+    this.keyStrings = this.topLayer ? new KeyStrings(this.topLayer.holds) : functionCache.keyStrings;
+    const { schema, dependsOn } = settings;
+    // A process that would not check the dependencies must not take these results for its own.
+    this.id = dependsOn ? { ...id, version: `${id.version}+${dependsOn.version}` } : id;
+    const ownChecks = [schema && engine.state.traits.persistent ? schema : [], dependsOn ?? []].flat();
+    this.checks = ownChecks.length > 0 ? [...scopeChecks, ...ownChecks] : scopeChecks;
     this.reporter = functionCache.reporter;
   }
 
   keyOf(args: readonly unknown[]): Path {
     const path = this.functionCache.keying.pathOf(args);
-    return this.index ? path : this.functionCache.keyStrings.keyString(this.prefix, path);
+    return this.index ? path : this.keyString(path);
+  }
+
+  keyString(path: Path): string {
+    return this.keyStrings.keyString(this.prefix, path);
   }
 
   get loads(): SharedLoads {
@@ -48,8 +65,9 @@ export class ScopedCache {
   }
 
   clear(blocking: boolean): MaybePromise<void> {
-    if (this.index && this.scope !== undefined) return this.index.clear();
     const { engine } = this.functionCache;
+    if (this.index && this.scope !== undefined)
+      return after(this.index.clear(), () => engine.removeDependents(() => this.prefix));
     return (blocking ? engine : engine.nonBlocking).removePrefixed(this.prefix);
   }
 }

@@ -4,6 +4,8 @@ import { aBoolean, aFunction, anything, check, checkOptions, type Checked } from
 import { parseDuration } from "../../base/units.js";
 import type { WaitUntil } from "../../loads/host.js";
 import { checkTags } from "../../stores/contract/settings.js";
+import { checkDependsOn } from "../policy/depends-on.js";
+import { checkSchema } from "../policy/schema.js";
 
 export type Callable = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -45,6 +47,8 @@ const CHECKS = {
   strict: aBoolean,
   propertyOrder: aBoolean,
   waitUntil: aFunction<WaitUntil>(),
+  schema: checkSchema,
+  dependsOn: checkDependsOn,
   onEvent: aFunction<(event: CacheEvent) => unknown>(),
 };
 

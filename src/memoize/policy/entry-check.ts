@@ -7,8 +7,15 @@ import type { Call } from "../call/call.js";
  * returns one. Whatever it throws is reported, and means a miss or a result that is not stored.
  */
 export interface EntryCheck {
-  /** Why `entry` must not be served, in words for `explain`, or `undefined` if it may be. */
-  verify(call: Call, entry: Entry): MaybePromise<string | undefined>;
+  /** What `explain` calls its failure. Default: "invalidated". */
+  readonly reason?: "schema" | "dependency";
+  /** It passes every entry without notes, which the fast path may therefore serve. */
+  readonly readsOnlyNotes?: boolean;
+  /**
+   * Why `entry` must not be served, in words for `explain`, or `undefined` if it may be. `counted` is for the call's own
+   * read, and not for a second look or a control's.
+   */
+  verify(call: Call, entry: Entry, counted: boolean): MaybePromise<string | undefined>;
   /** The function is about to run, or a result to be set. */
   record?(call: Call): MaybePromise<Recording>;
 }

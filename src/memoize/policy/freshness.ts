@@ -1,6 +1,6 @@
 // The rules of time for memoized results, for the sync and the async path alike.
 import { parseDuration } from "../../base/units.js";
-import { hasExpired, isOver, NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
+import { isOver, NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
 import { checkTags } from "../../stores/contract/settings.js";
 import type { Settings } from "../function/settings.js";
 
@@ -21,12 +21,27 @@ export class Freshness {
     this.grace = Math.max(this.whileRevalidating, this.ifError);
   }
 
-  isFresh(entry: Entry): boolean {
-    return this.isWithin(entry, 0);
+  /** `now` is for a caller who has read the clock anyway. */
+  isFresh(entry: Entry, now?: number): boolean {
+    return this.isWithin(entry, 0, now);
   }
 
-  servesWhileRevalidating(entry: Entry): boolean {
-    return this.isWithin(entry, this.whileRevalidating);
+  /** Whether a call gets `entry` at once though it is stale. `paused` says that the origin is being left alone. */
+  servesStale(entry: Entry, paused: boolean): boolean {
+    return this.isWithin(entry, this.whileRevalidating) || (paused && this.servesIfError(entry));
+  }
+
+  /** When `entry` goes stale. */
+  freshUntil({ writtenAt, expiresAt, stamp }: Entry): number {
+    return Math.min(writtenAt + Math.min(stamp!.freshFor, this.maxAge), expiresAt);
+  }
+
+  /** `entry`, going stale at `end` if not before, and kept no later than `limit`. */
+  shortened(entry: Entry, end: number, limit: number): Entry {
+    const { value, writtenAt, tags, stamp } = entry;
+    const freshFor = Math.max(0, Math.min(end - writtenAt, stamp!.freshFor, this.maxAge));
+    const expiresAt = Math.min(writtenAt + freshFor + this.grace, limit);
+    return { value, writtenAt, expiresAt, tags, stamp: { ...stamp!, freshFor } };
   }
 
   servesIfError(entry: Entry): boolean {
@@ -66,12 +81,13 @@ export class Freshness {
     };
   }
 
-  private isWithin(entry: Entry, extra: number): boolean {
+  private isWithin(entry: Entry, extra: number, now?: number): boolean {
     const { freshFor } = entry.stamp!;
     const life = (freshFor < this.maxAge ? freshFor : this.maxAge) + extra;
-    if (life === Infinity) return !hasExpired(entry);
+    const { expiresAt } = entry;
+    if (life === Infinity && expiresAt === Infinity) return true;
     const { writtenAt } = entry;
-    return !isOver(writtenAt, Math.min(writtenAt + life, entry.expiresAt), Date.now());
+    return !isOver(writtenAt, Math.min(writtenAt + life, expiresAt), now ?? Date.now());
   }
 }
 

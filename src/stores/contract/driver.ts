@@ -35,6 +35,11 @@ export interface Driver {
   /** Removes the entries and whatever held them. */
   destroy(): MaybePromise<void>;
 
+  /** Makes `knowsTag` true in every process, for a day at least and for as long as an entry has the tag. */
+  pinTag?(tag: string): MaybePromise<void>;
+  /** One cheap read, which may err towards yes. Default: yes. */
+  knowsTag?(tag: string): MaybePromise<boolean>;
+
   // The rest is for stores that other processes use too.
 
   /** Precedes each read of a faster layer, to pass on others' changes (`StoreState.changedElsewhere`). Must be cheap. */
@@ -59,6 +64,7 @@ export interface EntryAccess<Key extends Path = Path> {
   /** A counted use. */
   read(key: Key): MaybePromise<Entry | undefined>;
   peek(key: Key): MaybePromise<Entry | undefined>;
+  holdsExpired?(key: Key): MaybePromise<boolean>;
   /** Without a guard, wins against all earlier work on this key. */
   write(key: Key, entry: Entry, guard?: WriteGuard): MaybePromise<boolean>;
   remove(key: Key): MaybePromise<boolean>;

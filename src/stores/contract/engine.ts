@@ -1,4 +1,6 @@
+import { DIGEST_LENGTH } from "../../base/digest.js";
 import { after, all, attempt, ignore, type MaybePromise } from "../../base/task.js";
+import { DEPENDENT, dependentsTag } from "./dependents.js";
 import type { Driver, EntryAccess } from "./driver.js";
 import { limitLife, type Change, type Entry } from "./entry.js";
 import { Sequencer } from "./sequencer.js";
@@ -71,6 +73,10 @@ export class Engine implements EntryAccess<string> {
 
   peek(key: string): MaybePromise<Entry | undefined> {
     return this.query(key, () => this.driver.read(key, false));
+  }
+
+  holdsExpired(key: string): MaybePromise<boolean> {
+    return this.query(key, () => this.driver.holdsExpired?.(key) ?? false);
   }
 
   write(key: string, entry: Entry, guard?: WriteGuard): MaybePromise<boolean> {
@@ -179,6 +185,11 @@ export class Engine implements EntryAccess<string> {
     return this.bestEffort(() => this.driver.poll?.());
   }
 
+  /** Whether a read of `key` would have to wait. */
+  isChanging(key: string): boolean {
+    return this.sequencer?.isChanging(key) === true;
+  }
+
   /** The work that `close` is to wait for. */
   unfinished(): Promise<unknown>[] {
     const changes = this.nonBlocking.sequencer?.allChanges();
@@ -193,7 +204,36 @@ export class Engine implements EntryAccess<string> {
     return entry;
   }
 
+  /** Removes the entries that depend on a key or a prefix, once `change` to it is over. `name` may cost a digest. */
+  removeDependents(name: () => string, change?: unknown): MaybePromise<void> {
+    const { state, driver } = this;
+    const remove = (): MaybePromise<void> => this.removeTagged([dependentsTag(name())]);
+    // At once, so that no read in this process gets in between.
+    if (state.hasDependents) return remove();
+    if (!state.traits.persistent) return undefined;
+    // Afterwards: a load that makes the tag known later than this look can no longer read the old entry.
+    const look = (): MaybePromise<boolean> => this.reported(undefined, () => driver.knowsTag?.(DEPENDENT) ?? true);
+    return after(
+      after(
+        attempt(() => change, ignore),
+        look,
+      ),
+      (known) => (known ? remove() : undefined),
+    );
+  }
+
   private change<Result>(change: Change, operation: Operation<Result>): MaybePromise<Result> {
+    const result = this.changeInOrder(change, operation);
+    // A layer's changes are followed up by the store above it.
+    if (this.origin) return result;
+    this.state.forward?.(change);
+    const name = "key" in change ? change.key : "prefix" in change ? change.prefix : "";
+    // Only the keys and prefixes that this package makes can have dependents.
+    if (!/([\da-f]{32}|[:@])$/.test(name.slice(-DIGEST_LENGTH))) return result;
+    return after(all<unknown>([result, this.removeDependents(() => name, result)]), ([own]) => own as Result);
+  }
+
+  private changeInOrder<Result>(change: Change, operation: Operation<Result>): MaybePromise<Result> {
     const { guards } = this.state;
     // Now, so that later callers join no earlier load; and again in turn, for what began while this one waited.
     if (this.sequencer) guards.revoke(change);

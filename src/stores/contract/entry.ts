@@ -23,7 +23,7 @@ export interface Entry {
 export const NO_TAGS: readonly string[] = [];
 
 /** In milliseconds. Clocks of a fleet differ by less. Beyond it, one was set back, and the entry's age is unknown. */
-const MOST_CLOCK_SKEW = 60_000;
+export const MOST_CLOCK_SKEW = 60_000;
 
 /** Whether a life that began at `writtenAt` is over at `now`. */
 export function isOver(writtenAt: number, end: number, now: number): boolean {

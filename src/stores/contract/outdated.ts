@@ -14,6 +14,10 @@ export class Outdated {
   private readonly tags = new TextMap<number>();
   private readonly prefixes = new TextMap<number>();
 
+  get empty(): boolean {
+    return this.keys.size + this.tags.size + this.prefixes.size === 0;
+  }
+
   /** The store failed to make `change`. */
   add(change: Change): void {
     const [marks, names] = this.marksOf(change);

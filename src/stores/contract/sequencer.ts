@@ -43,6 +43,10 @@ export class Sequencer {
     return result;
   }
 
+  isChanging(key: string): boolean {
+    return this.wholeStore !== undefined || (this.byKey.size > 0 && this.byKey.has(key));
+  }
+
   /** `undefined` if none is pending. */
   allChanges(): Promise<unknown> | undefined {
     if (this.byKey.size === 0) return this.wholeStore;

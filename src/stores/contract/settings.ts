@@ -5,6 +5,7 @@ import { aCount, aFunction, anything, checkOptions, type Check, type Checked } f
 import { printWarning } from "../../base/platform.js";
 import { parseDuration, parseSize } from "../../base/units.js";
 import { distinct } from "../../paths/text-map.js";
+import { checkClasses } from "../../values/definitions.js";
 import { openLog } from "./logfile.js";
 import { KEY_MISSING } from "./missing.js";
 
@@ -13,6 +14,7 @@ const MISS_CHECKS = { missing: anything, onMissing: aFunction<(key: string) => u
 const STORE_CHECKS = {
   ...MISS_CHECKS,
   maxAge: parseDuration,
+  classes: checkClasses,
   logfile: openLog,
   onEvent: aFunction<(event: StoreEvent) => unknown>(),
 };

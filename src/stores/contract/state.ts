@@ -1,6 +1,8 @@
 import { CacheError } from "../../base/errors.js";
 import type { RemovalCause } from "../../base/events.js";
+import { weakly, type Weak } from "../../base/platform.js";
 import { Reporter } from "../../base/reporter.js";
+import { definitionsIn, type Definitions, type ListedType } from "../../values/definitions.js";
 import type { Change } from "./entry.js";
 import { logEvent } from "./logfile.js";
 import type { StoreSettings } from "./settings.js";
@@ -27,6 +29,12 @@ export class StoreState {
   readonly reporter: Reporter;
   readonly guards = new WriteGuards();
   readonly maxAge: number;
+  /** Its own and its layers'. */
+  definitions: Definitions | undefined = undefined;
+  /** It is known to hold results that go when another key is invalidated. */
+  hasDependents = false;
+  /** Passes its changes on to results in other stores. */
+  forward: ChangeListener | undefined = undefined;
   destroyed = false;
   sets = 0;
   /** Work that has outlived its call. */
@@ -34,7 +42,7 @@ export class StoreState {
   private evictions = 0;
   private expirations = 0;
   /** Held weakly, so that a long-lived store does not keep alive every layered store that was ever put on it. */
-  private readonly listeners = new Set<WeakRef<ChangeListener>>();
+  private readonly listeners = new Set<Weak<ChangeListener>>();
 
   constructor(
     readonly traits: Traits,
@@ -43,6 +51,17 @@ export class StoreState {
     const { logfile, onEvent, maxAge = Infinity } = settings;
     this.reporter = new Reporter("store", traits.info.type, onEvent, logfile && ((event) => logEvent(logfile, event)));
     this.maxAge = maxAge;
+    this.addClasses([]);
+  }
+
+  /** Also from a layered store above. The codec reads `settings.classes` at each use. */
+  private addClasses(added: readonly ListedType[]): void {
+    const { settings } = this;
+    const { layers = [] } = this.traits;
+    if (added.length > 0) settings.classes = [...new Set([...(settings.classes ?? []), ...added])];
+    const { classes = [] } = settings;
+    for (const layer of layers) layer.addClasses(classes);
+    this.definitions = definitionsIn([...classes, ...layers.flatMap((layer) => layer.definitions ?? [])]);
   }
 
   assertUsable(): void {
@@ -76,7 +95,7 @@ export class StoreState {
   /** The caller must keep `listener` alive. */
   subscribe(listener: ChangeListener): void {
     for (const reference of this.listeners) if (!reference.deref()) this.listeners.delete(reference);
-    this.listeners.add(new WeakRef(listener));
+    this.listeners.add(weakly(listener));
   }
 
   /** Tells the layered stores above this one, except `origin`, which made the change. */
@@ -91,6 +110,7 @@ export class StoreState {
   changedElsewhere(change: Change): void {
     this.guards.revoke(change);
     this.announce(change);
+    this.forward?.(change);
   }
 
   info(): StoreInfo {

@@ -25,6 +25,11 @@ export type KeyValue = readonly [key: string, value: unknown, options?: SetOptio
 export interface StoreOptions<Missing = KeyMissing> extends MissOptions<Missing> {
   /** How long an entry lasts after it was written. Reads never extend it. Default: `Infinity`. */
   maxAge?: Duration | undefined;
+  /**
+   * The classes whose instances a persistent store gives back as instances, and the results of `defineType`, which also
+   * serve keys and copies. Default: none.
+   */
+  classes?: readonly (abstract new (...args: never[]) => unknown)[] | undefined;
   /** A path or a writable stream that gets one timestamped line for each operation and removal. */
   logfile?: string | URL | { write(line: string): unknown } | undefined;
   /** Hears of each hit, miss, write, removal and failure. With it, failures are not printed as warnings. */

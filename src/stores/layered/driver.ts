@@ -10,10 +10,13 @@ import { entryWith, hasExpired, type Change, type Entry } from "../contract/entr
 import type { StoreState } from "../contract/state.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { drop, type Layer } from "./layer.js";
+import type { TopLayer } from "./top-layer.js";
 
 type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
 
 export class LayeredDriver implements Driver {
+  /** Present if the fastest layer is plain memory. */
+  topLayer: TopLayer | undefined = undefined;
   private readonly slowestFirst: readonly Layer[];
   private readonly shared: readonly Layer[];
 
@@ -83,6 +86,21 @@ export class LayeredDriver implements Driver {
     return polled;
   }
 
+  pollIsDue(now: number): boolean {
+    const { shared } = this;
+    for (let i = 0; i < shared.length; i++) if (shared[i]!.engine.driver.pollIsDue?.(now) ?? true) return true;
+    return false;
+  }
+
+  pinTag(tag: string): MaybePromise<void> {
+    return run(reachAll(this.persistentDrivers(), (driver) => driver.pinTag?.(tag)));
+  }
+
+  knowsTag(tag: string): MaybePromise<boolean> {
+    const answers = this.persistentDrivers().map((driver) => driver.knowsTag?.(tag) ?? true);
+    return after(all(answers), (known) => known.includes(true));
+  }
+
   claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
     return after(this.poll(), () => run(this.claimAll(guard, exclusive)));
   }
@@ -97,6 +115,10 @@ export class LayeredDriver implements Driver {
 
   release(guard: WriteGuard): MaybePromise<void> {
     return run(this.onParts(guard, "end"));
+  }
+
+  private persistentDrivers(): Driver[] {
+    return this.layers.flatMap(({ engine }) => (engine.state.traits.persistent ? engine.driver : []));
   }
 
   private readLayer(layer: Layer, key: string, use: boolean): MaybePromise<Entry | undefined> {

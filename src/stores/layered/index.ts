@@ -7,8 +7,10 @@ import { Outdated } from "../contract/outdated.js";
 import { checkStoreOptions } from "../contract/settings.js";
 import { StoreState, type ChangeListener } from "../contract/state.js";
 import type { AnyStore, AsyncStore, Store, StoreOptions } from "../contract/types.js";
+import type { MemoryDriver } from "../memory/driver.js";
 import { LayeredDriver } from "./driver.js";
 import { drop, type Layer } from "./layer.js";
+import { TopLayer } from "./top-layer.js";
 
 /** Synchronous if all of its layers are. */
 export type LayeredStore<
@@ -56,6 +58,10 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
   const engine = synchronous
     ? Engine.sync(state, driverOver(engines), blocks ? driverOver(nonBlocking) : undefined)
     : Engine.async(state, driverOver(nonBlocking));
+  const memory = (engines[0]!.driver as Partial<MemoryDriver>).index?.("").entries;
+  if (memory && !memory.settings.clone) {
+    (engine.driver as LayeredDriver).topLayer = new TopLayer(engine.nonBlocking, followed[0]!, memory);
+  }
   return Object.assign(storeFrom(engine), { layers: Object.freeze([...layers]) }) as never;
 }
 

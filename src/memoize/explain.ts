@@ -1,0 +1,46 @@
+import { messageOf } from "../base/errors.js";
+import { wait, type Task } from "../base/task.js";
+import { placesOfIdentities } from "../keys/flatten.js";
+import { withoutSignals } from "../keys/signals.js";
+import type { Call } from "./call/call.js";
+import type { Memoizer } from "./call/memoizer.js";
+import { failedCheck } from "./call/stored-results.js";
+import type { Explanation } from "./types.js";
+
+type Finding = [reason: Explanation["reason"], message: string];
+
+const EXPIRED: Finding = ["expired", "The result has expired"];
+
+export function* explain(memoizer: Memoizer, call: Call): Task<Explanation> {
+  const { key, hash } = memoizer.spec.settings;
+  const values = withoutSignals(key ? [key(...call.args)] : call.args);
+  const byIdentity = hash ? [] : placesOfIdentities(values, call.cache.functionCache.keying.reading);
+  const scope: string[] = [];
+  const [found, finding] = yield* examine(memoizer, call);
+  const reason = found === "not stored" && byIdentity.length > 0 ? "identity" : found;
+  const sentences = [
+    finding,
+    byIdentity.length > 0 && `Only the very same object matches ${byIdentity.join(", ")}; "key" can say what counts`,
+    scope.length > 0 && `Its scope is made of ${scope.join(", ")}`,
+  ];
+  const message = `${sentences.filter(Boolean).join(". ")}.`;
+  return { hit: reason === "fresh" || reason === "stale", reason, message, byIdentity, scope };
+}
+
+function* examine({ freshness, runner }: Memoizer, call: Call): Task<Finding> {
+  // A read would remove an expired entry, and count that.
+  if (yield* wait(call.entries.holdsExpired?.(call.key) ?? false)) return EXPIRED;
+  const entry = yield* wait(call.entries.peek(call.key));
+  if (!entry) return ["not stored", "No result is stored: there never was one, or it has left the store"];
+  if (entry.stamp?.version !== call.cache.id.version) {
+    return ["another version", "The result is from another version of the function or of its dependencies"];
+  }
+  try {
+    const [check, problem] = (yield* failedCheck(call, entry, false)) ?? [];
+    if (check) return [check.reason ?? "invalidated", problem!];
+  } catch (error) {
+    return ["dependency", `The result could not be checked: ${messageOf(error)}`];
+  }
+  if (freshness.isFresh(entry)) return ["fresh", "A fresh result is stored"];
+  return freshness.servesStale(entry, runner.isPaused(call)) ? ["stale", "A stale result would be served"] : EXPIRED;
+}

@@ -1,0 +1,30 @@
+import { mustBe } from "../../base/errors.js";
+import type { EntryCheck } from "./entry-check.js";
+
+/** Something beside its arguments that a result depends on. `memostash/dependencies` makes them. */
+export interface Dependency<Result = unknown, Args extends readonly unknown[] = readonly unknown[]> {
+  /** What `explain` calls it. */
+  readonly name: string;
+  /** Is never there. It lets the compiler match the dependency's callbacks with the function. */
+  readonly fits?: (result: Result, ...args: Args) => void;
+  /**
+   * The check for a whole list. It comes with the dependencies, so a program that has none does not load it.
+   * @internal
+   */
+  readonly checkOf: (dependencies: readonly Dependency[]) => DependencyCheck;
+}
+
+/** @internal */
+export interface DependencyCheck extends EntryCheck {
+  /** Tells this list of dependencies from others. */
+  readonly version: string;
+}
+
+/** @internal */
+export function checkDependsOn(list: unknown, name: string): DependencyCheck | undefined {
+  const expected = 'an array of dependencies from "memostash/dependencies", such as [files(["a.txt"]), calls()]';
+  if (!Array.isArray(list)) throw mustBe(name, expected, list);
+  const dependencies = [...(list as Dependency[])];
+  for (const dependency of dependencies) if (!dependency?.checkOf) throw mustBe(name, expected, dependency);
+  return dependencies[0]?.checkOf(dependencies);
+}
