@@ -35,5 +35,8 @@ export type {
 } from "./stores/contract/types.js";
 export { layeredStore, type LayeredStore } from "./stores/layered/index.js";
 export { memoryStore, type MemoryStoreOptions } from "./stores/memory/index.js";
+export { CachedStream } from "./streams/cached-stream.js";
+export { memoizeStream } from "./streams/memoize-stream.js";
+export type { CachedStreamOptions, MemoizedStream, MemoizeStreamOptions } from "./streams/types.js";
 export { defineType, type ListedType, type TypeDefinition, type TypeOptions } from "./values/definitions.js";
 export type { MapLike } from "./stores/custom/map.js";

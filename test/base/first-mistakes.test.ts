@@ -8,7 +8,7 @@ describe("a newcomer's first mistakes", () => {
     "a directory given to memoize": [() => memoize(() => 1, { dir: "x" }), "{ store: diskStore({ dir }) }"],
     "an array of stores": [() => memoize(() => 1, [memoryStore()]), "layeredStore"],
     "a month written as 1M": [() => memoryStore({ maxAge: "1M" }), 'a duration such as "5m"'],
-    "a directory under ~": [() => diskStore({ dir: "~/.cache" }), "os.homedir()"],
+    "a directory that only a shell could expand": [() => diskStore({ dir: "~/$(whoami)" }), "os.homedir()"],
     "a connection string, whose password is not repeated": [
       () => keyvStore("postgres://me:p@ss@db/app"),
       '"postgres://…@db/app"',
