@@ -8,6 +8,7 @@ import { waiterOf, methodOf, readRequest, rereadable, send, urlOf } from "./requ
 import type { CacheRequest, FetchInit, FetchInput } from "./request.js";
 import { ResponseStore } from "./response-store.js";
 import { passOn } from "./responses.js";
+import { tracked } from "./tracked.js";
 
 /** Methods that change nothing at the origin, beside GET and HEAD. One that we do not know may. */
 const OTHER_SAFE_METHODS = new Set(["OPTIONS", "TRACE", "QUERY", "PROPFIND", "REPORT", "SEARCH"]);
@@ -27,15 +28,20 @@ export function cachedFetch(
   const responses = new ResponseStore(settings.engine, settings.waitUntil);
   const cache = new HttpCache(responses, settings);
 
+  const answer = (request: CacheRequest): Promise<Response> =>
+    tracked(settings, (onUse) => cache.answer(onUse ? { ...request, onUse } : request));
+  const bypass = (forward: () => Promise<Response>): Promise<Response> =>
+    tracked(settings, async () => passOn(await forward(), "fwd=bypass"));
+
   async function read(request: CacheRequest): Promise<Response> {
     if (partition) {
       const { url, method, headers } = request;
       const name = await waiterOf(request).wait(() => partition(new Request(url, { method, headers })));
       request = { ...request, partition: [name] };
     }
-    if (!settings.followsRedirects) return cache.answer(request);
-    const response = await followRedirects(request, (step) => cache.answer(step));
-    return response ?? passOn(await send(fetch, request), "fwd=bypass");
+    if (!settings.followsRedirects) return answer(request);
+    const response = await followRedirects(request, answer);
+    return response ?? bypass(() => send(fetch, request));
   }
 
   async function change(url: URL, input: FetchInput, init: FetchInit | undefined): Promise<Response> {
@@ -54,7 +60,7 @@ export function cachedFetch(
   async function changeOrQuery(url: URL, post: Post): Promise<Response> {
     const request = await classify(post, settings);
     if (request === "change") return change(url, post.input, post.init);
-    return request === "bypass" ? passOn(await fetch(post.input, post.init), "fwd=bypass") : read(request);
+    return request === "bypass" ? bypass(() => fetch(post.input, post.init)) : read(request);
   }
 
   return async (input, init) => {
@@ -62,7 +68,7 @@ export function cachedFetch(
     if (method === "GET" || method === "HEAD") {
       init = rereadable(init);
       const request = readRequest(input, init);
-      return request ? read(request) : passOn(await fetch(input, init), "fwd=bypass");
+      return request ? read(request) : bypass(() => fetch(input, init));
     }
     const url = OTHER_SAFE_METHODS.has(method) ? undefined : urlOf(input);
     if (!url) return passOn(await fetch(input, init), "fwd=method");

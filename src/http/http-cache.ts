@@ -69,8 +69,10 @@ export class HttpCache {
   private reuse(request: CacheRequest, slot: Slot, freshness: ResponseFreshness, report: string): Response | undefined {
     const { age, remaining } = freshness;
     const ttl = remaining === Infinity ? "" : `; ttl=${Math.floor(remaining / 1000)}`;
-    const response = replay(request, slot.stored!, age, report + ttl);
-    if (response && remaining <= 0) this.settings.engine.state.reporter.emit({ type: "stale", key: slot.key });
+    const { key, stored } = slot;
+    const response = replay(request, stored!, age, report + ttl);
+    if (response) request.onUse?.({ url: request.url, key, head: stored!, expiresAt: stored!.expiresAt });
+    if (response && remaining <= 0) this.settings.engine.state.reporter.emit({ type: "stale", key });
     return response;
   }
 
@@ -105,9 +107,10 @@ export class HttpCache {
       if (!joined || haveSameHeaders(request, joined.request)) throw arrival.error;
       return this.answer(request, { ...retry, alone: true });
     }
-    if (!joined) return this.deliver(request, load, arrival, arrival.admitted ? `${report}; stored` : report, true);
+    const admitted = arrival.expiresAt !== undefined;
+    if (!joined) return this.deliver(request, load, arrival, admitted ? `${report}; stored` : report, true);
 
-    const shareable = arrival.admitted && new ResponseFreshness(arrival.head, this.settings).shareable;
+    const shareable = admitted && new ResponseFreshness(arrival.head, this.settings).shareable;
     if (shareable && suits(arrival.head, request)) {
       return this.deliver(request, load, arrival, `${report}; collapsed`, false);
     }
@@ -118,7 +121,8 @@ export class HttpCache {
 
   /** `own` is for the caller whose request was sent. The others get no more than a hit would give them. */
   private deliver(request: CacheRequest, load: OriginLoad, reply: Reply, report: string, own: boolean): Response {
-    const { response, head, body } = reply;
+    const { response, head, body, expiresAt } = reply;
+    if (expiresAt !== undefined) request.onUse?.({ url: request.url, key: load.path as string, head, expiresAt });
     if (body && !(body instanceof SharedStream)) {
       const headers = own ? withPersonalHeaders(head.headers, response) : head.headers;
       return respond(request, { ...head, headers }, body, report);

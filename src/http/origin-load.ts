@@ -21,8 +21,8 @@ export interface Reply {
   readonly response: Response;
   /** After a 304, that of the stored response, updated. */
   readonly head: Head;
-  /** Whether it goes into the store, provided that its body arrives whole. */
-  readonly admitted: boolean;
+  /** Present if it goes into the store, provided that its body arrives whole. */
+  readonly expiresAt: number | undefined;
   /** The stored body that a 304 confirmed, or the new one that is being stored. Otherwise it is still in `response`. */
   readonly body?: Uint8Array | SharedBody;
 }
@@ -98,7 +98,7 @@ export class OriginLoad extends SharedLoad<Arrival> {
     const covered = allowsStale && slot.stored && new ResponseFreshness(slot.stored, settings).coversErrorFor(request);
     const storable = this.guard && !covered && (confirmed || this.mayFit(response));
     const expiresAt = storable ? keepUntil(head, response, request, settings) : undefined;
-    const arrival = { response, head, allowsStale, admitted: expiresAt !== undefined, body: confirmed?.body };
+    const arrival = { response, head, allowsStale, expiresAt, body: confirmed?.body };
     if (expiresAt === undefined) await this.storeNothing(response);
     else if (confirmed || !response.body) await this.store(head, confirmed?.body ?? new Uint8Array(), expiresAt);
     else return { ...arrival, body: this.collect(response, head, expiresAt) };
@@ -148,7 +148,14 @@ export class OriginLoad extends SharedLoad<Arrival> {
   private store(head: Head, body: Uint8Array, expiresAt: number): Promise<void> {
     // The response is all here, so the write goes ahead even if every caller leaves.
     void this.join();
-    return this.responses.write(this.guard!, this.request.url, { ...head, body }, expiresAt, () => this.finish());
+    const { responses, settings, slot } = this;
+    // What was computed from a stale response has gone stale with it.
+    const replacesFresh =
+      slot.stored && body !== slot.stored.body && new ResponseFreshness(slot.stored, settings).remaining > 0;
+    return responses.write(this.guard!, this.request.url, { ...head, body }, expiresAt, async () => {
+      if (replacesFresh) await responses.removeDependents(slot.key);
+      await this.finish();
+    });
   }
 
   /** The stored response is outdated all the same, unless the origin only failed to say. */

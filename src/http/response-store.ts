@@ -14,10 +14,12 @@ import type { CacheRequest } from "./request.js";
 /** In milliseconds. Enough to move the largest body to or from a busy disk. */
 const PATIENCE = 2000;
 
+type Found = StoredResponse & { readonly expiresAt: number };
+
 /** Where the response to a request belongs, and what is there. */
 export interface Slot {
   readonly key: string;
-  readonly stored: StoredResponse | undefined;
+  readonly stored: Found | undefined;
   /** Another variant has the primary key. */
   readonly secondary: boolean;
 }
@@ -75,6 +77,11 @@ export class ResponseStore {
     await this.briefly(() => this.engine.remove(key));
   }
 
+  /** Removes the memoized results that were computed from the response at `key`. */
+  async removeDependents(key: string): Promise<void> {
+    await this.briefly(() => this.engine.removeDependents(() => key));
+  }
+
   /** Removes every response for these URLs, and stops those on their way in. */
   async invalidate(urls: readonly URL[]): Promise<void> {
     const tags = urls.map(tagOf);
@@ -100,8 +107,10 @@ export class ResponseStore {
     });
   }
 
-  private async read(key: string, { url }: CacheRequest): Promise<StoredResponse | undefined> {
-    const stored = fromValue((await this.engine.read(key))?.value);
+  private async read(key: string, { url }: CacheRequest): Promise<Found | undefined> {
+    const entry = await this.engine.read(key);
+    const response = fromValue(entry?.value);
+    const stored = response && { ...response, expiresAt: entry!.expiresAt };
     if (!stored || !this.outdated.mayHave(key)) return stored;
     return this.outdated.has(key, { writtenAt: stored.requestedAt, tags: [tagOf(url)] }) ? undefined : stored;
   }

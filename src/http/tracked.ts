@@ -1,0 +1,33 @@
+// Tells a memoized load that depends on `calls()` which stored response a request of its own was answered with.
+import { currentTrackers, type Lifetime } from "../memoize/call/tracking.js";
+import { tagOf } from "./format.js";
+import { ResponseFreshness } from "./freshness.js";
+import type { Head } from "./head.js";
+import type { FetchSettings } from "./options.js";
+
+/** A response that is in the store, or on its way in. */
+export interface Use {
+  readonly url: URL;
+  readonly key: string;
+  readonly head: Head;
+  readonly expiresAt: number;
+}
+
+/** `answer` gets `onUse` only if somebody is listening, and calls it if its response is a stored one. */
+export function tracked(
+  settings: FetchSettings,
+  answer: (onUse?: (use: Use) => void) => Promise<Response>,
+): Promise<Response> {
+  const reports = currentTrackers()?.map((tracker) => tracker.onRequest(settings.engine));
+  if (!reports) return answer();
+  let used: Use | undefined;
+  return answer((use) => (used = use)).finally(() => {
+    for (const report of reports) report(used?.key ?? "", used && lifetimeOf(used, settings));
+  });
+}
+
+function lifetimeOf({ url, head, expiresAt: wanted }: Use, settings: FetchSettings): Lifetime {
+  const expiresAt = Math.min(wanted, Date.now() + settings.engine.state.maxAge);
+  const freshUntil = Math.min(Date.now() + new ResponseFreshness(head, settings).remaining, expiresAt);
+  return { freshUntil, expiresAt, tags: [tagOf(url)] };
+}

@@ -1,0 +1,62 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { expect } from "chai";
+import sinon from "sinon";
+import { tracking } from "../../src/memoize/call/tracking.js";
+import { engineOf } from "../../src/stores/contract/facade.js";
+import { counting, failureOf, FRESH, starter, validating } from "./fixture.js";
+
+describe("cachedFetch inside a load that depends on its calls", () => {
+  const start = starter();
+
+  async function reportsOf(work: () => Promise<unknown>) {
+    const reports: unknown[][] = [];
+    const tracker = {
+      onCall: () => () => {},
+      onRequest:
+        () =>
+        (...report) =>
+          void reports.push(report),
+    };
+    tracking.loads++;
+    try {
+      await (tracking.context ??= new AsyncLocalStorage()).run([tracker], work);
+    } finally {
+      tracking.loads--;
+    }
+    return reports;
+  }
+
+  it("tells of the same entry and lifetime on a miss and on a hit", async () => {
+    const { text, store, clock } = await start(counting());
+    const [miss] = await reportsOf(text);
+    const key = store.keys()[0]!;
+    const freshUntil = clock.now + 60_000;
+    expect(miss).to.eql([key, { freshUntil, expiresAt: freshUntil + 86_400_000, tags: [key.slice(0, -33)] }]);
+    clock.tick(5000);
+    expect(await reportsOf(text)).to.eql([miss]);
+  });
+
+  it("tells of each step of a redirect, and of no entry where there is none", async () => {
+    const { text } = await start((request, response) => {
+      if (request.url === "/drop") response.destroy();
+      else response.writeHead(request.url === "/" ? 302 : 200, request.url === "/" ? { location: "/to" } : FRESH).end();
+    });
+    const reports = await reportsOf(async () => {
+      await text();
+      await text({ cache: "no-store" });
+      await failureOf(text({}, "/drop"));
+      await text({ method: "PUT" });
+    });
+    expect(reports.map(([key, lifetime]) => key !== "" && lifetime !== undefined)).to.eql([false, true, false, false]);
+  });
+
+  it("removes what depends on a fresh response that is replaced, and not on one that is confirmed", async () => {
+    const { text, store } = await start(validating());
+    const removal = sinon.spy(engineOf(store)!, "removeDependents");
+    await text();
+    await text({ cache: "no-cache" });
+    expect(removal.callCount).to.equal(0);
+    await text({ cache: "reload" });
+    expect(removal.args.map(([name]) => name())).to.eql(store.keys());
+  });
+});
