@@ -1,0 +1,89 @@
+// The little that node:sqlite, better-sqlite3 and libsql have in common, with their differences evened out.
+
+/** An open, synchronous connection, as better-sqlite3, libsql and `node:sqlite` make them. */
+export interface SqliteDatabase {
+  prepare(sql: string): unknown;
+  exec(sql: string): unknown;
+}
+
+type Value = string | number | Uint8Array | null;
+
+interface Statement {
+  get(...values: Value[]): unknown;
+  all(...values: Value[]): unknown[];
+  run(...values: Value[]): { changes: number | bigint };
+  safeIntegers?(asBigInts: boolean): unknown;
+}
+
+/** @internal */
+export class Connection {
+  private readonly statements = new Map<string, Statement>();
+
+  constructor(readonly database: SqliteDatabase) {}
+
+  get<Row>(sql: string, ...values: Value[]): Row | undefined {
+    return (this.prepared(sql).get(...values) ?? undefined) as Row | undefined;
+  }
+
+  all<Row>(sql: string, ...values: Value[]): Row[] {
+    return this.prepared(sql).all(...values) as Row[];
+  }
+
+  /** Returns how many rows it changed. */
+  run(sql: string, ...values: Value[]): number {
+    return Number(this.prepared(sql).run(...values).changes);
+  }
+
+  exec(sql: string): void {
+    this.database.exec(sql);
+  }
+
+  /** Takes the write lock first, so that what `work` reads stays true until it has written. */
+  transact<Result>(work: () => Result): Result {
+    this.exec("BEGIN IMMEDIATE");
+    try {
+      const result = work();
+      this.exec("COMMIT");
+      return result;
+    } catch (error) {
+      try {
+        this.exec("ROLLBACK");
+      } catch {
+        // After some failures SQLite has rolled back by itself.
+      }
+      throw error;
+    }
+  }
+
+  private prepared(sql: string): Statement {
+    let statement = this.statements.get(sql);
+    if (!statement) {
+      this.statements.set(sql, (statement = this.database.prepare(sql) as Statement));
+      statement.safeIntegers?.(false);
+    }
+    return statement;
+  }
+}
+
+/**
+ * A key or a tag as the tables hold it: printable ASCII. Drivers cut text at a NUL and merge lone surrogates.
+ * Each code unit is escaped by itself, so a key's prefix stays a prefix.
+ * @internal
+ */
+export function toColumn(name: string): string {
+  return name.replace(/[^ -[\]-~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`);
+}
+
+/** @internal */
+export function fromColumn(text: string): string {
+  return text.replace(/\\u([0-9a-f]{4})/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+/**
+ * The bounds for `key >= ? AND key < ?`.
+ * @internal
+ */
+export function rangeOf(prefix: string): [string, string] {
+  const start = toColumn(prefix);
+  return [start, `${start}\x7f`];
+}
