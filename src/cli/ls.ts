@@ -1,5 +1,6 @@
+import { byKey, isSelected, type EntryRecord, type Selection } from "./records.js";
 import type { Report } from "./report.js";
-import { byKey, recordOf, survey, type EntryRecord, type Selection } from "./survey.js";
+import { survey } from "./survey.js";
 import { keyColumn, sizeAndAgeColumns, storeColumn, table, type Column } from "./table.js";
 import type { Target } from "./target.js";
 import { durationText, printable } from "./text.js";
@@ -13,8 +14,7 @@ export const ORDERS = {
 
 export function ls(target: Target, options: Selection & { readonly sort: keyof typeof ORDERS }): Report {
   const entries: EntryRecord[] = [];
-  survey(target, (file, { layout }) => {
-    const entry = recordOf(layout, file);
+  survey(target, (entry) => {
     if (isSelected(entry, options)) entries.push(entry);
   });
   entries.sort((a, b) => ORDERS[options.sort](a, b) || byKey(a, b));
@@ -23,13 +23,8 @@ export function ls(target: Target, options: Selection & { readonly sort: keyof t
     lines: () =>
       entries.length > 0
         ? table(entries, columns(target, entries))
-        : [`No ${options.function || options.tag ? "such " : ""}entries in ${printable(target.dir)}.`],
+        : [`No ${options.function || options.tag ? "such " : ""}entries in ${printable(target.path)}.`],
   };
-}
-
-function isSelected(entry: EntryRecord, { function: names, tag: tags }: Selection): boolean {
-  if (names) return entry.function !== null && names.includes(entry.function);
-  return !tags || tags.some((tag) => entry.tags.includes(tag));
 }
 
 function columns(target: Target, entries: readonly EntryRecord[]): (Column<EntryRecord> | false)[] {

@@ -17,7 +17,7 @@ const EXIT = { ok: 0, unsound: 1, usage: 2, failed: 3 } as const;
 const EPILOGUE = `
 Examples:
   memostash stats .cache
-  memostash ls .cache --sort size
+  memostash ls .cache/app.db --sort size
   memostash prune .cache --max-size 500MB --max-age 7d --dry-run
   memostash clear .cache --function GitHub.repo
 
@@ -25,7 +25,7 @@ Exit codes:
   ${EXIT.ok}  done
   ${EXIT.unsound}  verify found damaged or unreadable entries
   ${EXIT.usage}  the command line is wrong
-  ${EXIT.failed}  the directory is missing, or could not be read or changed`;
+  ${EXIT.failed}  the store is missing, or could not be read or changed`;
 
 export interface Surroundings {
   readonly stdout: NodeJS.WritableStream;
@@ -53,7 +53,7 @@ export async function main(args: readonly string[], surroundings: Surroundings):
 
 function defineProgram({ stdout, stderr, env, version }: Surroundings, onReport: (report: Report) => void): Command {
   const program = new Command("memostash")
-    .description("Look inside the directory of a disk store, and tidy it. Safe while programs are using it.")
+    .description("Look inside a disk or SQLite store, and tidy it. Safe while programs are using it.")
     .option("-V, --version", "print the version")
     .on("option:version", () => {
       stdout.write(`${version()}\n`);
@@ -77,7 +77,10 @@ function defineProgram({ stdout, stderr, env, version }: Surroundings, onReport:
     work: (target: Target, options: Options) => Report,
     ownOptions: Option[] = [],
   ): void {
-    const command = program.command(name).description(description).argument("<dir>", "the store's directory");
+    const command = program
+      .command(name)
+      .description(description)
+      .argument("<dir>", "the store's directory, or its SQLite file");
     for (const option of ownOptions) command.addOption(option);
     command
       .option("--extension <ext>", "only the store whose files end in this, such as .json", anExtension)
@@ -86,11 +89,13 @@ function defineProgram({ stdout, stderr, env, version }: Surroundings, onReport:
         // An unset variable in a script must not come to mean the current directory.
         if (dir === "") command.error("error: <dir> is empty. Give the path of the store's directory.");
         const progress = new Progress(stderr, env);
+        const target = findTarget(dir, options.extension, progress);
         let report: Report;
         try {
-          report = work(findTarget(dir, options.extension, progress), options);
+          report = work(target, options);
         } finally {
           progress.erase();
+          target.database?.close();
         }
         onReport(report);
         await print(stdout, options.json ? jsonLines(report.json) : report.lines());

@@ -5,7 +5,7 @@ import { StoreState } from "../stores/contract/state.js";
 import { Catalog } from "../stores/disk/catalog.js";
 import { Directory, Knowledge } from "../stores/disk/directory.js";
 import { EntryFiles, type EntryFile } from "../stores/disk/entry-files.js";
-import { codeOf } from "../stores/disk/files.js";
+import { codeOf } from "../stores/disk/failures.js";
 import { OurFormat, UserFormat, type FileHeader, type Format } from "../stores/disk/formats.js";
 import type { JournalRecord } from "../stores/disk/journal.js";
 import { inside, type Layout } from "../stores/disk/layout.js";

@@ -1,18 +1,20 @@
 import { relative } from "node:path";
+import { hasExpired } from "../stores/contract/entry.js";
 import type { Catalog } from "../stores/disk/catalog.js";
 import type { Layout } from "../stores/disk/layout.js";
 import { Pruner } from "../stores/disk/pruner.js";
+import type { Listing, OpenFile, Victim } from "./open-file.js";
 import { OpenStore, type Limits } from "./open-store.js";
+import { finish } from "./records.js";
 import { Removals, type RemovalOptions } from "./removals.js";
 import type { Report } from "./report.js";
-import { finish } from "./survey.js";
 import type { Target } from "./target.js";
 import { amountText, countText, printable } from "./text.js";
 
 export function prune(target: Target, options: Limits & RemovalOptions): Report {
   const { maxSize, maxAge, maxN } = options;
   const removals = new Removals(target, options);
-  const kept = { entries: 0, size: 0 };
+  const kept = target.database ? pruneDatabase(target.database, removals, options) : { entries: 0, size: 0 };
   const leftovers: string[] = [];
   for (const [layout, limits] of shareOut(target, { maxSize, maxAge, maxN })) {
     const store = removals.open(layout, limits);
@@ -33,6 +35,30 @@ export function prune(target: Target, options: Limits & RemovalOptions): Report 
     yield `${removals.dryRun ? "Would keep" : "Kept"} ${amountText(kept)}.`;
   }
   return { json: { ...removals.json(), kept, leftovers }, lines };
+}
+
+/** Gives what it has kept. */
+function pruneDatabase(database: OpenFile, removals: Removals, limits: Limits): { entries: number; size: number } {
+  const { maxSize = Infinity, maxAge = Infinity, maxN = Infinity } = limits;
+  const victims: Victim[] = [];
+  const living: Listing[] = [];
+  database.survey((listing) => {
+    const { storedAt, expiresAt } = listing.row;
+    const expired = hasExpired({ writtenAt: storedAt, expiresAt: Math.min(expiresAt ?? Infinity, storedAt + maxAge) });
+    if (listing.record.status === "damaged") victims.push({ ...listing, cause: "damaged" });
+    else if (expired) victims.push({ ...listing, cause: "expired" });
+    else living.push(listing);
+  });
+  living.sort((a, b) => b.row.usedAt - a.row.usedAt);
+  let size = living.reduce((sum, { row }) => sum + row.size, 0);
+  while (living.length > maxN || size > maxSize) {
+    const idlest = living.pop()!;
+    size -= idlest.row.size;
+    victims.push({ ...idlest, cause: "evicted" });
+  }
+  removals.take(database, victims);
+  if (!removals.dryRun) database.removeAbandonedLocks();
+  return { entries: living.length, size };
 }
 
 /**

@@ -1,8 +1,10 @@
 // What prune and clear have removed, or would.
 import type { RemovalCause } from "../base/events.js";
 import type { Layout } from "../stores/disk/layout.js";
+import type { OpenFile, Victim } from "./open-file.js";
 import { OpenStore, type Limits } from "./open-store.js";
-import { byKey, recordOf, type EntryRecord } from "./survey.js";
+import { byKey, type EntryRecord } from "./records.js";
+import { recordOf } from "./survey.js";
 import { keyColumn, sizeAndAgeColumns, storeColumn, table } from "./table.js";
 import type { Target } from "./target.js";
 import { amountText, countText, printable, type Amount } from "./text.js";
@@ -36,6 +38,12 @@ export class Removals {
     });
   }
 
+  /** Removes entries of a SQLite store, and notes them here. */
+  take(database: OpenFile, victims: readonly Victim[]): void {
+    for (const { record, cause } of this.dryRun ? victims : database.remove(victims))
+      this.removed.push({ ...record, cause });
+  }
+
   get total(): Amount {
     return { entries: this.removed.length, size: this.removed.reduce((sum, { size }) => sum + size, 0) };
   }
@@ -46,7 +54,7 @@ export class Removals {
 
   *lines(detail = ""): Generator<string> {
     const { removed, target } = this;
-    if (removed.length === 0) return yield `No entries to remove from ${printable(target.dir)}.`;
+    if (removed.length === 0) return yield `No entries to remove from ${printable(target.path)}.`;
     if (this.listed) {
       yield* table<Removal>(removed.sort(byKey), [
         { title: "CAUSE", text: ({ cause }) => cause },
@@ -56,7 +64,7 @@ export class Removals {
       ]);
       yield "";
     }
-    yield `${this.verb} ${amountText(this.total)} from ${printable(target.dir)}${detail && `: ${detail}`}.`;
+    yield `${this.verb} ${amountText(this.total)} from ${printable(target.path)}${detail && `: ${detail}`}.`;
   }
 
   get verb(): string {

@@ -1,5 +1,7 @@
+import { extname } from "node:path";
+import { compareNames, STATUSES, type EntryRecord, type Status } from "./records.js";
 import type { Report } from "./report.js";
-import { compareNames, recordOf, STATUSES, survey, type EntryRecord, type Status } from "./survey.js";
+import { survey } from "./survey.js";
 import { table } from "./table.js";
 import type { Target } from "./target.js";
 import { ageText, amountText, countText, printable, sizeText } from "./text.js";
@@ -32,10 +34,10 @@ class Sum {
 export function stats(target: Target): Report {
   const total = new Sum();
   const byFunction = new Map<string | null, Sum>();
-  const byStore = new Map(target.layouts.map(({ extension }) => [extension, new Sum()]));
+  const extensions = target.database ? [extname(target.path)] : target.layouts.map(({ extension }) => extension);
+  const byStore = new Map(extensions.map((extension) => [extension, new Sum()]));
   const byStatus = new Map(STATUSES.map((status) => [status, new Sum()]));
-  survey(target, (file, { layout }) => {
-    const entry = recordOf(layout, file);
+  survey(target, (entry) => {
     if (!byFunction.has(entry.function)) byFunction.set(entry.function, new Sum());
     for (const sum of [total, byFunction.get(entry.function), byStore.get(entry.extension), byStatus.get(entry.status)])
       sum!.add(entry);
@@ -47,7 +49,7 @@ export function stats(target: Target): Report {
   const statuses = Object.fromEntries([...byStatus].map(([status, { entries, size }]) => [status, { entries, size }]));
 
   function* lines(): Generator<string> {
-    if (total.entries === 0) return yield `No entries in ${printable(target.dir)}.`;
+    if (total.entries === 0) return yield `No entries in ${printable(target.path)}.`;
     const now = Date.now();
     yield* table(functions, [
       { title: "ENTRIES", right: true, text: ({ entries }) => countText(entries) },
@@ -58,7 +60,7 @@ export function stats(target: Target): Report {
       { title: "FUNCTION", text: (row) => (row.function === null ? "(no function)" : printable(row.function)) },
     ]);
     yield "";
-    yield `${amountText(total)} in ${printable(target.dir)}`;
+    yield `${amountText(total)} in ${printable(target.path)}`;
     if (stores.length > 1) for (const store of stores) yield `  ${amountText(store)} in ${store.extension} files`;
     for (const [status, sum] of byStatus) {
       if (sum.entries > 0 && REMARKS[status]) yield `  ${amountText(sum)} ${REMARKS[status]}`;

@@ -1,4 +1,4 @@
-import type { EntryRecord } from "./survey.js";
+import type { EntryRecord } from "./records.js";
 import type { Target } from "./target.js";
 import { ageText, printable, sizeText } from "./text.js";
 

@@ -1,30 +1,41 @@
+import { messageOf } from "../base/errors.js";
 import type { Task } from "../base/task.js";
+import { isDamage } from "../stores/sqlite/failures.js";
+import type { OpenFile } from "./open-file.js";
 import type { OpenStore, Sighting } from "./open-store.js";
+import { byKey, finish, type EntryRecord } from "./records.js";
 import type { Report } from "./report.js";
-import { byKey, finish, recordOf, survey, type EntryRecord } from "./survey.js";
+import { recordOf, surveyFiles } from "./survey.js";
 import { table } from "./table.js";
 import type { Target } from "./target.js";
-import { amountText, entriesText, printable } from "./text.js";
+import { amountText, defuse, entriesText, printable } from "./text.js";
 
 export function verify(target: Target): Report {
   const sound = { entries: 0, size: 0 };
   const problems: EntryRecord[] = [];
   const skipped: EntryRecord[] = [];
-  survey(target, (seen, store) => {
-    const first = finish(check(store, seen));
-    const file = first.state === "damaged" ? finish(checkAgain(store, seen.id)) : first;
-    if (!file) return;
-    if (file.state === "foreign") skipped.push(recordOf(store.layout, file));
-    else if (file.state === "damaged" || file.state === "unreadable") problems.push(recordOf(store.layout, file));
+  function sort(entry: EntryRecord): void {
+    if (entry.status === "foreign") skipped.push(entry);
+    else if (entry.status === "damaged" || entry.status === "unreadable") problems.push(entry);
     else {
       sound.entries++;
-      sound.size += file.size;
+      sound.size += entry.size;
     }
+  }
+  surveyFiles(target, (seen, store) => {
+    const first = finish(check(store, seen));
+    const file = first.state === "damaged" ? finish(checkAgain(store, seen.id)) : first;
+    if (file) sort(recordOf(store.layout, file));
   });
+  const faults = target.database ? checkDatabase(target.database, sort) : [];
   problems.sort(byKey);
   skipped.sort(byKey);
 
   function* lines(): Generator<string> {
+    if (faults.length > 0) {
+      yield* faults.flatMap((fault) => fault.split("\n")).map(defuse);
+      return yield `${printable(target.path)} is damaged. Delete it, and programs start a new one.`;
+    }
     const damaged = problems.filter(({ status }) => status === "damaged").length;
     const unreadable = problems.length - damaged;
     if (problems.length > 0) {
@@ -35,12 +46,29 @@ export function verify(target: Target): Report {
       ]);
       yield "";
     }
-    yield `${amountText(sound)} sound in ${printable(target.dir)}.`;
-    if (damaged > 0) yield `${entriesText(damaged)} damaged. Programs read these as misses; the files may be deleted.`;
+    yield `${amountText(sound)} sound in ${printable(target.path)}.`;
+    const remedy = target.database ? "prune removes them" : "the files may be deleted";
+    if (damaged > 0) yield `${entriesText(damaged)} damaged. Programs read these as misses; ${remedy}.`;
     if (unreadable > 0) yield `${entriesText(unreadable)} closed to this user. Run the command as the owner.`;
     if (skipped.length > 0) yield `${entriesText(skipped.length)} not checked: in another version of the format.`;
   }
-  return { json: { dir: target.dir, sound, problems, skipped }, lines, unsound: problems.length > 0 };
+  return {
+    json: { dir: target.dir, sound, problems, skipped, ...(target.database && { faults }) },
+    lines,
+    unsound: problems.length + faults.length > 0,
+  };
+}
+
+/** Gives what is wrong with the file as a whole. If anything is, its entries cannot be trusted and are not visited. */
+function checkDatabase(database: OpenFile, visit: (entry: EntryRecord) => void): string[] {
+  try {
+    const faults = database.faults();
+    if (faults.length === 0) database.survey(({ record }) => visit(record));
+    return faults;
+  } catch (error) {
+    if (isDamage(error)) return [messageOf((error as Error).cause)];
+    throw error;
+  }
 }
 
 /** A sighting vouches only for the header. Reading checks the value's bytes too, and leaves decoding for later. */

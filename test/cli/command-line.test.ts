@@ -42,7 +42,7 @@ describe("the memostash command", () => {
       ["months as days", "prune", dir, "--max-age", "6M"],
       ["such as 500MB", "prune", dir, "--max-size", "-1"],
       ["such as 500MB", "prune", dir, "--max-size", ""],
-      ["Write 5GB for powers of 1000, or 5GiB", "prune", dir, "--max-size", "5g"],
+      ["Write 5MB for powers of 1000, or 5MiB", "prune", dir, "--max-size", "5m"],
       ["whole number", "prune", dir, "--max-n", "1.5"],
       ["whole number", "prune", dir, "--max-n", ""],
       ["key, size, age, idle", "ls", dir, "--sort", "colour"],
