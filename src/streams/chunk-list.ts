@@ -5,6 +5,7 @@ import { extendChecksum, type Backlog } from "../loads/shared-stream.js";
 import type { Call } from "../memoize/call/call.js";
 import { digestPath } from "../paths/path.js";
 import { deepCopy } from "../values/copy.js";
+import type { Definitions } from "../values/definitions.js";
 import { kindOf } from "../values/kinds.js";
 import { estimateSize } from "../values/size-estimate.js";
 
@@ -18,13 +19,13 @@ function copyData(chunk: unknown): unknown {
 
 /** For what goes into the store of `call`, or comes out. One that copies instances anyway can have them copied. */
 export function copyForStore(chunk: unknown, call: Call): unknown {
-  const { persistent, clones } = call.cache.functionCache.engine.state.traits;
-  return persistent || clones ? copy(chunk) : copyData(chunk);
+  const { traits, definitions } = call.cache.functionCache.engine.state;
+  return traits.persistent || traits.clones ? copy(chunk, undefined, definitions) : copyData(chunk);
 }
 
-function copy(chunk: unknown, isShared?: (value: object) => boolean): unknown {
+function copy(chunk: unknown, isShared?: (value: object) => boolean, definitions?: Definitions): unknown {
   try {
-    return deepCopy(chunk, isShared);
+    return deepCopy(chunk, isShared, definitions);
   } catch {
     // A getter threw. The write will fail too, and be reported.
     return chunk;

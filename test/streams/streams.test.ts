@@ -4,7 +4,8 @@ import { Readable } from "node:stream";
 import { setImmediate as turn } from "node:timers/promises";
 import { expect } from "chai";
 import sinon from "sinon";
-import { CacheError, diskStore, memoizeStream, type CacheEvent } from "memostash";
+import { z } from "zod";
+import { CacheError, defineType, diskStore, memoizeStream, type CacheEvent } from "memostash";
 import { engineOf } from "../../src/stores/contract/facade.js";
 import { failureOf } from "../http/fixture.js";
 import { collectUntil, expectRefusal, newDiskStore, scratchDirectory, storeKinds } from "../memoize/stores.js";
@@ -399,15 +400,33 @@ describe("memoizeStream: the store", () => {
     expect(stream.cache.has()).to.equal(false);
   });
 
-  it("keeps edits of an instance out of the store", async () => {
+  it("keeps edits of an instance out of the store, even of its private fields", async () => {
     class Token {
-      text = "as given";
+      #text = "";
+      read = () => this.#text;
+      write(text: string) {
+        this.#text = text;
+        return this;
+      }
     }
-    const stream = memoizeStream(
-      counted(() => [new Token()]).source,
-      diskStore({ dir: scratchDirectory(), classes: [Token] }),
-    );
-    for await (const token of stream()) token.text = "edited";
-    expect(await all(stream())).to.eql([new Token()]);
+    const token = defineType({
+      name: "Token",
+      class: Token,
+      encode: (it) => it.read(),
+      decode: (text) => new Token().write(text),
+    });
+    const store = diskStore({ dir: scratchDirectory(), classes: [token] });
+    const stream = memoizeStream(counted(() => [new Token().write("as given")]).source, store);
+    for await (const chunk of stream()) chunk.write("edited");
+    expect((await all(stream()))[0]!.read()).to.equal("as given");
+  });
+
+  it("checks the array of chunks by schema, and can expire it", async () => {
+    const options = { store: newDiskStore(), schema: z.array(z.number()), onEvent: () => {} };
+    const stream = memoizeStream(counted((run) => [run]).source, options);
+    stream.cache.set([], ["last week's"] as never);
+    expect([await all(stream()), await all(stream())]).to.eql([[1], [1]]);
+    stream.cache.expire();
+    expect(await all(stream())).to.eql([2]);
   });
 });
