@@ -5,7 +5,7 @@ import { setImmediate as turn } from "node:timers/promises";
 import { expect } from "chai";
 import sinon from "sinon";
 import { z } from "zod";
-import { CacheError, defineType, diskStore, memoizeStream, type CacheEvent } from "memostash";
+import { CacheError, defineType, diskStore, memoizeStream, memoryStore, type CacheEvent } from "memostash";
 import { engineOf } from "../../src/stores/contract/facade.js";
 import { failureOf } from "../http/fixture.js";
 import { collectUntil, expectRefusal, newDiskStore, scratchDirectory, storeKinds } from "../memoize/stores.js";
@@ -400,7 +400,17 @@ describe("memoizeStream: the store", () => {
     expect(stream.cache.has()).to.equal(false);
   });
 
-  it("keeps edits of an instance out of the store, even of its private fields", async () => {
+  it("keeps edits of an instance off the disk", async () => {
+    class Token {
+      text = "as given";
+    }
+    const store = diskStore({ dir: scratchDirectory(), classes: [Token] });
+    const stream = memoizeStream(counted(() => [new Token()]).source, store);
+    for await (const token of stream()) token.text = "edited";
+    expect(await all(stream())).to.eql([new Token()]);
+  });
+
+  it("keeps edits of a defined type's private fields out of the store", async () => {
     class Token {
       #text = "";
       read = () => this.#text;
@@ -415,7 +425,7 @@ describe("memoizeStream: the store", () => {
       encode: (it) => it.read(),
       decode: (text) => new Token().write(text),
     });
-    const store = diskStore({ dir: scratchDirectory(), classes: [token] });
+    const store = memoryStore({ clone: true, classes: [token] });
     const stream = memoizeStream(counted(() => [new Token().write("as given")]).source, store);
     for await (const chunk of stream()) chunk.write("edited");
     expect((await all(stream()))[0]!.read()).to.equal("as given");
