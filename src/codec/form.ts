@@ -3,8 +3,7 @@
  * written as a map with a "$" field, described here. So is a plain object that has such a field itself, which is why
  * no data can pass for one of these.
  *
- * Binary data follows the MessagePack and is not part of it. msgpackr would offer a Buffer to the extensions that the
- * application has registered, which are global; the six types above never reach them.
+ * Binary data follows the MessagePack and is not part of it.
  */
 
 /** A stretch of the binary data. */
@@ -26,9 +25,16 @@ export interface SpecialObject {
   $: "object";
   /** The built-in class. Empty for an object without a prototype. */
   t: string;
-  /** The user's class, by name. */
+  /**
+   * The user's class, by name. With `d` it is "type " and the name of a stored type. A reader that knows nothing of `d`
+   * then finds an empty instance of a class that it lacks, which is a miss and no damage.
+   */
   c?: string;
-  /** The built-in's content: see base/content.ts. For an array, its length. */
+  /** Tells stored types of one name apart. */
+  n?: string;
+  /** What the stored type made of the value. */
+  d?: unknown;
+  /** The built-in's content: see values/content.ts. For an array, its length. */
   v?: unknown;
   /** The content, if it is bytes. */
   b?: Span;
@@ -38,5 +44,4 @@ export interface SpecialObject {
   f: unknown[];
 }
 
-/** The classes whose instances may be stored, by name. */
-export type Classes = ReadonlyMap<string, object>;
+export const TYPE_PREFIX = "type ";

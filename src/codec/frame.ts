@@ -12,7 +12,8 @@
  *
  * The header has a checksum of its own so that a store can list and prune entries without reading their values.
  */
-import { crc32 } from "node:zlib";
+import { allocate, decodeUtf8, encodeUtf8, readUint32, writeUint32, type Bytes } from "./bytes.js";
+import { crc32 } from "./crc32.js";
 
 const MAGIC = 0x4d535448;
 const FORMAT_VERSION = 1;
@@ -21,43 +22,43 @@ const PREAMBLE = 21;
 /** "foreign" is a frame of another format version: not ours to read, nor to call damaged. */
 export type Unreadable = "damaged" | "foreign";
 
-export function writeFrame(header: object, body: Uint8Array): Buffer {
-  const json = JSON.stringify(header);
-  const bodyStart = PREAMBLE + Buffer.byteLength(json);
-  const frame = Buffer.allocUnsafe(bodyStart + body.length);
-  frame.writeUInt32BE(MAGIC, 0);
+export function writeFrame(header: object, body: Uint8Array): Bytes {
+  const json = encodeUtf8(JSON.stringify(header));
+  const bodyStart = PREAMBLE + json.length;
+  const frame = allocate(bodyStart + body.length);
+  writeUint32(frame, 0, MAGIC);
   frame[4] = FORMAT_VERSION;
-  frame.writeUInt32BE(bodyStart - PREAMBLE, 5);
-  frame.writeUInt32BE(body.length, 9);
-  frame.writeUInt32BE(crc32(body), 13);
-  frame.write(json, PREAMBLE);
-  frame.writeUInt32BE(headerChecksum(frame, bodyStart), 17);
+  writeUint32(frame, 5, json.length);
+  writeUint32(frame, 9, body.length);
+  writeUint32(frame, 13, crc32(body));
+  frame.set(json, PREAMBLE);
+  writeUint32(frame, 17, headerChecksum(frame, bodyStart));
   frame.set(body, bodyStart);
   return frame;
 }
 
 /** How many bytes from the start of a frame `readHeader` needs. */
-export function headerEnd(start: Buffer): number {
-  return start.length < PREAMBLE ? PREAMBLE : PREAMBLE + start.readUInt32BE(5);
+export function headerEnd(start: Uint8Array): number {
+  return start.length < PREAMBLE ? PREAMBLE : PREAMBLE + readUint32(start, 5);
 }
 
 /** `start` is the beginning of a frame that is `length` bytes long in all. */
-export function readHeader<Header extends object>(start: Buffer, length: number): Header | Unreadable {
-  if (start.length < PREAMBLE || start.readUInt32BE(0) !== MAGIC) return "damaged";
+export function readHeader<Header extends object>(start: Uint8Array, length: number): Header | Unreadable {
+  if (start.length < PREAMBLE || readUint32(start, 0) !== MAGIC) return "damaged";
   if (start[4] !== FORMAT_VERSION) return "foreign";
   const bodyStart = headerEnd(start);
-  if (bodyStart > start.length || bodyStart + start.readUInt32BE(9) !== length) return "damaged";
-  if (headerChecksum(start, bodyStart) !== start.readUInt32BE(17)) return "damaged";
-  return JSON.parse(start.toString("utf8", PREAMBLE, bodyStart)) as Header;
+  if (bodyStart > start.length || bodyStart + readUint32(start, 9) !== length) return "damaged";
+  if (headerChecksum(start, bodyStart) !== readUint32(start, 17)) return "damaged";
+  return JSON.parse(decodeUtf8(start, PREAMBLE, bodyStart)) as Header;
 }
 
-export function readFrame<Header extends object>(frame: Buffer): { header: Header; body: Buffer } | Unreadable {
+export function readFrame<Header extends object>(frame: Uint8Array): { header: Header; body: Bytes } | Unreadable {
   const header = readHeader<Header>(frame, frame.length);
   if (typeof header === "string") return header;
-  const body = frame.subarray(headerEnd(frame));
-  return crc32(body) === frame.readUInt32BE(13) ? { header, body } : "damaged";
+  const body = frame.subarray(headerEnd(frame)) as Bytes;
+  return crc32(body) === readUint32(frame, 13) ? { header, body } : "damaged";
 }
 
-function headerChecksum(frame: Buffer, bodyStart: number): number {
+function headerChecksum(frame: Uint8Array, bodyStart: number): number {
   return crc32(frame.subarray(PREAMBLE, bodyStart), crc32(frame.subarray(0, 17)));
 }

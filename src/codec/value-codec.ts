@@ -1,14 +1,16 @@
-import { Packr } from "msgpackr";
-import { CacheError, messageOf, mustBe } from "../base/errors.js";
+import { CacheError, messageOf } from "../base/errors.js";
 import { oneOf, type Checked } from "../base/options.js";
-import type { Classes } from "./form.js";
+import { printWarning } from "../base/platform.js";
+import type { ListedType } from "../values/definitions.js";
+import { joinBytes, readUint32, writeUint32, type Bytes } from "./bytes.js";
+import { ClassTable } from "./class-table.js";
+import { credentialWarningOf, warningOf } from "./losses.js";
 import { Lowering } from "./lower.js";
+import { readMessage } from "./message-reader.js";
 import { Raising } from "./raise.js";
 
 /** The options of a store that turns values into bytes. */
 export interface CodecOptions {
-  /** Instances of these come back as instances. They are known by name, and their constructors are not run. */
-  classes?: readonly (abstract new (...args: never[]) => unknown)[] | undefined;
   /**
    * For what cannot come back as it went in: instances of unlisted classes, functions and handles. `"refuse"` (the
    * default) makes `set` throw. `"warn"` and `"allow"` store it as plain data, with or without a warning.
@@ -17,10 +19,7 @@ export interface CodecOptions {
 }
 
 /** @internal */
-export const CODEC_CHECKS = { classes: checkClasses, refObjects: oneOf("refuse", "warn", "allow") };
-
-// Without records, msgpackr writes standard MessagePack and compiles no code while reading.
-const messagePack = new Packr({ useRecords: false, mapsAsObjects: true, variableMapSize: true });
+export const CODEC_CHECKS = { refObjects: oneOf("refuse", "warn", "allow") };
 
 /** The first byte of an encoded value. MessagePack follows. */
 const PLAIN = 0;
@@ -28,48 +27,60 @@ const PLAIN = 0;
 const WITH_SPECIAL_FORMS = 1;
 const SPECIAL_PREAMBLE = 5;
 
-/** msgpackr keeps the buffer that its largest value needed. Beyond this many bytes we take it away. */
-const LARGEST_KEPT_BUFFER = 4 * 2 ** 20;
-
 /**
  * Values to bytes and back, with their types.
  * @internal
  */
 export class ValueCodec {
-  private readonly classes: Classes;
   readonly refObjects: NonNullable<CodecOptions["refObjects"]>;
+  private table: ClassTable;
+  private warnedOfCredential = false;
 
   constructor(
-    { classes = new Map(), refObjects = "refuse" }: Checked<typeof CODEC_CHECKS>,
+    private readonly settings: Checked<typeof CODEC_CHECKS> & { readonly classes?: readonly ListedType[] },
     private readonly warn: (warning: CacheError) => void,
   ) {
-    this.classes = classes;
-    this.refObjects = refObjects;
+    this.refObjects = settings.refObjects ?? "refuse";
+    this.table = new ClassTable(settings.classes);
   }
 
-  encode(value: unknown): Buffer {
-    const lowering = new Lowering(this.classes, (problem, remedy) => this.onLoss(problem, remedy));
+  /** A layered store adds its own to those of its layers. */
+  private get classes(): ClassTable {
+    const { classes } = this.settings;
+    return this.table.listed === classes ? this.table : (this.table = new ClassTable(classes));
+  }
+
+  encode(value: unknown): Bytes {
+    const lowering = new Lowering(this.classes, this.refObjects === "refuse");
+    let bytes: Bytes;
     try {
-      const packed = pack(lowering.lower(value));
-      if (!lowering.special) return Buffer.concat([Buffer.of(PLAIN), packed]);
-      const preamble = Buffer.alloc(SPECIAL_PREAMBLE, WITH_SPECIAL_FORMS);
-      preamble.writeUInt32BE(packed.length, 1);
-      return Buffer.concat([preamble, packed, ...lowering.binary]);
+      lowering.lower(value);
+      const message = lowering.out.parts();
+      const preamble = new Uint8Array(lowering.special ? SPECIAL_PREAMBLE : 1);
+      preamble[0] = lowering.special ? WITH_SPECIAL_FORMS : PLAIN;
+      if (lowering.special) {
+        writeUint32(
+          preamble,
+          1,
+          message.reduce((length, part) => length + part.length, 0),
+        );
+      }
+      bytes = joinBytes([preamble, ...message, ...lowering.binary]);
     } catch (cause) {
       if (!(cause instanceof RangeError)) throw cause;
       const message = `Cannot store a value this large or deeply nested (${cause.message}). Store it in parts`;
       throw new CacheError("UNSTORABLE_VALUE", message, { cause });
     }
+    this.announceLoss(lowering);
+    return bytes;
   }
 
-  decode(bytes: Buffer): unknown {
+  decode(bytes: Uint8Array): unknown {
     try {
-      if (bytes[0] === PLAIN) return messagePack.unpack(bytes.subarray(1));
+      if (bytes[0] === PLAIN) return readMessage(bytes, 1, bytes.length);
       if (bytes[0] !== WITH_SPECIAL_FORMS) throw new TypeError("unknown encoding");
-      const end = SPECIAL_PREAMBLE + bytes.readUInt32BE(1);
-      return new Raising(this.classes, bytes.subarray(end)).raise(
-        messagePack.unpack(bytes.subarray(SPECIAL_PREAMBLE, end)),
-      );
+      const end = SPECIAL_PREAMBLE + readUint32(bytes, 1);
+      return new Raising(this.classes, bytes.subarray(end)).raise(readMessage(bytes, SPECIAL_PREAMBLE, end));
     } catch (cause) {
       if (cause instanceof CacheError) throw cause;
       const message = `A stored value cannot be decoded (${messageOf(cause)}), so it was read as a miss. Set it again`;
@@ -77,37 +88,12 @@ export class ValueCodec {
     }
   }
 
-  private onLoss(problem: string, remedy: string): void {
-    if (this.refObjects === "refuse") {
-      throw new CacheError(
-        "UNSTORABLE_VALUE",
-        `Cannot store this value, as it would not come back the same: ${problem}. ` +
-          `${remedy}, or set refObjects: "allow" to store plain data`,
-      );
-    }
-    if (this.refObjects === "warn") {
-      this.warn(new CacheError("UNSTORABLE_VALUE", `A value was stored as plain data: ${problem}. ${remedy}`));
-    }
+  private announceLoss({ loss, credentialPlace }: Lowering): void {
+    if (!loss) return;
+    if (this.refObjects === "warn") this.warn(warningOf(loss));
+    if (credentialPlace === undefined || this.warnedOfCredential) return;
+    // Not through `warn`, where an earlier warning of less weight would have used up its turn.
+    this.warnedOfCredential = true;
+    printWarning(credentialWarningOf(credentialPlace, loss), "UNSTORABLE_VALUE");
   }
-}
-
-function pack(data: unknown): Buffer {
-  const packed = messagePack.pack(data);
-  // The buffer is shared with the application, which may be packing further up this very stack.
-  if (packed.buffer.byteLength > LARGEST_KEPT_BUFFER) queueMicrotask(() => messagePack.useBuffer(Buffer.alloc(8192)));
-  return packed;
-}
-
-function checkClasses(list: unknown, name: string): Classes {
-  if (!Array.isArray(list)) throw mustBe(name, "an array of classes, such as [User, Money]", list);
-  const classes = new Map<string, object>();
-  for (const type of list as unknown[]) {
-    if (typeof type !== "function" || !type.prototype || !type.name)
-      throw mustBe(`Each of ${name}`, "a named class", type);
-    if ((classes.get(type.name) ?? type.prototype) !== type.prototype) {
-      throw new CacheError("INVALID_OPTION", `${name} has two classes named ${type.name}; rename one`);
-    }
-    classes.set(type.name, type.prototype as object);
-  }
-  return classes;
 }

@@ -18,7 +18,7 @@ export function usesPrivateState(code: string): boolean {
   );
 }
 
-/** Whether the code gives `this` to a function. That is how an instance without fields finds its state in a WeakMap. */
-export function handsOverThis(code: string): boolean {
-  return /[(,]\s*this\s*[,)]/.test(code);
+/** Whether the code has `slots(this).x` or `slot(this, x)`, by which an instance without fields finds its state. */
+export function looksUpItsState(code: string): boolean {
+  return /(?<![.\w$])[\w$]+\(this(?:,|\)\s*[.[])/.test(code);
 }

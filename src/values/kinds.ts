@@ -1,6 +1,6 @@
 // What an object is made of. Keys, copies, sizes and the codec all read objects through this one classification.
 import { libraryTypeOf, type LibraryType, type Members } from "../guesses/libraries.js";
-import { handsOverThis, usesPrivateState } from "../guesses/private-state.js";
+import { looksUpItsState, usesPrivateState } from "../guesses/private-state.js";
 import { isNative, sourceOf } from "../guesses/source-text.js";
 
 /** The built-in that holds an object's content. An "Opaque" one, such as a promise, does not show it. */
@@ -117,7 +117,7 @@ function classifyByConstructor(prototype: object, members: Members, inherited: K
     custom: true,
     hidden: inherited.hidden || hides,
     source: source + inherited.source,
-    indirect: inherited.indirect || handsOverThis(code),
+    indirect: inherited.indirect || looksUpItsState(code),
     // The classes that mongoose derives only seem to hide something.
     libraryType: hides && inherited.libraryType?.library !== "Document" ? undefined : inherited.libraryType,
   };

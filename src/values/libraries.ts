@@ -21,16 +21,16 @@ interface Rules {
 }
 
 /** `value` with other values in those of these fields that it has. */
-function twin(value: object, fields: Record<string, unknown>): object {
+function twin(value: object, fields: Record<string, unknown>): Foreign {
   const result = Object.assign(Object.create(Object.getPrototypeOf(value)), value);
   for (const name in fields) if (name in value) result[name] = fields[name];
   return result;
 }
 
-export const DURATION_UNITS = "years months weeks days hours minutes seconds milliseconds microseconds nanoseconds";
+const DURATION_UNITS = "years months weeks days hours minutes seconds milliseconds microseconds nanoseconds";
 
 /** A schema may ask `toObject` for less than the document holds, or for other values. */
-const AS_HELD = Object.fromEntries(
+export const AS_HELD = Object.fromEntries(
   "depopulate flattenObjectIds getters minimize transform useProjection virtuals"
     .split(" ")
     .map((name) => [name, false]),
@@ -57,7 +57,10 @@ export const LIBRARIES: Record<Library, Rules> = {
     internal: /^_(repr|str)_$/,
     copy: (value) => value,
   },
-  DateTime: { pristine: (time) => twin(time, { weekData: null, localWeekData: null }) },
+  DateTime: {
+    // An invalid one has the time at which it was made.
+    pristine: (time) => twin(time, { weekData: null, localWeekData: null, ts: time.isValid ? time.ts : 0 }),
+  },
   Locale: {
     pristine: (locale) =>
       twin(locale, {
@@ -86,9 +89,10 @@ export const LIBRARIES: Record<Library, Rules> = {
       if (name === "Record" || collection.size > most) return undefined;
       const { constructor: Type } = collection;
       const add = (built: Foreign, item: unknown, key: unknown): unknown => built.add?.(item) ?? built.set(key, item);
-      return twin(most > 8 ? new Type(collection.toArray()) : collection.reduce(add, new Type()), {
-        __hash: undefined,
-      });
+      const built = twin(most > 8 ? new Type(collection.toArray()) : collection.reduce(add, new Type()), { __hash: undefined });
+      // A set only gets this field once it has been hashed.
+      if (collection.add) delete built.__hash;
+      return built;
     },
     read: (collection, name) =>
       name === "Record" ? [[...collection], collection._name, collection._defaultValues] : [...collection],
@@ -105,6 +109,7 @@ export const LIBRARIES: Record<Library, Rules> = {
     read: (document) => [
       document.toObject(AS_HELD),
       document.$isNew,
+      document.$locals,
       document.directModifiedPaths(),
       document.constructor.modelName,
       document.constructor.collection?.name,

@@ -1,20 +1,19 @@
 import { deepStrictEqual } from "node:assert";
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { runInNewContext } from "node:vm";
 import { expect } from "chai";
 import { buildSync } from "esbuild";
+import fc from "fast-check";
 import { Packr } from "msgpackr";
 import { CacheError } from "memostash";
 import { readFrame, writeFrame } from "../../src/codec/frame.js";
 import { ValueCodec } from "../../src/codec/value-codec.js";
-import { Point } from "../keys/recipes.js";
+import { Point, withField } from "../keys/recipes.js";
 
 // Stored entries outlive releases, so a change to any of these is a bug, never a reason to edit the file.
 const golden: Record<string, string> = JSON.parse(readFileSync(new URL("golden.json", import.meta.url), "utf8"));
-const codec = new ValueCodec({ classes: new Map([["Point", Point.prototype]]) }, (warning) =>
-  expect.fail(warning.message),
-);
+const codec = new ValueCodec({ classes: [Point] }, (warning) => expect.fail(warning.message));
 
 describe("the bytes of a value", () => {
   it("never change", () => {
@@ -37,37 +36,78 @@ describe("the bytes of a value", () => {
     }
   });
 
-  it("owe nothing to msgpackr's native addon or to the application's extensions", () => {
+  it("are the same on a host without Node.js or dynamic code, as are frames", () => {
     const program = `
-      import { addExtension, isNativeAccelerationEnabled } from "msgpackr";
+      import { readFrame, writeFrame } from "./src/codec/frame.ts";
       import { ValueCodec } from "./src/codec/value-codec.ts";
-      const hijack = () => { throw new Error("an extension ran"); };
-      for (const Class of [Object, Array, Buffer, Uint8Array, Date, Map]) addExtension({ Class, type: 1, pack: hijack, unpack: hijack });
-      for (let type = 0; type < 256; type++) addExtension({ type, unpack: hijack });
-      class Point { constructor(x) { this.x = x; } }
-      const codec = new ValueCodec({ classes: new Map([["Point", Point.prototype]]) });
-      const again = (source) => codec.encode(codec.decode(codec.encode(new Function("Point", "return " + source)(Point))));
-      const bytes = ${JSON.stringify(Object.keys(golden))}.map((source) => again(source).toString("hex"));
-      console.log(JSON.stringify({ bytes, native: isNativeAccelerationEnabled }));`;
-    const cwd = fileURLToPath(new URL("../..", import.meta.url));
+      const codec = new ValueCodec({ classes: [class Point {}] });
+      const again = (bytes) => writeFrame({ key: "é" }, codec.encode(codec.decode(readFrame(bytes).body)));
+      globalThis.results = frames.map((frame) => { try { return again(new Uint8Array(frame)); } catch (error) { return error.code; } });`;
     const { outputFiles } = buildSync({
-      stdin: { contents: program, resolveDir: cwd },
+      stdin: { contents: program, resolveDir: fileURLToPath(new URL("../..", import.meta.url)) },
       bundle: true,
-      packages: "external",
-      platform: "node",
+      platform: "browser",
       write: false,
     });
-    const env = { ...process.env, MSGPACKR_NATIVE_ACCELERATION_DISABLED: "true" };
-    const printed = execFileSync(process.execPath, { cwd, env, input: outputFiles[0].text, encoding: "utf8" });
-    expect(JSON.parse(printed)).to.deep.equal({ bytes: Object.values(golden), native: false });
+    const bodies = [
+      ...Object.values(golden).map((hex) => Buffer.from(hex, "hex")),
+      codec.encode(["é".repeat(99), "€".repeat(2e4)]),
+    ];
+    const frames = bodies.map((body) => writeFrame({ key: "é" }, body));
+    const host = { frames, TextEncoder, TextDecoder, URL, URLSearchParams, Headers, results: [] };
+    runInNewContext(outputFiles[0].text, host, { contextCodeGeneration: { strings: false } });
+    expect(
+      Array.from(host.results, (result) => (typeof result === "string" ? result : Buffer.from(result))),
+    ).to.deep.equal(
+      frames.map((frame) =>
+        frame.includes("Buffer\xa1f", 0, "latin1") && !frame.includes("ArrayBuffer") ? "UNKNOWN_CLASS" : frame,
+      ),
+    );
   });
 
-  it("do not leave msgpackr holding a buffer as large as the largest value", async () => {
-    const text = "a".repeat(5e6);
-    const bytes = codec.encode(text);
-    await Promise.resolve();
-    expect(new Packr().pack(1).buffer.byteLength).to.be.below(1e6);
-    expect(codec.decode(bytes) === text).to.equal(true);
+  it("are the MessagePack that msgpackr writes and reads", () => {
+    const peer = new Packr({ useRecords: false, mapsAsObjects: true, variableMapSize: true });
+    const sizes = [
+      0, 12, 13, 15, 16, 31, 32, 85, 86, 127, 128, 255, 256, 16_383, 16_384, 32_768, 32_769, 65_535, 65_536,
+    ];
+    const agree = (value) => {
+      const bytes = codec.encode(value);
+      expect(bytes.subarray(1).equals(peer.pack(value))).to.equal(true);
+      deepStrictEqual(codec.decode(bytes), peer.unpack(bytes.subarray(1)));
+    };
+    agree(
+      [...sizes, 33, 129, 2 ** 31, 2 ** 31 + 1, 2 ** 32 - 1, 2 ** 32, 0.1, Infinity].flatMap((n) => [n, -n || NaN]),
+    );
+    agree(sizes.flatMap((size) => ["a", "é", "€"].map((letter) => letter.repeat(size))));
+    agree(
+      sizes
+        .slice(0, 6)
+        .concat(65_535, 65_536)
+        .map((size) => Array(size).fill(null)),
+    );
+    for (const size of [15, 16, 65_536]) agree(Object.fromEntries(Array.from({ length: size }, (_, i) => [i, i])));
+    const text = fc
+      .string({ unit: "grapheme" })
+      .filter((it) => !/^(\ufeff|[$]$|__proto__|constructor|toJSON|hasOwn)/.test(it));
+    const leaf = fc.oneof(
+      text,
+      fc.integer(),
+      fc.boolean(),
+      fc.double().filter((n) => !Object.is(n, -0)),
+    );
+    const rows = fc.array(fc.dictionary(text, leaf, { noNullPrototype: true }));
+    fc.assert(fc.property(rows, agree), { seed: 5, numRuns: 60 });
+  });
+
+  it("keep the other properties of a long array", () => {
+    for (const [name, enumerable] of [
+      ["total", true],
+      ["total", false],
+      [Symbol.for("total"), false],
+    ] as const) {
+      const rows = withField(Array(1000).fill(1), name, 7, enumerable);
+      expect(codec.decode(codec.encode(rows))[name]).to.equal(7);
+    }
   });
 
   const special = (form: unknown) => {
@@ -78,6 +118,10 @@ describe("the bytes of a value", () => {
     "are absent": Buffer.of(),
     "are of an unknown encoding": Buffer.of(2, 0, 0, 0, 1, 1),
     "end early": codec.encode(["abc"]).subarray(0, -1),
+    "go on after their end": Buffer.of(0, 1, 1),
+    "use a type of MessagePack that is never written": Buffer.of(0, 0xc1),
+    "promise more items than there are bytes": Buffer.of(0, 0xdd, 255, 255, 255, 255),
+    "would set a prototype": Buffer.from("\0\x81\xa9__proto__\x80", "latin1"),
     "lack some binary data": codec.encode(Buffer.of(1, 2)).subarray(0, -1),
     "hold an unknown form": special({ $: "later" }),
     "refer to no object": special({ $: "ref", v: 0 }),

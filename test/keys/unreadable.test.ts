@@ -1,8 +1,10 @@
 import { createSecretKey } from "node:crypto";
+import { EventEmitter } from "node:events";
 import { expect } from "chai";
 import { transformSync } from "esbuild";
 import ts from "typescript";
 import { CacheError, cacheKey, diskStore } from "memostash";
+import { placesOfIdentities } from "../../src/keys/flatten.js";
 import { collectUntil } from "../memoize/stores.js";
 import { counting, expectApart, expectShared, expectUnreadable, persistentKey, shareInMemory } from "./observe.js";
 
@@ -128,6 +130,46 @@ describe("private state", () => {
   }
 });
 
+describe("an argument that counts by identity", () => {
+  const registry = new WeakMap();
+  class Cart extends Map {
+    owner = { name: "Ada" };
+    count = 1;
+    connection = Object.assign(new EventEmitter(), { bytesRead: 0 });
+    observers() {
+      return registry.get(this);
+    }
+  }
+
+  it("is another argument after an edit to what can be read", () => {
+    const [f, cart] = [counting(), new Cart()];
+    const edits = [() => cart.count++, () => (cart.owner.name = "Grace"), () => cart.set("tea", 1)];
+    expect([f(cart), ...edits.map((edit) => (edit(), f(cart))), f(cart)]).to.deep.equal([1, 2, 3, 4, 4]);
+  });
+
+  it("still hits while a connection that it holds is at work", () => {
+    const [f, cart] = [counting(), new Cart()];
+    f(cart);
+    cart.connection.bytesRead++;
+    expect(f(cart)).to.equal(1);
+  });
+
+  it("is not refused for a getter that throws, a part that is too large or a tangled graph", () => {
+    const nodes = Array.from({ length: 30 }, () => ({}));
+    for (const node of nodes) Object.assign(node, nodes);
+    const cart = Object.assign(new Cart(), { huge: new Array(6e6), nodes });
+    Object.defineProperty(cart, "closed", { get: () => expect.fail("closed") });
+    const f = counting();
+    expect([f(cart), f(cart), (cart.count++, f(cart))]).to.deep.equal([1, 1, 2]);
+  });
+
+  it("is listed with its place, and nothing inside it is", () => {
+    const values = [1, { onDone() {}, carts: [Object.assign(new Cart(), { run() {} })] }];
+    const places = placesOfIdentities(values, { functionName: "f", rootName: "args", persistent: true });
+    expect(places).to.deep.equal(["args[1].carts[0]", "args[1].onDone"]);
+  });
+});
+
 describe("[cacheKey]", () => {
   class User {
     #id: unknown;
@@ -204,6 +246,20 @@ describe("limits", () => {
   it("refuses a small graph that unfolds into too many values", () => {
     const graph = Array.from({ length: 40 }).reduce((inner) => [inner, inner], new Array(10_000));
     expect(() => counting()(graph)).to.throw(CacheError, "more than 5000000 values");
+  });
+
+  const doubled = (levels: number, leaf: unknown) => Array.from({ length: levels }).reduce((inner) => [inner, inner], leaf);
+
+  it("reads a buffer at the end of such a graph once", () => {
+    let reads = 0;
+    const leaf = Object.defineProperty(Buffer.alloc(65_536), "probe", { enumerable: true, get: () => void reads++ });
+    expect(() => counting()(doubled(40, leaf))).to.throw(CacheError, "more than 5000000 values");
+    expect(reads).to.be.within(1, 2);
+  });
+
+  it("gives a graph that is within the limit the key of its unfolded copy", () => {
+    const graph = doubled(10, { text: "a" });
+    expectShared([graph], [JSON.parse(JSON.stringify(graph))]);
   });
 
   it("counts binary data as one value", () => {

@@ -1,6 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { StoreEvent } from "../../base/events.js";
 import type { Duration, Size } from "../../base/units.js";
+import type { ListedType } from "../../values/definitions.js";
 import type { KeyMissing } from "./missing.js";
 
 /** What a miss gives. Use one or the other. */
@@ -29,7 +30,7 @@ export interface StoreOptions<Missing = KeyMissing> extends MissOptions<Missing>
    * The classes whose instances a persistent store gives back as instances, and the results of `defineType`, which also
    * serve keys and copies. Default: none.
    */
-  classes?: readonly (abstract new (...args: never[]) => unknown)[] | undefined;
+  classes?: readonly ListedType[] | undefined;
   /** A path or a writable stream that gets one timestamped line for each operation and removal. */
   logfile?: string | URL | { write(line: string): unknown } | undefined;
   /** Hears of each hit, miss, write, removal and failure. With it, failures are not printed as warnings. */
