@@ -123,10 +123,23 @@ export class GuardedKeys {
   }
 }
 
+/** A load on the call stack that has put off opening its guard. Only its own function can change anything meanwhile. */
+export interface UnguardedLoad {
+  readonly outer: UnguardedLoad | undefined;
+  openGuard(): void;
+}
+
 /** All the open guards of one store. */
 export class WriteGuards {
   readonly strings = new GuardedKeys();
+  /** The innermost. */
+  unguarded: UnguardedLoad | undefined = undefined;
   private first: WriteGuard | undefined = undefined;
+
+  /** Must come before every change. */
+  guardAll(): void {
+    for (; this.unguarded !== undefined; this.unguarded = this.unguarded.outer) this.unguarded.openGuard();
+  }
 
   open(keys: GuardedKeys, path: Path, purpose: Purpose): WriteGuard {
     const guard = new WriteGuard(keys, path, purpose);
@@ -153,6 +166,7 @@ export class WriteGuards {
   }
 
   revoke(change: Change): void {
+    this.guardAll();
     if ("key" in change) return this.strings.revoke(change.key);
     for (let guard = this.first; guard; guard = guard.next) {
       if ("tags" in change) guard.revokeTags(change.tags);

@@ -1,6 +1,6 @@
 import type { Path } from "../../paths/path.js";
 import type { EntryAccess } from "../contract/driver.js";
-import { limitLife, type Entry } from "../contract/entry.js";
+import { hasExpired, limitLife, type Entry } from "../contract/entry.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import type { MemoryEntries } from "./entries.js";
 import { KeySpace, type MemoryEntry } from "./key-space.js";
@@ -47,24 +47,46 @@ export class ArgumentIndex implements EntryAccess {
     return this.find(path, false);
   }
 
+  holdsExpired(path: Path): boolean {
+    const held = this.current().byPath.get(path);
+    return held !== undefined && hasExpired(held);
+  }
+
   write(path: Path, entry: Entry, guard?: WriteGuard): boolean {
-    const { state } = this.entries;
-    state.assertUsable();
-    const space = this.current();
-    if (!guard) space.revoke(path);
+    this.entries.state.guards.guardAll();
+    if (!guard) this.current().revoke(path);
     else if (guard.allows(entry.tags)) guard.supersedeOthers();
     else return false;
-    this.removeSetByString(path);
-    if (!this.entries.put(space, path, limitLife(entry, state.maxAge), guard, this.owner)) return false;
-    state.sets++;
-    if (state.reporter.observed) state.reporter.emit({ type: "set", key: this.keyString(path) });
+    return this.put(path, entry, guard, false);
+  }
+
+  /** Counts as a `read` of a key that `space` was just seen to lack, unless there could be more to that. */
+  countMiss(): boolean {
+    const { destroyed, reporter } = this.entries.state;
+    if (destroyed || reporter.observed || this.space !== this.current()) return false;
+    reporter.misses++;
     return true;
   }
 
+  /**
+   * The write of a load that needed no guard, and began after `countMiss` when the store had had `writesBefore`. If it
+   * gives false nothing has happened, and `write` is to decide.
+   */
+  fill(path: Path, entry: Entry, writesBefore: number): boolean {
+    const { writes, state } = this.entries;
+    // The function may have called itself with this key, and then that result is the newer.
+    if (writes !== writesBefore && this.current().byPath.get(path) !== undefined) return true;
+    if (!state.guards.idle) this.current().revoke(path);
+    return this.put(path, entry, undefined, true);
+  }
+
   remove(path: Path): boolean {
-    const found = this.find(path, false) !== undefined;
-    this.space.revoke(path);
-    if (found) this.entries.drop(this.space.byPath.get(path)!, "removed");
+    const { entries } = this;
+    entries.state.assertUsable();
+    entries.state.guards.guardAll();
+    const space = this.current();
+    space.revoke(path);
+    const found = entries.remove(space.byPath.get(path));
     return this.removeSetByString(path) || found;
   }
 
@@ -91,13 +113,21 @@ export class ArgumentIndex implements EntryAccess {
   confirm(): void {}
   unlock(): void {}
 
+  private put(path: Path, entry: Entry, guard: WriteGuard | undefined, tentative: boolean): boolean {
+    const { entries } = this;
+    const { state } = entries;
+    state.assertUsable();
+    this.removeSetByString(path);
+    if (!entries.put(this.current(), path, limitLife(entry, state.maxAge), guard, this.owner, tentative)) return false;
+    state.sets++;
+    if (state.reporter.observed) state.reporter.emit({ type: "set", key: this.keyString(path) });
+    return true;
+  }
+
   /** `store.set` may have been given this very key, and a key has one entry. */
   private removeSetByString(path: Path): boolean {
     const { entries } = this;
-    const held = entries.mayShadowResults ? entries.strings.byPath.get(this.keyString(path)) : undefined;
-    if (!held || !entries.entryOf(held, false)) return false;
-    entries.drop(held, "removed");
-    return true;
+    return entries.mayShadowResults && entries.remove(entries.strings.byPath.get(this.keyString(path)));
   }
 
   private find(path: Path, use: boolean): Entry | undefined {

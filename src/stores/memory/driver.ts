@@ -17,7 +17,12 @@ export class MemoryDriver implements Driver {
   }
 
   read(key: string, use: boolean): Entry | undefined {
-    return this.entries.entryOf(this.spaceOf(key)?.findByString(key) ?? this.entries.strings.byPath.get(key), use);
+    return this.entries.entryOf(this.find(key), use);
+  }
+
+  holdsExpired(key: string): boolean {
+    const held = this.find(key);
+    return held !== undefined && hasExpired(held);
   }
 
   write(key: string, entry: Entry, guard: WriteGuard | undefined): boolean {
@@ -28,7 +33,7 @@ export class MemoryDriver implements Driver {
 
   remove(key: string): boolean {
     const removedResult = this.removeResult(key);
-    return this.removeHeld(this.entries.strings.byPath.get(key)) || removedResult;
+    return this.entries.remove(this.entries.strings.byPath.get(key)) || removedResult;
   }
 
   removeTagged(tags: readonly string[]): void {
@@ -81,15 +86,13 @@ export class MemoryDriver implements Driver {
   }
 
   private removeResult(key: string): boolean {
+    this.entries.state.guards.guardAll();
     const space = this.spaceOf(key);
     space?.revokeByString(key);
-    return this.removeHeld(space?.findByString(key));
+    return this.entries.remove(space?.findByString(key));
   }
 
-  private removeHeld(held: MemoryEntry | undefined): boolean {
-    if (held === undefined) return false;
-    const live = !hasExpired(held);
-    this.entries.drop(held, live ? "removed" : "expired");
-    return live;
+  private find(key: string): MemoryEntry | undefined {
+    return this.spaceOf(key)?.findByString(key) ?? this.entries.strings.byPath.get(key);
   }
 }

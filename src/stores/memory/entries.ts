@@ -14,7 +14,7 @@ import type { StoreState } from "../contract/state.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { BufferPools } from "./buffer-pools.js";
-import { availableOf, claimRoom, CLAIM_STEP, type Tenant } from "./heap-budget.js";
+import { budgetFor, claimRoom, type Tenant } from "./heap-budget.js";
 import { MemoryEntry, KeySpace, TaggedEntry } from "./key-space.js";
 import { TagIndex } from "./tag-index.js";
 import { HAS_WEAK_REFERENCES, mayReach, WeakResult } from "./weak-result.js";
@@ -37,6 +37,7 @@ export class MemoryEntries implements Tenant {
   /** The functions' spaces that are in use, by prefix. */
   readonly spaces = new Map<string, KeySpace>();
   count = 0;
+  writes = 0;
   /** Some key that was set by string has the form of a result's. Until then no result's key is spelled out to look for it. */
   mayShadowResults = false;
   claimed: number;
@@ -55,7 +56,7 @@ export class MemoryEntries implements Tenant {
     const { evict } = settings;
     this.policy =
       evict === "tinylfu" ? new TinyLfu(settings, hashOf) : evict === "fifo" ? new FifoQueue() : new LruQueue();
-    this.claimed = settings.sharesHeap ? CLAIM_STEP : Infinity;
+    this.claimed = settings.sharesHeap ? 0 : Infinity;
   }
 
   get bytes(): number {
@@ -66,36 +67,45 @@ export class MemoryEntries implements Tenant {
     return this.state.reporter.hits + this.state.sets;
   }
 
-  /** What a reader gets of `held`. An expired one is removed. */
-  entryOf(held: MemoryEntry | undefined, use: boolean): Entry | undefined {
-    if (held === undefined) return undefined;
-    const kept = held.value;
-    const holder = kept instanceof WeakResult ? kept.open() : held;
-    if (holder === undefined || hasExpired(held)) return void this.drop(held, "expired");
-    if (use) this.policy.touch(held);
-    const { value } = holder;
-    if (this.settings.clone) return entryWith(held, deepCopy(value));
-    return value === kept ? held : entryWith(held, value);
+  /** Whether `held` is an entry that can still be read. One that cannot is removed. */
+  isLive(held: MemoryEntry | undefined): held is MemoryEntry {
+    if (held === undefined) return false;
+    const isLive = !hasExpired(held) && !(held.value instanceof WeakResult && !held.value.open());
+    if (!isLive) this.drop(held, "expired");
+    return isLive;
   }
 
-  /** Stores `entry` and makes room for it. `owner` is the instance whose method computed it. */
-  put(space: KeySpace, path: Path, entry: Entry, guard?: WriteGuard, owner?: object): boolean {
+  /** What a reader gets of `held`. */
+  entryOf(held: MemoryEntry | undefined, use: boolean): Entry | undefined {
+    if (!this.isLive(held)) return undefined;
+    if (use) this.policy.touch(held);
+    const value = held.value instanceof WeakResult ? held.value.open()!.value : held.value;
+    if (this.settings.clone) return entryWith(held, deepCopy(value, undefined, this.state.definitions));
+    return Object.is(value, held.value) ? held : entryWith(held, value);
+  }
+
+  /**
+   * Stores `entry` and makes room for it. `owner` is the instance whose method computed it. A `tentative` writer knows
+   * that the key has no entry, and if it is refused will write again in full.
+   */
+  put(space: KeySpace, path: Path, entry: Entry, guard?: WriteGuard, owner?: object, tentative = false): boolean {
+    const { writes } = this;
     const { maxN, maxSize, clone, sizeOf, sharesHeap } = this.settings;
     const { writtenAt, expiresAt, tags, stamp } = entry;
     // The user's code may throw or use this store, so it runs before anything is touched.
-    let value = clone ? deepCopy(entry.value) : entry.value;
+    let value = clone ? deepCopy(entry.value, undefined, this.state.definitions) : entry.value;
     const weakOwner = HAS_WEAK_REFERENCES ? owner : undefined;
     const footprint =
       isObject(value) && !sizeOf && maxSize !== Infinity ? new Footprint(value, weakOwner, maxSize) : undefined;
     const size = this.measure(space, path, entry, footprint, owner);
     const isWeak = weakOwner !== undefined && mayReach(value, weakOwner);
 
-    const older = space.byPath.get(path);
-    const room = sharesHeap ? availableOf(Math.min(size, maxSize)) : maxSize;
+    const older = tentative && writes === this.writes ? undefined : space.byPath.get(path);
+    const room = sharesHeap ? Math.min(budgetFor(size), maxSize) : maxSize;
     const isWanted = maxN > 0 && !hasExpired(entry);
     if (size > room || !isWanted) {
       if (older !== undefined) this.drop(older, "removed");
-      if (isWanted) reportTooLarge(this.state, space.keyString(path), size, room, guard);
+      if (isWanted && !tentative) reportTooLarge(this.state, space.keyString(path), size, room, guard);
       return false;
     }
     if (isWeak) value = new WeakResult(weakOwner, value);
@@ -125,6 +135,13 @@ export class MemoryEntries implements Tenant {
       this.evictions++;
       this.drop(this.policy.victim()!, "evicted");
     }
+  }
+
+  /** Whether there was a live entry to remove. */
+  remove(held: MemoryEntry | undefined): boolean {
+    const isLive = this.isLive(held);
+    if (isLive) this.drop(held, "removed");
+    return isLive;
   }
 
   drop(held: MemoryEntry, cause: RemovalCause): void {
@@ -169,6 +186,7 @@ export class MemoryEntries implements Tenant {
     this.expiry.add(held);
     if (held instanceof TaggedEntry) this.byTag.add(held);
     this.count++;
+    this.writes++;
     this.entryBytes += held.size;
   }
 

@@ -3,17 +3,25 @@
  *
  * A store claims its room a step at a time. When the claims add up to too much, room is taken back from the stores that
  * have had the fewest uses lately for each byte, so an idle store gives way to a busy one.
+ *
+ * That takes a WeakRef to each store, which keeps it alive until the current job ends. A loop that memoizes a new
+ * function in each turn would fill the whole budget with garbage. So a part of the budget is for stores that are not
+ * watched, and a store gets a lease only when that part may be full.
  */
+import type { HeapInfo } from "node:v8";
 import { builtin, sharedByCopies } from "../../base/platform.js";
+import { HAS_WEAK_REFERENCES } from "./weak-result.js";
 
-/** A store that holds less than this takes no part, and is about as small as the function that it serves. */
-export const CLAIM_STEP = 16_384;
+/** In bytes. About what the function that a store serves takes by itself. */
+const CLAIM_STEP = 8192;
 /** No heap is so small that this is over a quarter of it, so most programs never load node:v8 to ask. */
 const SURELY_AVAILABLE = 2 ** 22;
 /** Of the budget. Freeing this much more than is needed spreads the cost of ranking the stores over many writes. */
 const HEADROOM = 1 / 256;
 /** Of the budget, split evenly. It is never taken back, so that a busy store cannot empty a small and quiet one. */
-const RESERVED = 1 / 4;
+const RESERVED = 1 / 8;
+/** Of the budget. */
+const UNWATCHED = 1 / 4;
 /** The weight left to earlier uses after each ranking. */
 const FADING = 0.9;
 
@@ -36,26 +44,32 @@ interface Lease {
 const budget = sharedByCopies("heap budget", () => ({
   limit: undefined as number | undefined,
   claimed: 0,
+  /** The claims of stores without a lease, many of which may be gone. */
+  unwatched: 0,
   leases: [] as Lease[],
   leased: new WeakSet<Tenant>(),
 }));
 
-/** The most that a store which would like `bytes` can have. */
-export function availableOf(bytes: number): number {
-  return bytes <= SURELY_AVAILABLE ? bytes : Math.min(bytes, (budget.limit ??= heapLimit() / 4));
+/** The budget, or `Infinity` if `bytes` are so few that there is no need to ask. */
+export function budgetFor(bytes: number): number {
+  if (bytes <= SURELY_AVAILABLE) return Infinity;
+  return (budget.limit ??= (heapStatistics()?.heap_size_limit || Infinity) / 4);
 }
 
 /** For a tenant that has outgrown its claim. It keeps its newest entry. */
 export function claimRoom(tenant: Tenant): void {
-  if (typeof WeakRef === "undefined") return void (tenant.claimed = Infinity);
-  if (!budget.leased.has(tenant)) {
+  const claim = tenant.bytes * (1 + HEADROOM) + CLAIM_STEP;
+  budget[budget.leased.has(tenant) ? "claimed" : "unwatched"] += claim - tenant.claimed;
+  tenant.claimed = claim;
+  const limit = budgetFor(budget.claimed + budget.unwatched);
+  if (!budget.leased.has(tenant) && budget.unwatched > limit * UNWATCHED && memoryInUse() > limit * UNWATCHED) {
     budget.leased.add(tenant);
     budget.leases.push({ tenant: new WeakRef(tenant), lastUses: 0, recentUses: 0 });
-    budget.claimed += tenant.claimed;
+    budget.unwatched -= claim;
+    budget.claimed += claim;
   }
-  budget.claimed += tenant.bytes + CLAIM_STEP - tenant.claimed;
-  tenant.claimed = tenant.bytes + CLAIM_STEP;
-  if (availableOf(budget.claimed) < budget.claimed) reclaim(budget.limit!, tenant);
+  const forLeases = limit - Math.min(budget.unwatched, limit * UNWATCHED);
+  if (budget.claimed > forLeases) reclaim(forLeases, tenant);
 }
 
 function reclaim(limit: number, claimant: Tenant): void {
@@ -79,15 +93,16 @@ function reclaim(limit: number, claimant: Tenant): void {
   }
 }
 
-/** In bytes. Where it cannot be known, each store has just its own limit. */
-function heapLimit(): number {
+function memoryInUse(): number {
+  const { used_heap_size, external_memory } = heapStatistics()!;
+  return used_heap_size + external_memory;
+}
+
+/** Where they cannot be had, each store has just its own limit. Bun makes its figures up from the memory used so far. */
+function heapStatistics(): HeapInfo | undefined {
   try {
-    // Bun makes its figure up from the memory that has been used so far.
-    if ("Bun" in globalThis) return Infinity;
-    return (
-      (builtin("v8" as "fs") as unknown as typeof import("node:v8")).getHeapStatistics().heap_size_limit || Infinity
-    );
+    return "Bun" in globalThis || !HAS_WEAK_REFERENCES ? undefined : builtin("v8")!.getHeapStatistics();
   } catch {
-    return Infinity;
+    return undefined;
   }
 }

@@ -5,27 +5,38 @@ import { PathIndex } from "../../paths/path-index.js";
 import { NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
 import { GuardedKeys } from "../contract/write-guard.js";
 
+const LOADED_AT = Date.now();
+
+/** Unlike a time, the difference of two is mostly a small integer, which V8 need not box once it is told so. */
+const unboxed = (span: number): number => ((span | 0) === span ? span | 0 : span);
+
 /** An entry in memory, with its links. Each field costs 8 bytes an entry. */
 export class MemoryEntry implements Entry, Tracked, Expiring {
   older: Tracked | undefined = undefined;
   newer: Tracked | undefined = undefined;
   mark = 0;
   expiryPosition = 0;
-  /** Unlike a time, this is a small integer, which V8 need not box. Absent if it never expires. */
+  /** Absent if it never expires. */
   private readonly life: number | undefined;
+  private readonly sinceLoaded: number;
 
   constructor(
     readonly space: KeySpace,
     readonly path: Path,
     /** As held, which is not always as given out: see `MemoryEntries.entryOf`. */
     readonly value: unknown,
-    readonly writtenAt: number,
+    writtenAt: number,
     expiresAt: number,
     readonly stamp: Stamp | undefined,
     readonly size: number,
   ) {
     const life = expiresAt - writtenAt;
-    this.life = life === Infinity ? undefined : (life | 0) === life ? life | 0 : life;
+    this.life = life === Infinity ? undefined : unboxed(life);
+    this.sinceLoaded = unboxed(writtenAt - LOADED_AT);
+  }
+
+  get writtenAt(): number {
+    return LOADED_AT + this.sinceLoaded;
   }
 
   get tags(): readonly string[] {

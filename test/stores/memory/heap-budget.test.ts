@@ -8,9 +8,16 @@ describe("memory stores without a maxSize", () => {
   let original;
   beforeEach(() => {
     original = { ...budget };
-    Object.assign(budget, { limit: 100e6, claimed: 0, leases: [] });
+    // A quarter is taken by stores that are not watched, which leaves 100 MB.
+    Object.assign(budget, {
+      limit: 400e6 / 3,
+      claimed: 0,
+      unwatched: Infinity,
+      leases: [],
+      ballast: new Uint8Array(34e6),
+    });
   });
-  afterEach(() => Object.assign(budget, original));
+  afterEach(() => Object.assign(budget, original, { ballast: undefined }));
 
   const newStore = (options) => memoryStore({ sizeOf: (bytes) => bytes, ...options });
   let keys = 0;
@@ -34,7 +41,7 @@ describe("memory stores without a maxSize", () => {
     const busy = fill(newStore(), 150);
     expect(megabytesIn(busy)).to.be.above(75);
     expect(megabytesIn(small)).to.equal(1);
-    for (const store of idle) expect(megabytesIn(store)).to.be.within(4, 8);
+    for (const store of idle) expect(megabytesIn(store)).to.be.above(2);
   });
 
   it("keep their entries while those are being hit", () => {
@@ -49,13 +56,21 @@ describe("memory stores without a maxSize", () => {
 
   it("refuse a value that is larger than the budget, and make room for one that is not", () => {
     const [one, other] = [newStore(), newStore()];
-    expect([one.set("a", 101e6), one.set("a", 90e6), other.set("a", 90e6)]).to.deep.equal([false, true, true]);
+    expect([one.set("a", 140e6), one.set("a", 90e6), other.set("a", 90e6)]).to.deep.equal([false, true, true]);
     expect([one.size(), other.size()]).to.deep.equal([0, 1]);
   });
 
   it("leave alone a store that has a maxSize", () => {
     const sized = fill(newStore({ maxSize: "200MB" }), 150);
     expect([megabytesIn(fill(newStore(), 90)), megabytesIn(sized)]).to.deep.equal([90, 150]);
+  });
+
+  it("are not kept alive by a loop that makes one in each turn", () => {
+    Object.assign(budget, { limit: 4e9, unwatched: 0 });
+    const heapUsed = () => (gc(), process.memoryUsage().heapUsed);
+    const before = heapUsed();
+    for (let i = 0; i < 50; i++) memoize(() => new Array(50_000).fill(i), memoryStore({ sizeOf: () => 1e8 }))();
+    expect(heapUsed() - before).to.be.below(5e6);
   });
 
   it("are collected like any other, and their room is free again", async () => {

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import assert from "node:assert";
 import { inspect } from "node:util";
-import { CacheError, KEY_MISSING, memoize, memoryStore } from "memostash";
+import { CacheError, defineType, KEY_MISSING, memoize, memoryStore } from "memostash";
 import { collectUntil } from "../../memoize/stores.js";
 import { catchWarnings, useFakeClock } from "../fixtures.js";
 
@@ -158,6 +158,27 @@ describe("memoryStore", () => {
       expect(new Set([user.photo, one.photo, other.photo]).size).to.equal(3);
     });
 
+    it("copies a defined type by its definition, and if that fails on a read, misses but can still invalidate", () => {
+      class Money {
+        #cents;
+        constructor(cents) {
+          this.#cents = cents;
+        }
+        get cents() {
+          return this.#cents;
+        }
+      }
+      let broken = false;
+      const decode = (cents) => (broken ? expect.fail() : new Money(cents));
+      const classes = [defineType({ name: "Money", class: Money, encode: (money) => money.cents, decode })];
+      const store = memoryStore({ clone: true, classes, onEvent() {} });
+      const price = memoize(() => new Money(5), store);
+      expect([price() === price(), price().cents]).to.deep.equal([false, 5]);
+      broken = true;
+      expect([store.get(price.cache.key()), store.stats().errors]).to.deep.equal([KEY_MISSING, 1]);
+      expect([price.cache.invalidate(), store.size()]).to.deep.equal([true, 0]);
+    });
+
     it("keeps a memoized result safe from the callers who edit it", () => {
       const list = memoize(() => [1], memoryStore({ clone: true }));
       list().push(2);
@@ -259,6 +280,14 @@ describe("memoryStore", () => {
       expect(next()).to.equal(1);
       clock.tick(1);
       expect(next()).to.equal(2);
+    });
+
+    it("can tell that one has expired, without removing it", () => {
+      const next = memoize(() => ++runs, store, { maxAge: "1s" });
+      next();
+      clock.tick(1000);
+      expect(JSON.stringify(next.cache.explain())).to.include("expired");
+      expect(store.stats().expirations).to.equal(0);
     });
 
     it("names them in events by the same keys", () => {

@@ -1,0 +1,133 @@
+/*
+ * The commonest miss: a sync function on plain memory, with no callbacks and nobody listening. It gets no `Call` and no
+ * guard. As soon as there is more to it (a promise, an error, an invalidation meanwhile), the memoizer takes it over.
+ */
+import { isThenable } from "../../base/task.js";
+import type { Path } from "../../paths/path.js";
+import { NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
+import type { UnguardedLoad, WriteGuard } from "../../stores/contract/write-guard.js";
+import type { FunctionId } from "../function/function-id.js";
+import type { ScopedCache } from "../function/scoped-cache.js";
+import { isSingleUse } from "../policy/single-use.js";
+import { Call } from "./call.js";
+import type { Memoizer } from "./memoizer.js";
+import { tracking } from "./tracking.js";
+
+/**
+ * Reading the clock costs as much as a lookup. Once so many runs have ended within one millisecond, only one in
+ * `SAMPLED` is timed until the next, since the rest would come to 0 as well.
+ */
+const BURST = 256;
+const SAMPLED = 16;
+
+/** Starts the plain runs of one function. */
+export class PlainRuns {
+  /** One that has ended. What a miss allocates pushes entries out of the processor's cache. */
+  spare: PlainRun | undefined = undefined;
+  lastEnd = NaN;
+  /** How many have ended since the clock was seen to move. */
+  burst = 0;
+  private readonly allowed: boolean;
+  private template: Entry | undefined = undefined;
+
+  constructor(readonly memoizer: Memoizer) {
+    const { lock, cacheIf, tags, maxAge, staleIfError, staleWhileRevalidate } = memoizer.spec.settings;
+    const hasCallback = cacheIf || typeof tags === "function" || typeof maxAge === "function";
+    this.allowed = !(lock || hasCallback || staleIfError || staleWhileRevalidate);
+  }
+
+  /** For a call without a signal, whose key was just seen to be absent from `cache.index`. */
+  start(cache: ScopedCache, key: Path, self: unknown): PlainRun | undefined {
+    const { reporter, index } = cache;
+    if (!this.allowed || this.memoizer.hasPromised || cache.checks.length > 0 || tracking.loads > 0) return undefined;
+    if (reporter.observed || !index!.countMiss()) return undefined;
+    reporter.misses++;
+    const run = this.spare ?? new PlainRun(this);
+    this.spare = undefined;
+    run.start(cache, key, self, this.burst < BURST || this.burst % SAMPLED === 0);
+    return run;
+  }
+
+  /** The entry of a result that arrived at time 0. */
+  templateFor(id: FunctionId): Entry {
+    const { template } = this;
+    if (template?.stamp!.version === id.version) return template;
+    return (this.template = this.memoizer.freshness.entryFor(undefined, [], id, false, 0));
+  }
+}
+
+/** A run, and at its end the entry to write. */
+export class PlainRun implements UnguardedLoad, Entry {
+  outer: UnguardedLoad | undefined = undefined;
+  value: unknown = undefined;
+  writtenAt = NaN;
+  expiresAt = NaN;
+  tags = NO_TAGS;
+  stamp: Stamp | undefined = undefined;
+  cache: ScopedCache | undefined = undefined;
+  private key: Path = undefined;
+  private self: unknown = undefined;
+  private guard: WriteGuard | undefined = undefined;
+  private timed = false;
+  private startedAt = NaN;
+  private writesBefore = 0;
+
+  constructor(private readonly runs: PlainRuns) {}
+
+  start(cache: ScopedCache, key: Path, self: unknown, timed: boolean): void {
+    const { writes, state } = cache.index!.entries;
+    this.cache = cache;
+    this.key = key;
+    this.self = self;
+    this.timed = timed;
+    if (timed) this.startedAt = Date.now();
+    this.writesBefore = writes;
+    this.outer = state.guards.unguarded;
+    state.guards.unguarded = this;
+  }
+
+  openGuard(): void {
+    this.guard ??= this.cache!.index!.begin(this.key);
+  }
+
+  /** Counts the run and stores `result`. If it gives false it has done neither, and `handOver` must follow. */
+  finish(result: unknown): boolean {
+    const { runs, timed } = this;
+    const cache = this.cache!;
+    const { reporter, index } = cache;
+    if (typeof result === "object" && (isThenable(result) || isSingleUse(result))) return false;
+    if (!runs.memoizer.caches.stillApplies(cache, this.self) || reporter.observed || this.guard) return false;
+    index!.entries.state.guards.unguarded = this.outer;
+
+    const { expiresAt: life, tags, stamp } = runs.templateFor(cache.id);
+    // An entry that seems older than it is does no harm if it lives for ever.
+    const now = timed || life !== Infinity ? Date.now() : runs.lastEnd;
+    runs.burst = now === runs.lastEnd ? runs.burst + 1 : 0;
+    this.writtenAt = runs.lastEnd = now;
+    this.expiresAt = now + life;
+    this.value = result;
+    this.tags = tags;
+    this.stamp = stamp;
+    try {
+      if (!index!.fill(this.key, this, this.writesBefore)) return false;
+    } catch (error) {
+      reporter.recovered(error);
+    }
+    reporter.loads++;
+    if (timed) reporter.loadTime += Math.max(0, now - this.startedAt);
+    this.cache = this.key = this.self = this.value = this.outer = undefined;
+    runs.spare = this;
+    return true;
+  }
+
+  /** Gives the answer of a call whose function has returned or thrown `result`. */
+  handOver(result: unknown, threw: boolean, ...args: unknown[]): unknown {
+    const call = new Call(this.cache!, this.key, this.self, args);
+    if (!this.guard) call.cache.index!.entries.state.guards.unguarded = this.outer;
+    this.openGuard();
+    call.guard = this.guard;
+    call.mayRunLater = false;
+    call.startedAt = this.timed ? this.startedAt : Date.now();
+    return this.runs.memoizer.finish(call, result, threw);
+  }
+}

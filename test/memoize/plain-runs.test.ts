@@ -1,0 +1,72 @@
+import { expect } from "chai";
+import { memoize, memoryStore } from "memostash";
+import { catchWarnings, useFakeClock } from "../stores/fixtures.js";
+import { collectUntil } from "./stores.js";
+
+describe("a sync function on plain memory", () => {
+  const clock = useFakeClock();
+  const warnings = catchWarnings();
+
+  describe("that changes its store while it runs, three calls deep", () => {
+    const changes = {
+      "invalidates the outer call": [(fn) => fn.cache.invalidate(2), [true, true, false]],
+      "invalidates another": [(fn) => fn.cache.invalidate(7), [true, true, true]],
+      "removes by key": [(fn, store) => store.remove(fn.cache.key(1)), [true, false, true]],
+      "clears the function": [(fn) => fn.cache.clear(), [false, false, false]],
+      "invalidates its tag": [(_fn, store) => store.invalidateTags("tag"), [false, false, false]],
+      "invalidates another tag": [(_fn, store) => store.invalidateTags("other"), [true, true, true]],
+      "sets another key": [(_fn, store) => store.set("a", 1), [true, true, true]],
+    };
+    for (const [name, [change, kept]] of Object.entries(changes)) {
+      it(`keeps what is still valid if it ${name}`, () => {
+        const store = memoryStore();
+        const fn = memoize((n) => (n > 0 ? fn(n - 1) + 1 : (change(fn, store), 0)), store, { tags: ["tag"] });
+        expect(fn(2)).to.equal(2);
+        expect([0, 1, 2].map((n) => fn.cache.has(n))).to.deep.equal(kept);
+        expect(fn.cache.stats()).to.include({ misses: 3, loads: 3 });
+      });
+    }
+  });
+
+  it("keeps the later of two results if it calls itself with the same key", () => {
+    let runs = 0;
+    const fn = memoize(() => (++runs === 1 ? (fn(), "outer") : "inner"));
+    expect([fn(), fn()]).to.deep.equal(["outer", "inner"]);
+  });
+
+  it("is not overwritten by an earlier load of a namesake", async () => {
+    const [store, options] = [memoryStore(), { name: "shared", version: 1 }];
+    const slow = memoize(async () => "earlier", store, options)();
+    const quick = memoize(() => "later", store, options);
+    expect([quick(), await slow, quick()]).to.deep.equal(["later", "earlier", "later"]);
+  });
+
+  it("still keeps the outer results after an inner call has thrown", () => {
+    const fn = memoize((n) => (n === 0 ? expect.fail() : n === 1 ? (expect(() => fn(0)).to.throw(), 1) : fn(1) + 1));
+    expect([fn(2), fn.cache.has(0), fn.cache.has(1), fn.cache.has(2)]).to.deep.equal([2, false, true, true]);
+    expect(fn.cache.stats()).to.include({ loads: 3, loadErrors: 1 });
+  });
+
+  it("reports a result that is too large once", () => {
+    const fn = memoize(() => "x".repeat(2000), memoryStore({ maxSize: "1kB" }));
+    fn();
+    expect([fn.cache.stats().errors, fn.cache.store.stats().errors]).to.deep.equal([1, 1]);
+    expect(warnings.codes()).to.deep.equal(["UNSTORABLE_VALUE"]);
+  });
+
+  it("gives each result its whole life, and times its runs again, after a burst of misses", () => {
+    const fn = memoize((_id, duration) => clock.tick(duration), { maxAge: 100 });
+    for (let id = 0; id < 1000; id++) fn(id, 0);
+    clock.tick(1000);
+    fn("first", 0);
+    fn("second", 99);
+    expect([fn.cache.has("first", 0), fn.cache.stats().loadTime]).to.deep.equal([true, 99]);
+  });
+
+  it("holds on to nothing of its last call", async () => {
+    const fn = memoize(() => ({}));
+    const result = new WeakRef(fn());
+    fn.cache.clear();
+    await collectUntil(() => !result.deref());
+  });
+});
