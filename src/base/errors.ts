@@ -10,6 +10,7 @@ export type CacheErrorCode =
   | "NOT_CACHED"
   | "ASYNC_STORE"
   | "TIMEOUT"
+  | "BAD_BATCH"
   | "UNSTORABLE_VALUE"
   | "UNKNOWN_CLASS"
   | "DAMAGED_ENTRY"

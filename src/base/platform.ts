@@ -2,6 +2,8 @@ import type * as AsyncHooks from "node:async_hooks";
 import type * as Crypto from "node:crypto";
 import type * as DiagnosticsChannel from "node:diagnostics_channel";
 import type * as Fs from "node:fs";
+import type * as Path from "node:path";
+import type * as Url from "node:url";
 import type * as Util from "node:util";
 import type * as V8 from "node:v8";
 import type * as Zlib from "node:zlib";
@@ -11,6 +13,8 @@ interface Builtins {
   crypto: typeof Crypto;
   diagnostics_channel: typeof DiagnosticsChannel;
   fs: typeof Fs;
+  path: typeof Path;
+  url: typeof Url;
   util: typeof Util;
   v8: typeof V8;
   zlib: typeof Zlib;

@@ -1,0 +1,6 @@
+export type { Dependency } from "../memoize/policy/depends-on.js";
+export { calls } from "./calls.js";
+export { code } from "./code.js";
+export { defineDependency, type DependencyOptions } from "./define.js";
+export { files } from "./files.js";
+export { value } from "./value.js";

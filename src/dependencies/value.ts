@@ -1,0 +1,39 @@
+import { CacheError, mustBe } from "../base/errors.js";
+import { isThenable } from "../base/task.js";
+import { flatten } from "../keys/flatten.js";
+import { userSourceOf } from "../keys/source.js";
+import type { Dependency } from "../memoize/policy/depends-on.js";
+import { digestPath } from "../paths/path.js";
+import { dependencyFrom } from "./check.js";
+import { thisProcess } from "./other-stores.js";
+
+/**
+ * A result is dropped when `read` returns something else, compared as arguments are. For the environment and captured
+ * variables. It is called at each hit, and only a digest is stored.
+ *
+ * @example value(() => process.env.TARGET)
+ */
+export function value(read: () => unknown): Dependency {
+  if (typeof read !== "function" || read.length > 0) {
+    const expected = "a function without parameters, such as () => config.mode (defineDependency gets the arguments)";
+    throw mustBe("The argument of value", expected, read, "INVALID_ARGUMENT");
+  }
+  // Not its source, which may hold a secret.
+  const name = read.name ? `value(${read.name})` : "A value()";
+  const snapshot = (): string => digestOf(read());
+  return dependencyFrom(name, userSourceOf(read), {
+    probe: { snapshot, changed: (before) => (before === snapshot() ? undefined : name) },
+  });
+}
+
+function digestOf(current: unknown): string {
+  if (isThenable(current)) throw mustBe("The result of value's callback", "the value itself, and no promise", current);
+  const reading = { functionName: "dependsOn", rootName: "value()", persistent: true };
+  try {
+    return digestPath("", flatten([current], reading));
+  } catch (error) {
+    if (!(error instanceof CacheError && error.code === "UNKEYABLE_ARGUMENT")) throw error;
+    // What counts by identity is another thing in any other process.
+    return digestPath(thisProcess.id, flatten([current], { ...reading, persistent: false }));
+  }
+}
