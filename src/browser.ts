@@ -2,6 +2,9 @@
 export { CacheError, type CacheErrorCode } from "./base/errors.js";
 export type { CacheEvent, RemovalCause, StoreEvent } from "./base/events.js";
 export type { Duration, Size } from "./base/units.js";
+export { CachedBatch } from "./batch/cached-batch.js";
+export { memoizeBatch } from "./batch/memoize-batch.js";
+export type { CachedBatchOptions, MemoizeBatchOptions, MemoizedBatch } from "./batch/types.js";
 export { CacheEvict, CachePut, type CachedMethodTarget, type TagsTarget } from "./decorators/after-success.js";
 export { CacheKey } from "./decorators/cache-key.js";
 export { cacheOf, type MethodControls } from "./decorators/cache-of.js";

@@ -25,7 +25,9 @@ export class Controls {
     private readonly memoizer: Memoizer,
     private readonly self: unknown,
     private readonly manner: Manner,
-  ) {}
+  ) {
+    memoizer.adaptControls?.(this, self);
+  }
 
   get store(): AnyStore {
     return this.memoizer.caches.widest(this.self).functionCache.store;

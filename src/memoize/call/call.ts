@@ -1,4 +1,4 @@
-import { attempt, ignore } from "../../base/task.js";
+import { attempt, ignore, type MaybePromise } from "../../base/task.js";
 import { hasCacheKey } from "../../keys/cache-key.js";
 import { hasSignal } from "../../keys/signals.js";
 import { samePath, type Path } from "../../paths/path.js";
@@ -21,6 +21,12 @@ export interface LoadStep {
   onJoin?(load: Load): void;
   /** Ends the caller's wait, as a signal among its arguments would. */
   readonly signal?: AbortSignal;
+  /** Takes the place of the call's read of the store. */
+  read?(): MaybePromise<Entry | undefined>;
+  /** The call needs no run for now: it has its answer, or waits for another's load here or in another process. */
+  standAside?(): void;
+  /** Its own load is over, whether or not it ran. The callers are answered when this settles. */
+  beforeAnswer?(): MaybePromise<void>;
 }
 
 /** One call of a memoized function that the fast path did not answer, or one use of a control. */

@@ -62,7 +62,10 @@ export class Load extends SharedLoad<Outcome | undefined> {
     const { call, memoizer } = this;
     const { spec, runner, caches } = memoizer;
     // Whoever has the lock is doing the refresh. And a wait on nobody's behalf would keep the process alive.
-    const givesUp = (): boolean => background || this.abandoned || this.timedOut;
+    const givesUp = (): boolean => {
+      call.step?.standAside?.();
+      return background || this.abandoned || this.timedOut;
+    };
     const exclusive = spec.settings.lock ?? (memoizer.isAsync || !call.cache.synchronous);
     // Plain memory has no locks, and no time has passed since it was read.
     const { guard, stored } = call.cache.index
@@ -114,11 +117,12 @@ export class Load extends SharedLoad<Outcome | undefined> {
   }
 
   private drive(task: Task<Outcome | undefined>): void {
+    const together = (answer: () => void): unknown => after(this.call.step?.beforeAnswer?.(), answer);
     promised(() => run(task)).then(
-      (outcome) => this.resolve(outcome),
+      (outcome) => together(() => this.resolve(outcome)),
       (error: unknown) => {
         void this.finish();
-        this.reject(error);
+        together(() => this.reject(error));
       },
     );
   }

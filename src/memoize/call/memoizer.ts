@@ -13,6 +13,7 @@ import { Waiter } from "../../loads/waiter.js";
 import type { Entry } from "../../stores/contract/entry.js";
 import type { WriteGuard } from "../../stores/contract/write-guard.js";
 import { deepCopy } from "../../values/copy.js";
+import type { Controls } from "../controls.js";
 import { FunctionCaches } from "../function/function-cache.js";
 import type { FunctionSpec } from "../function/spec.js";
 import { Freshness } from "../policy/freshness.js";
@@ -30,10 +31,14 @@ export class Memoizer {
   readonly isAsync: boolean;
   /** Some call has returned one. */
   hasPromised: boolean;
+  /** Set for a method that takes a list and has an entry for each item: the calls that some arguments stand for. */
+  spread: ((args: readonly unknown[]) => unknown[][]) | undefined = undefined;
+  /** Set for such a method too, whose controls are given lists. */
+  adaptControls: ((controls: Controls, self: unknown) => void) | undefined = undefined;
 
-  /** `stepFor` is for a wrapper over the core, and says how `cache.refresh` is to run the function. */
   constructor(
     readonly spec: FunctionSpec,
+    /** For a wrapper over the core: how `cache.refresh` is to run the function. */
     readonly stepFor?: (call: Call) => LoadStep,
   ) {
     const { fn, settings } = spec;
@@ -111,6 +116,7 @@ export class Memoizer {
     // A result that is on its way into a slow store is taken from the load, since a read would queue behind the write.
     const found = !call.cache.index && this.joinable(call)?.result?.entry ? undefined : findEntry(call, "read");
     const entry = this.served(call, isThenable(found) ? await found : found, false);
+    if (!call.mayRunLater) call.step?.standAside?.();
     return entry ? (call.source = entry).value : this.joinOrLoad(call, waiter);
   }
 
@@ -168,6 +174,7 @@ export class Memoizer {
       const joined = waiter ? waiter.join(load) : load.join();
       call.step?.onJoin?.(load);
       if (isNew) load.start();
+      else call.step?.standAside?.();
       let outcome: Outcome | undefined;
       try {
         outcome = await (load.heartbeat && load.call !== call ? load.heartbeat.whileAlive(joined) : joined);
@@ -178,7 +185,7 @@ export class Memoizer {
       const outdated = load.call.outdated && load.call !== call;
       if (outcome && !outdated && !waiter?.gone) return this.take(call, load, outcome);
     }
-    return undefined;
+    return call.step?.standAside?.();
   }
 
   /** The load that `call` may share. */

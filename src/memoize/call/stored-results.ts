@@ -13,7 +13,7 @@ type How = "read" | "peek";
 export function findEntry(call: Call, how: How): MaybePromise<Entry | undefined> {
   const { entries, key, cache } = call;
   try {
-    const found = how === "read" ? entries.read(key) : entries.peek(key);
+    const found = how === "peek" ? entries.peek(key) : call.step?.read ? call.step.read() : entries.read(key);
     const usable = isThenable(found) ? found.then((entry) => ifUsable(call, entry, how)) : ifUsable(call, found, how);
     return isThenable(usable) ? usable.catch((error) => cache.reporter.cacheFailed(call, error)) : usable;
   } catch (error) {

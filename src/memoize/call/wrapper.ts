@@ -54,9 +54,9 @@ type Answered = { readonly value: unknown };
 /**
  * Makes the function that begins each call. It makes the key, and is the one fast path: a fresh result in plain memory
  * or a memory layer, for a caller without a signal, with nobody listening. It only ever does what the memoizer would
- * have done, and gives every other case back as a `Call`.
+ * have done, and gives every other case back as a `Call`. `fn` answers a call that can have no key.
  */
-export function fastPathOf(memoizer: Memoizer): (self: unknown, ...args: unknown[]) => Answered | Call {
+export function fastPathOf(memoizer: Memoizer, fn: Callable): (self: unknown, ...args: unknown[]) => Answered | Call {
   const { caches, isAsync, freshness } = memoizer;
   const { fixed } = caches;
   const standardKeys = hasStandardKeys(memoizer.spec.settings);
@@ -101,7 +101,7 @@ export function fastPathOf(memoizer: Memoizer): (self: unknown, ...args: unknown
         return { value: Promise.resolve(held.value) };
       }
     } catch (error) {
-      return { value: withoutKey(memoizer, cache, self, listOf(...args), error) };
+      return { value: withoutKey(memoizer, cache, error, fn.bind(self, ...args)) };
     }
     const call = new Call(cache, key, self, listOf(...args));
     call.abortable = abortable;
@@ -109,24 +109,19 @@ export function fastPathOf(memoizer: Memoizer): (self: unknown, ...args: unknown
   };
 }
 
-function needsNoCheck({ checks }: ScopedCache, { stamp }: Entry): boolean {
-  return checks.length === 1 && checks[0]!.readsOnlyNotes === true && stamp!.notes === undefined;
+function needsNoCheck({ checks }: ScopedCache, entry: Entry): boolean {
+  for (let i = 0; i < checks.length; i++) if (!checks[i]!.trusts?.(entry)) return false;
+  return true;
 }
 
 /** The answer for a call whose key could not be made. */
-function withoutKey(
-  memoizer: Memoizer,
-  cache: ScopedCache | undefined,
-  self: unknown,
-  args: unknown[],
-  error: unknown,
-): unknown {
-  const { fn, keepsSignature } = memoizer.spec;
+function withoutKey(memoizer: Memoizer, cache: ScopedCache | undefined, error: unknown, run: () => unknown): unknown {
+  const { keepsSignature } = memoizer.spec;
   const goOn = (): unknown => {
     if (!cache || !isDefinitionFailure(error)) throw error;
     cache.reporter.misses++;
     cache.reporter.recovered(error);
-    return fn.apply(self, args);
+    return run();
   };
   return memoizer.hasPromised || (cache?.synchronous === false && !keepsSignature) ? promised(goOn) : goOn();
 }
@@ -134,7 +129,7 @@ function withoutKey(
 /** The function that users call. */
 export function wrap(memoizer: Memoizer): Callable {
   const { fn, settings } = memoizer.spec;
-  const begin = fastPathOf(memoizer);
+  const begin = fastPathOf(memoizer, fn);
   const runsPlainly = !settings.dependsOn;
 
   // This is `answerUntracked` over again, so that each level of a recursion costs one small frame of ours and no more.

@@ -5,6 +5,7 @@ import { parseDuration } from "../../base/units.js";
 import type { WaitUntil } from "../../loads/host.js";
 import { checkTags } from "../../stores/contract/settings.js";
 import { checkDependsOn } from "../policy/depends-on.js";
+import type { EntryCheck } from "../policy/entry-check.js";
 import { checkSchema } from "../policy/schema.js";
 
 export type Callable = (this: unknown, ...args: unknown[]) => unknown;
@@ -52,7 +53,10 @@ const CHECKS = {
   onEvent: aFunction<(event: CacheEvent) => unknown>(),
 };
 
-export type Settings = Checked<typeof CHECKS>;
+export type Settings = Checked<typeof CHECKS> & {
+  /** No option: a wrapper over the core adds it. */
+  check?: EntryCheck;
+};
 
 export function checkSettings(owner: string, options: unknown, ownChecks?: object): Settings {
   const settings = checkOptions(owner, options, { ...CHECKS, ...ownChecks });

@@ -9,8 +9,8 @@ import type { Call } from "../call/call.js";
 export interface EntryCheck {
   /** What `explain` calls its failure. Default: "invalidated". */
   readonly reason?: "schema" | "dependency";
-  /** It passes every entry without notes, which the fast path may therefore serve. */
-  readonly readsOnlyNotes?: boolean;
+  /** True if `verify` is sure to pass `entry`, which the fast path may then serve. */
+  trusts?(entry: Entry): boolean;
   /**
    * Why `entry` must not be served, in words for `explain`, or `undefined` if it may be. `counted` is for the call's own
    * read, and not for a second look or a control's.

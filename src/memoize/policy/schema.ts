@@ -20,6 +20,7 @@ export function checkSchema(schema: unknown, name: string): EntryCheck {
   const passed = new WeakSet<object>();
   return {
     reason: "schema",
+    trusts: ({ value }) => passed.has(value as object),
     verify: (call, { value }, counted) =>
       passed.has(value as object)
         ? undefined

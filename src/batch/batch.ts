@@ -1,0 +1,148 @@
+/*
+ * Each id is an ordinary memoized call, with a `Member` as its load step. The calls of one turn read the store together.
+ * Each then goes its own way through the core, and comes back either to ask for a run or to stand aside. When the last
+ * has done so, those who asked are loaded together.
+ *
+ * An id whose lock another process holds stands aside too. So a batch never waits for a lock while it holds others,
+ * and two processes cannot deadlock.
+ */
+import type { MaybePromise } from "../base/task.js";
+import { startTimer, type Timer } from "../base/timers.js";
+import type { Call, LoadStep } from "../memoize/call/call.js";
+import type { Load } from "../memoize/call/load.js";
+import { currentTrackers, type Tracker } from "../memoize/call/tracking.js";
+import type { Path } from "../paths/path.js";
+import type { Entry } from "../stores/contract/entry.js";
+
+/** What a batch needs of its function. */
+export interface BatchOwner {
+  readonly maxBatchSize: number;
+  readonly batchDelay: number;
+  /** The open batch that `call` belongs in. */
+  batchFor(call: Call): Batch;
+  /** `batch` takes no more calls. */
+  forget(batch: Batch): void;
+  /** Settles each of `members`. */
+  load(members: Member[]): void;
+}
+
+/** A promise, with the means to settle it. */
+class Deferred<Value> {
+  resolve!: (value: Value) => void;
+  reject!: (error: unknown) => void;
+  readonly promise = new Promise<Value>((resolve, reject) => {
+    this.resolve = resolve;
+    this.reject = reject;
+  });
+}
+
+/** Settles when so many have said that they are done. */
+export class Countdown extends Deferred<void> {
+  constructor(private left: number) {
+    super();
+  }
+
+  add(): void {
+    this.left++;
+  }
+
+  done(): void {
+    if (--this.left === 0) this.resolve();
+  }
+}
+
+/** One call's part in a batch. */
+export class Member implements LoadStep {
+  /** These four are set when it asks for a run. */
+  args!: unknown[];
+  load: Load | undefined = undefined;
+  trackers: readonly Tracker[] | undefined = undefined;
+  result!: Deferred<unknown>;
+  /** The writes of those that it was loaded with. */
+  writes: Countdown | undefined = undefined;
+  /** The batch that is waiting to hear from it. */
+  private awaitedBy: Batch | undefined;
+
+  constructor(
+    private readonly owner: BatchOwner,
+    readonly call: Call,
+  ) {
+    (this.awaitedBy = owner.batchFor(call)).enlist();
+  }
+
+  read(): MaybePromise<Entry | undefined> {
+    const { call } = this;
+    return call.cache.index ? call.entries.read(call.key) : this.awaitedBy!.read(call);
+  }
+
+  run(args: unknown[], load: Load | undefined): Promise<unknown> {
+    // The function is run later, which the core does not expect of a step.
+    this.call.preserveArguments();
+    this.args = args;
+    this.load = load;
+    this.trackers = currentTrackers();
+    this.result = new Deferred();
+    if (!this.awaitedBy) (this.awaitedBy = this.owner.batchFor(this.call)).enlist();
+    this.awaitedBy.misses.push(this);
+    this.standAside();
+    return this.result.promise;
+  }
+
+  standAside(): void {
+    this.awaitedBy?.undecided.done();
+    this.awaitedBy = undefined;
+  }
+
+  /** Answered each after its own write, the callers would make their next calls in as many batches. */
+  beforeAnswer(): MaybePromise<void> {
+    const { writes } = this;
+    this.standAside();
+    this.writes = undefined;
+    writes?.done();
+    return writes?.promise;
+  }
+}
+
+/** The calls of one turn that have the same scope and the same further arguments. */
+export class Batch {
+  readonly misses: Member[] = [];
+  /** Counts the open batch itself too. */
+  readonly undecided = new Countdown(1);
+  private size = 0;
+  private readonly readers: Call[] = [];
+  private readonly closed = new Deferred<void>();
+  private entries: Promise<(Entry | undefined)[]> | undefined = undefined;
+  private readonly timer: Timer = undefined;
+
+  constructor(
+    private readonly owner: BatchOwner,
+    readonly path: Path,
+  ) {
+    if (owner.batchDelay > 0) this.timer = startTimer(owner.batchDelay, this.closed.resolve);
+    else afterThisTurn(this.closed.resolve);
+    // Through promises, so that the function runs in the async context of the first call, which has the batch's scope.
+    void this.closed.promise.then(() => {
+      clearTimeout(this.timer);
+      owner.forget(this);
+      this.undecided.done();
+    });
+    void this.undecided.promise.then(() => owner.load(this.misses));
+  }
+
+  enlist(): void {
+    this.undecided.add();
+    if (++this.size === this.owner.maxBatchSize && this.owner.batchDelay > 0) afterThisTurn(this.closed.resolve);
+  }
+
+  read(call: Call): Promise<Entry | undefined> {
+    const { readers } = this;
+    const place = readers.push(call) - 1;
+    this.entries ??= this.closed.promise.then(() => call.engine.readMany(readers.map(({ key }) => key as string)));
+    return this.entries.then((entries) => entries[place]);
+  }
+}
+
+function afterThisTurn(work: () => void): void {
+  if (typeof setImmediate === "function") setImmediate(work);
+  else setTimeout(work, 0);
+}
