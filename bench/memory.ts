@@ -1,18 +1,16 @@
 // Real heap, after full collections. Each figure comes from a process of its own.
 import assert from "node:assert/strict";
+import { getHeapStatistics } from "node:v8";
 import { LRUCache } from "lru-cache";
 import { memoize, memoryStore } from "memostash";
+import { diskBurst, type Burst } from "./disk-burst.js";
 import { inOwnProcess, printTable, quick } from "./measure.js";
+import { heap } from "./memory/heap.js";
+import { FILLERS, retained } from "./memory/retained.js";
 
 const MILLION = quick ? 10_000 : 1_000_000;
-const LIMIT = quick ? 1e6 : 50e6;
-
-function heap(): number {
-  gc!();
-  gc!();
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
-}
+const SIZES = quick ? [2e5, 2e6] : [5e6, 50e6];
+const BURSTS = quick ? [100, 1000] : [10_000, 100_000];
 
 /** Keys and values are small integers, which take no memory of their own. Half as many again are evicted. */
 function overhead(make: () => (n: number) => number): number {
@@ -24,31 +22,12 @@ function overhead(make: () => (n: number) => number): number {
   return bytes / MILLION;
 }
 
-/** Results pass through JSON.parse, as an API's do, so that no two share a string. */
-function heldAtLimit(resultOf: (n: number) => unknown): number {
-  const before = heap();
-  const store = memoryStore({ maxSize: LIMIT });
-  const fn = memoize((url: string) => JSON.parse(JSON.stringify(resultOf(Number(url.slice(7))))) as unknown, store);
-  for (let n = 0; store.stats().evictions <= store.size(); n++) fn(`/users/${n}`);
-  const bytes = heap() - before;
-  assert.ok(store.size() > 0);
-  return bytes;
-}
+const BURSTERS: Record<string, (calls: number) => Promise<Burst>> = {
+  disk: diskBurst,
+  "memory over disk": (calls) => diskBurst(calls, { underMemory: true }),
+};
 
-const user = (n: number): unknown => ({
-  id: n,
-  login: `user-${n}`,
-  score: n / 7,
-  address: { city: "Lisbon", street: `${n} Rua Augusta`, location: { lat: 38.7 + n / 1e6, lon: -9.1 } },
-  orders: Array.from({ length: 5 }, (_, i) => ({
-    id: `order-${n}-${i}`,
-    total: 19.99 * i,
-    paid: true,
-    tags: ["a", "b"],
-  })),
-});
-
-const MEASURES: Record<string, () => unknown> = {
+const MEASURES: Record<string, (...args: string[]) => unknown> = {
   plain: () => overhead(() => memoize((n: number) => n, memoryStore({ maxN: MILLION }))),
   aging: () => overhead(() => memoize((n: number) => n, memoryStore({ maxN: MILLION }), { maxAge: "1h" })),
   peer: () =>
@@ -56,9 +35,32 @@ const MEASURES: Record<string, () => unknown> = {
       const cache = new LRUCache<number, number>({ max: MILLION });
       return (n) => cache.get(n) ?? (cache.set(n, n), n);
     }),
-  short: () => heldAtLimit((n) => `result number ${n}`),
-  long: () => heldAtLimit((n) => `${n}`.padEnd(1000, "x")),
-  nested: () => heldAtLimit(user),
+  retained: (kind, maxSize) => retained(kind, Number(maxSize)),
+  burst: (store, calls) => BURSTERS[store]!(Number(calls)),
+
+  /** As a share of the heap limit, after each function in turn has returned results that add up to half of it. */
+  defaultStores(count) {
+    const limit = getHeapStatistics().heap_size_limit;
+    const functions = Array.from({ length: Number(count) }, () => memoize((n: number) => `${n}`.padEnd(1000)));
+    const before = heap();
+    for (const fn of functions) for (let n = 0; n < (quick ? 1000 : limit / 2000); n++) fn(n);
+    const share = (heap() - before) / limit;
+    assert.ok(functions.every((fn) => fn.cache.store.size()));
+    return share;
+  },
+
+  instances() {
+    const total = memoize(
+      function (this: { id: number }) {
+        return { order: this };
+      },
+      memoryStore({ maxN: 1000 }),
+    );
+    return [0.1, 0.9].map((share) => {
+      for (let id = 0; id < share * MILLION; id++) total.call({ id });
+      return heap();
+    });
+  },
 
   flat() {
     const fn = memoize((n: number, _kind: string) => n, memoryStore({ maxN: 10_000 }), { tags: (n) => [`n${n}`] });
@@ -83,9 +85,17 @@ const MEASURES: Record<string, () => unknown> = {
 };
 
 const asked = MEASURES[process.argv[2]!];
-if (asked) console.log(JSON.stringify(asked()));
+if (asked) console.log(JSON.stringify(await asked(...process.argv.slice(3))));
 else {
-  const measure = <Result = number>(name: string): Result => inOwnProcess<Result>(new URL(import.meta.url), name);
+  const measure = <Result = number>(...args: (string | number)[]): Result =>
+    inOwnProcess<Result>(new URL(import.meta.url), ...args.map(String));
+  const underHeap = <Result = number>(megabytes: number, ...args: (string | number)[]): Result => {
+    const { NODE_OPTIONS = "" } = process.env;
+    process.env.NODE_OPTIONS = `${NODE_OPTIONS} --max-old-space-size=${megabytes}`;
+    const result = measure<Result>(...args);
+    process.env.NODE_OPTIONS = NODE_OPTIONS;
+    return result;
+  };
   const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;
   const flat = measure<number[]>("flat");
   const [small, large] = measure<[number, number]>("mixedLifetimes");
@@ -95,11 +105,31 @@ else {
       ["Overhead of an entry, at a million", `${measure("plain").toFixed(0)} bytes`, "200"],
       ["The same with `maxAge`", `${measure("aging").toFixed(0)} bytes`, "200"],
       ["The same in lru-cache, without a lifetime", `${measure("peer").toFixed(0)} bytes`, ""],
-      ['Heap at `maxSize: "50MB"`, short strings', megabytes(measure("short")), "25 to 75"],
-      ["The same, strings of 1 kB", megabytes(measure("long")), "25 to 75"],
-      ["The same, nested API results", megabytes(measure("nested")), "25 to 75"],
+      ["One default store ÷ a heap limit of 256 MB", underHeap(256, "defaultStores", 1).toFixed(2), "0.25"],
+      ["The same with 20 stores", underHeap(256, "defaultStores", 20).toFixed(2), "0.25"],
+      [
+        "Heap after 100,000 and a million instances in one loop",
+        measure<number[]>("instances").map(megabytes).join(", "),
+        "flat",
+      ],
       ["Heap after 1 and 10 million distinct calls", `${megabytes(flat[0]!)}, ${megabytes(flat[9]!)}`, "flat"],
       ["`set` with mixed lifetimes, a million entries ÷ 10,000", (large / small).toFixed(1), "O(log n)"],
     ],
+  );
+  printTable(
+    ["Retained ÷ `maxSize` (at most 1.5)", ...SIZES.map(megabytes)],
+    Object.keys(FILLERS).map((kind) => [
+      kind,
+      ...SIZES.map((size) => (measure("retained", kind, size) / size).toFixed(2)),
+    ]),
+  );
+  const describe = ({ stored, seconds, peakHeap }: Burst): string =>
+    `${stored} stored in ${seconds.toFixed(1)} s, heap ${megabytes(peakHeap)}`;
+  printTable(
+    ["Cold calls at once, under a 1 GB heap", ...BURSTS.map(String)],
+    Object.keys(BURSTERS).map((store) => [
+      store,
+      ...BURSTS.map((calls) => describe(underHeap(1024, "burst", store, calls))),
+    ]),
   );
 }

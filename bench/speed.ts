@@ -7,12 +7,30 @@ interface Row {
   script: string;
   work: string;
   libraries: readonly string[];
-  target?: number;
+  /** Default: a time. */
+  unit?: string;
+  target?: number | string;
 }
 
 const ASYNC_DISKS = ["memostash .async", "cache-manager-fs-hash", "cacache"];
 const ROWS: Record<string, Row> = {
   ...Object.fromEntries(Object.entries(WORK).map(([work, row]) => [work, { ...row, script: "in-memory", work }])),
+  editDistance: {
+    title: "Edit distance by recursion on (i, j), for each cell",
+    script: "recursion",
+    work: "distance",
+    libraries: ["memostash", "a Map"],
+    target: 1.5,
+  },
+  depth: {
+    title: "Depth of sync recursion",
+    script: "recursion",
+    work: "depth",
+    libraries: ["memostash", "a Map"],
+    unit: "levels",
+    target: "3,500 levels",
+  },
+  import: { title: "Cold import", script: "import", work: "import", libraries: ["memostash", "lru-cache"], target: 4 },
   diskAdd: {
     title: "`.async` disk set of 1 kB, a new key",
     script: "on-disk",
@@ -42,7 +60,8 @@ const ROUNDS = quick ? 1 : 9;
 const ROUNDS_FOR_OTHERS = quick ? 1 : 3;
 
 const chosen = process.argv.slice(2).filter((arg) => !arg.startsWith("-"));
-const show = (time: number): string => (time < 5000 ? `${time.toFixed(0)} ns` : `${(time / 1000).toFixed(0)} µs`);
+const show = (figure: number, unit?: string): string =>
+  unit || figure < 5000 ? `${figure.toFixed(0)} ${unit ?? "ns"}` : `${(figure / 1000).toFixed(0)} µs`;
 const targets: string[][] = [];
 const others: string[][] = [];
 
@@ -61,8 +80,8 @@ for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
   const [ours, peer, ...rest] = samples.map(median) as [number, number, ...number[]];
   targets.push([
     row.title,
-    show(ours),
-    `${libraries[1]}, ${show(peer)}`,
+    show(ours, row.unit),
+    `${libraries[1]}, ${show(peer, row.unit)}`,
     (ours / peer).toFixed(2),
     String(row.target ?? ""),
   ]);

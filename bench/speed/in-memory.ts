@@ -1,7 +1,7 @@
 // Times one library on one kind of work, and prints nanoseconds per call.
 import assert from "node:assert/strict";
 import { quick } from "../measure.js";
-import { MEMOIZERS } from "./memoizers.js";
+import { cleanUps, MEMOIZERS } from "./memoizers.js";
 import { randomOrder, timePerCall } from "./timing.js";
 import { WORK } from "./work.js";
 
@@ -59,5 +59,6 @@ gc!();
 const time = await timePerCall(calls, awaited ? awaitedRound : round, objects ? freshCopies : undefined);
 if (keys === checked.length) assert.ok(runs === functions * keys && sink > 0, "every timed call was a hit");
 console.log(time);
+for (const cleanUp of cleanUps) await cleanUp();
 // Some peers keep a timer for each entry.
 process.exit();

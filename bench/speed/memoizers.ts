@@ -1,4 +1,5 @@
 // Each library, set up as its docs advise for the work at hand.
+import type { AnyStore } from "memostash";
 import type { Work } from "./work.js";
 
 type Fn = (...args: never[]) => unknown;
@@ -6,9 +7,45 @@ type Setup = (fn: Fn, work: Work) => Promise<Fn>;
 
 const MAX_ENTRIES = 2000;
 
+/** To be awaited before the process exits. */
+export const cleanUps: (() => Promise<void>)[] = [];
+
 /** Libraries that need a string get the cheapest correct one for the work. */
 const stringKey = ({ arity, objects }: Work): ((...args: unknown[]) => string) =>
   arity === 1 && !objects ? (key) => key as string : (...args) => JSON.stringify(args);
+
+async function overDisk(): Promise<AnyStore> {
+  const { diskStore, layeredStore, memoryStore } = await import("memostash");
+  return layeredStore([memoryStore({ maxN: MAX_ENTRIES }), diskStore()]);
+}
+
+async function overRedis(): Promise<AnyStore> {
+  const { layeredStore, memoryStore } = await import("memostash");
+  const { redisStore } = await import("memostash/redis");
+  const { Server } = await import("../../test/stores/redis/servers.js");
+  const server = await Server.start();
+  cleanUps.push(() => server.stop());
+  return layeredStore([
+    memoryStore({ maxN: MAX_ENTRIES }),
+    redisStore({ client: server.admin, commandTimeout: "10s" }),
+  ]);
+}
+
+async function withThreeFields(fn: Fn, store: AnyStore): Promise<Fn> {
+  const { Cached } = await import("memostash");
+  class Client {
+    baseUrl = "https://api.example.com";
+    tenant = "acme";
+    pageSize = 50;
+
+    @Cached({ store })
+    get(key: never): unknown {
+      return this.baseUrl && this.tenant && this.pageSize && fn(key);
+    }
+  }
+  const client = new Client();
+  return (key) => client.get(key);
+}
 
 export const MEMOIZERS: Record<string, Setup> = {
   async memostash(fn, { maxAge }) {
@@ -21,9 +58,24 @@ export const MEMOIZERS: Record<string, Setup> = {
     return memoize(fn, memoryStore({ maxN: MAX_ENTRIES, evict: "tinylfu" }), { maxAge });
   },
 
-  async "memostash, over a disk"(fn) {
-    const { diskStore, layeredStore, memoize, memoryStore } = await import("memostash");
-    return memoize(fn, layeredStore([memoryStore({ maxN: MAX_ENTRIES }), diskStore()]));
+  "memostash, over a disk": async (fn) => (await import("memostash")).memoize(fn, await overDisk()),
+  "memostash, over Redis": async (fn) => (await import("memostash")).memoize(fn, await overRedis()),
+  "@Cached, over a disk": async (fn) => withThreeFields(fn, await overDisk()),
+  "@Cached, over Redis": async (fn) => withThreeFields(fn, await overRedis()),
+
+  async "@Cached, two fields"(fn) {
+    const { Cached, memoryStore } = await import("memostash");
+    class Prices {
+      currency = "EUR";
+      margin = 20;
+
+      @Cached({ store: memoryStore({ maxN: MAX_ENTRIES }) })
+      of(key: never): unknown {
+        return this.currency && this.margin && fn(key);
+      }
+    }
+    const prices = new Prices();
+    return (key) => prices.of(key);
   },
 
   async "@Cached"(fn) {
@@ -60,6 +112,9 @@ export const MEMOIZERS: Record<string, Setup> = {
       return value;
     };
   },
+
+  /** The quickest way to await it, where `fetch` is the documented one. */
+  "lru-cache of promises": (fn, work) => MEMOIZERS["lru-cache"]!(fn, { ...work, awaited: false }),
 
   async memoizee(fn, { maxAge, arity, objects, awaited }) {
     const { default: memoizee } = await import("memoizee");
