@@ -1,37 +1,31 @@
-import { CacheError } from "../../base/errors.js";
 import type { RemovalCause } from "../../base/events.js";
 import { ignore, type MaybePromise } from "../../base/task.js";
-import { readFrame, readHeader, writeFrame } from "../../codec/frame.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
+import { TextMap } from "../../paths/text-map.js";
 import type { Driver } from "../contract/driver.js";
 import type { Entry } from "../contract/entry.js";
-import { entryFrom, headerOf, type EntryHeader } from "../contract/entry-header.js";
 import type { StoreState } from "../contract/state.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import { Lease } from "./lease.js";
-import type { Link } from "./link.js";
-import { Messages, newNonce } from "./messages.js";
+import type { Header } from "./header.js";
+import { Lease, type Lessor } from "./lease.js";
+import { isMigrating, isOutOfMemory, type Link } from "./link.js";
+import { Messages } from "./messages.js";
 import type { Names } from "./names.js";
+import { Reader, type Head } from "./reader.js";
+import { Renewals } from "./renewals.js";
 import { scan } from "./scan.js";
-import * as scripts from "./scripts.js";
+import { FINGERPRINT_LENGTH, PUBLISH, REMOVE, UNLINK } from "./scripts.js";
 import { Subscription } from "./subscription.js";
 import { Tags } from "./tags.js";
-
-interface Header extends EntryHeader {
-  /** One for each tag. */
-  readonly marks?: readonly string[];
-}
-
-/** The length of a frame, and its bytes up to the end of its header. */
-type Head = [length: number | string, start: Buffer] | null;
-
-/** What a frame turned out to be: a live entry's header, another version's, or dead for this cause. */
-type Verdict = Header | "foreign" | Extract<RemovalCause, "expired" | "invalidated" | "damaged">;
+import { Writer } from "./writer.js";
 
 export class RedisDriver implements Driver {
   private readonly messages: Messages;
   private readonly tags: Tags;
+  private readonly reader: Reader;
+  private readonly writer: Writer;
   private readonly subscription: Subscription;
+  private readonly lessor: Lessor;
   private readonly leases = new WeakMap<WriteGuard, Lease>();
 
   constructor(
@@ -42,39 +36,32 @@ export class RedisDriver implements Driver {
   ) {
     this.messages = new Messages(names.channel);
     this.tags = new Tags(link, names, this.messages);
-    this.subscription = new Subscription(state, link, this.messages, names.anyKey);
+    this.reader = new Reader(state, link, names, this.tags, codec);
+    this.writer = new Writer(link, names, this.tags, this.messages);
+    this.subscription = new Subscription(state, link, this.messages);
+    const holds: Lessor["holds"] = (key, fingerprint) => this.holds(key, fingerprint);
+    this.lessor = { link, names, log: this.tags.log, renewals: new Renewals(), holds };
   }
 
-  async read(key: string): Promise<Entry | undefined> {
-    const bytes = await this.link.get(this.names.of("entry", key));
-    if (bytes === null) return undefined;
-    const frame = readFrame<Header>(bytes);
-    const judged = this.judge(key, typeof frame === "string" ? frame : frame.header);
-    const verdict = judged instanceof Promise ? await judged : judged;
-    if (verdict === "foreign") return undefined;
-    if (typeof verdict !== "string") return entryFrom(verdict, this.codec.decode((frame as { body: Buffer }).body));
-    await this.discard(key, bytes, verdict).catch(ignore);
-    if (verdict !== "damaged") return undefined;
-    throw new CacheError(
-      "DAMAGED_ENTRY",
-      `${this.names.of("entry", key)} is damaged and was read as a miss. If this recurs, see what else writes there`,
-    );
+  read(key: string): Promise<Entry | undefined> {
+    return this.reader.read(key);
+  }
+
+  readMany(keys: readonly string[]): Promise<(Entry | undefined)[]> {
+    return this.reader.readMany(keys);
   }
 
   async write(key: string, entry: Entry, guard: WriteGuard | undefined): Promise<boolean> {
-    const body = this.codec.encode(entry.value);
-    const frameWith = (marks: string[]): Buffer =>
-      writeFrame({ ...headerOf(key, entry), marks: marks.length > 0 ? marks : undefined }, body);
+    const draft = { key, entry, body: this.codec.encode(entry.value) };
+    if (entry.tags.length > 0) this.reader.expectTags();
     const lease = guard && this.leases.get(guard);
-    if (!lease) return this.set(key, entry, frameWith);
-
-    const frame = frameWith(await this.tags.marksFor(entry.tags, entry.expiresAt));
-    if (entry.tags.length > 0) await lease.catchUpOnTags();
-    if (!guard.allows(entry.tags)) return false;
-    const life = scripts.lifeUntil(entry.expiresAt);
-    const outcome = await lease.spend(frame, () => this.commit(key, lease.ticket, frame, life));
-    if (outcome === "overtaken") guard.revoked = true;
-    return outcome === "done" && life !== "0";
+    try {
+      return await (lease ? this.writer.storeResult(draft, lease, guard) : this.writer.set(draft));
+    } catch (error) {
+      // A full server still removes, and the older value must not be served in place of the newer.
+      if (isOutOfMemory(error) && !guard?.vacant) await this.removeFor("evicted", key).catch(ignore);
+      throw error;
+    }
   }
 
   remove(key: string): Promise<boolean> {
@@ -85,17 +72,22 @@ export class RedisDriver implements Driver {
     return this.tags.invalidate(tags);
   }
 
+  pinTag(tag: string): Promise<void> {
+    return this.tags.pin(tag);
+  }
+
+  knowsTag(tag: string): Promise<boolean> {
+    return this.tags.isKnown(tag);
+  }
+
   async removePrefixed(prefix: string): Promise<void> {
     const { link, names } = this;
-    const tellOthers = (): Promise<unknown> =>
-      link.run(scripts.PUBLISH, [names.anyKey], this.messages.about({ prefix }));
+    const tellOthers = (): Promise<unknown> => link.run(PUBLISH, [names.anyKey], this.messages.about({ prefix }));
     try {
       // Tickets first and apart, or a load could store its result in a part of the keyspace that was scanned already.
-      await scan(link, names, names.pattern("tickets", prefix), (key) =>
-        link.run(scripts.UNLINK, [names.of("tickets", key), names.of("lock", key)]),
-      );
+      await scan(link, names, names.pattern("tickets", prefix), (key) => this.endLoads(key));
       await scan(link, names, prefix === "" ? names.pattern() : names.pattern("entry", prefix), async (name, role) => {
-        const removed = await link.run(scripts.UNLINK, [names.of(role, name)]);
+        const removed = await link.run(UNLINK, [names.of(role, name)]);
         if (role === "entry" && Number(removed) === 1) this.state.removed(name, "cleared");
       });
     } catch (error) {
@@ -106,27 +98,27 @@ export class RedisDriver implements Driver {
   }
 
   async keys(): Promise<string[]> {
-    return [...(await this.survey()).keys()];
+    return (await this.survey()).map(({ key }) => key);
   }
 
   /** Removes the dead entries that Redis cannot tell from live ones, and the marks of tags that no entry has. */
   async prune(): Promise<string[]> {
     const { link, names } = this;
-    const unused = new Set<string>();
-    await scan(link, names, names.pattern("tag"), (tag) => void unused.add(tag));
+    const unused = new TextMap<true>();
+    await scan(link, names, names.pattern("tag"), (tag) => void unused.set(tag, true));
     const removed: string[] = [];
     const live = await this.survey(async (key, start, cause) => {
-      if (await this.discard(key, start, cause)) removed.push(key);
+      if (await this.reader.discard(key, start, cause)) removed.push(key);
     });
-    for (const { tags = [] } of live.values()) for (const tag of tags) unused.delete(tag);
-    for (const tag of unused) await link.run(scripts.UNLINK, [names.of("tag", tag)]);
+    for (const { tags = [] } of live) for (const tag of tags) unused.delete(tag);
+    for (const [tag] of unused) await link.run(UNLINK, [names.of("tag", tag)]);
     return removed;
   }
 
   /** First written, first out: Redis does not tell whom it would evict, and a hit writes nothing down. */
   async evict(count: number): Promise<string[]> {
     if (count === 0) return [];
-    const oldestFirst = [...(await this.survey()).values()].sort((a, b) => a.writtenAt - b.writtenAt);
+    const oldestFirst = (await this.survey()).sort((a, b) => a.writtenAt - b.writtenAt);
     const evicted: string[] = [];
     for (const { key } of oldestFirst) {
       if (evicted.length >= count) break;
@@ -139,7 +131,7 @@ export class RedisDriver implements Driver {
   /** The client is its owner's to close. */
   async close(): Promise<void> {
     await this.subscription.close();
-    this.link.closeBreaker();
+    this.link.closeBreakers();
   }
 
   async destroy(): Promise<void> {
@@ -156,7 +148,7 @@ export class RedisDriver implements Driver {
   }
 
   claim(guard: WriteGuard, exclusive: boolean): Promise<void> {
-    const lease = new Lease(this.link, this.tags, this.names.around(guard.path as string), guard);
+    const lease = new Lease(this.lessor, guard);
     this.leases.set(guard, lease);
     return lease.begin(exclusive);
   }
@@ -173,68 +165,44 @@ export class RedisDriver implements Driver {
     return this.leases.get(guard)?.release();
   }
 
-  /** One that another node's change overtakes counts as having come just before it. */
-  private async set(key: string, entry: Entry, frameWith: (marks: string[]) => Buffer): Promise<boolean> {
-    const { link } = this;
-    const keys = this.names.around(key);
-    const ticket = `set:${newNonce()}`;
-    const undo = (): Promise<void> => link.tidy(scripts.RELEASE, keys, [ticket]);
-    const [replaces, marks] = await Promise.all([
-      link.run<Buffer>(scripts.BEGIN_SET, keys, [ticket], undo),
-      this.tags.marksFor(entry.tags, entry.expiresAt),
-    ]);
-    const life = scripts.lifeUntil(entry.expiresAt);
-    return (await this.commit(key, ticket, frameWith(marks), life, replaces)) !== "dropped" && life !== "0";
-  }
-
-  private async commit(
-    key: string,
-    ticket: string,
-    frame: Buffer,
-    life: string,
-    replaces?: Buffer,
-  ): Promise<scripts.CommitResult> {
-    const args = [ticket, frame, life, ...this.messages.about({ key }), ...(replaces ? [replaces] : [])];
-    return scripts.COMMIT_RESULTS[Number(await this.link.run(scripts.COMMIT, this.names.around(key), args))]!;
-  }
-
   private async removeFor(cause: RemovalCause, key: string): Promise<boolean> {
-    const head = await this.link.run<Head>(scripts.REMOVE, this.names.around(key), this.messages.about({ key }));
+    const keys = this.names.around(key);
+    const remove = (some: readonly string[]): Promise<Head | null> =>
+      this.link.run(REMOVE, some, this.messages.about({ key }), { patience: 0 });
+    const head = await remove(keys).catch(async (error: unknown) => {
+      if (!isMigrating(error)) throw error;
+      await this.endLoads(key);
+      return remove([keys[0]]);
+    });
     if (!head) return false;
-    const verdict = await this.judge(key, readHeader<Header>(head[1], Number(head[0])));
+    const verdict = await this.reader.judgeHead(key, head);
     if (verdict !== "foreign") this.state.removed(key, typeof verdict === "string" ? verdict : cause);
     return typeof verdict !== "string";
   }
 
-  /** The headers of the live entries. Values stay in Redis. */
-  private async survey(
-    onDead?: (key: string, start: Buffer, cause: RemovalCause) => Promise<void>,
-  ): Promise<Map<string, Header>> {
-    const { link, names } = this;
-    const live = new Map<string, Header>();
+  /** One key to a command, which a slot takes even while it migrates. */
+  private endLoads(key: string): Promise<unknown> {
+    const [, tickets, lock] = this.names.around(key);
+    return Promise.all([this.link.run(UNLINK, [tickets]), this.link.run(UNLINK, [lock])]);
+  }
+
+  private async holds(key: string, fingerprint: Buffer): Promise<boolean> {
+    const head = await this.reader.head(key);
+    if (!head?.[1].subarray(0, FINGERPRINT_LENGTH).equals(fingerprint)) return false;
+    return typeof (await this.reader.judgeHead(key, head)) !== "string";
+  }
+
+  /** The headers of the live entries. */
+  private async survey(onDead?: (key: string, start: Buffer, cause: RemovalCause) => Promise<void>): Promise<Header[]> {
+    const { link, names, reader } = this;
+    const live = new TextMap<Header>();
     await scan(link, names, names.pattern("entry"), async (key) => {
-      const head = await link.run<Head>(scripts.HEAD, [names.of("entry", key)]);
+      const head = await reader.head(key);
       if (!head) return;
-      const verdict = await this.judge(key, readHeader<Header>(head[1], Number(head[0])));
+      const verdict = await reader.judgeHead(key, head);
       if (typeof verdict !== "string") live.set(key, verdict);
       else if (verdict !== "foreign") await onDead?.(key, head[1], verdict);
     });
-    return live;
-  }
-
-  private judge(key: string, header: Header | "damaged" | "foreign"): MaybePromise<Verdict> {
-    if (typeof header === "string") return header;
-    if (header.key !== key) return "damaged";
-    // Redis expires it too, but a copy in a layer above goes by this clock, and the two must agree.
-    if (header.expiresAt !== undefined && header.expiresAt <= Date.now()) return "expired";
-    if (!header.tags) return header;
-    return this.tags.areIntact(header.tags, header.marks).then((intact) => (intact ? header : "invalidated"));
-  }
-
-  private async discard(key: string, start: Buffer, cause: RemovalCause): Promise<boolean> {
-    const fingerprint = start.subarray(0, scripts.FINGERPRINT_LENGTH);
-    const removed = Number(await this.link.run(scripts.DISCARD, [this.names.of("entry", key)], [fingerprint])) === 1;
-    if (removed) this.state.removed(key, cause);
-    return removed;
+    return Array.from(live, ([, header]) => header);
   }
 }

@@ -31,15 +31,15 @@ interface IoredisClient {
 
 export interface RedisStoreOptions<Missing = KeyMissing> extends StoreOptions<Missing>, CodecOptions {
   /**
-   * From node-redis (`createClient`, `createCluster`) or ioredis (`Redis`, `Cluster`). It stays yours to connect, to
+   * From node-redis (`createClient`, `createCluster`) or from ioredis or iovalkey (`Redis`, `Cluster`). It stays yours to connect, to
    * close, and to give an `error` listener.
    */
   client: NodeRedisClient | IoredisClient;
   /** Begins every key in Redis. Stores with one prefix share their entries. Default: `"memostash"`. */
   prefix?: string | undefined;
   /**
-   * The longest wait for an answer, as a string or in milliseconds. Once it is missed, calls go on without Redis
-   * until Redis answers again. Default: `"250ms"`.
+   * How long a Redis node may stay silent, as a string or in milliseconds. After that, calls go on without the node
+   * until it answers again. Default: `"250ms"`.
    */
   commandTimeout?: Duration | undefined;
 }
@@ -55,7 +55,8 @@ export function redisStore<Missing = KeyMissing>(options: RedisStoreOptions<Miss
   const info = { type: "redis", prefix, commandTimeout, refObjects };
   const state = new StoreState({ info, persistent: true, shared: true }, settings);
   const codec = new ValueCodec(settings, (warning) => state.reporter.warnOnce(warning));
-  const driver = new RedisDriver(state, new Link(client, commandTimeout), new Names(prefix, client.keyPrefix), codec);
+  const names = new Names(prefix, client.keyPrefix);
+  const driver = new RedisDriver(state, new Link(client, names, commandTimeout), names, codec);
   return storeFrom<AsyncStore<Missing>>(Engine.async(state, driver));
 }
 

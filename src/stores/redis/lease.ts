@@ -6,114 +6,152 @@
  *
  * The lock only saves work: it says which load the others should wait for. Correctness never rests on it.
  */
+import { NextRun } from "../../base/next-run.js";
 import { sharedByCopies } from "../../base/platform.js";
 import { ignore } from "../../base/task.js";
-import { startBackgroundTimer, type Timer } from "../../base/timers.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import type { Link } from "./link.js";
+import { isOutOfMemory, type Link } from "./link.js";
 import { newNonce } from "./messages.js";
-import { BEGIN_LOAD, FINGERPRINT_LENGTH, LEASE, RELEASE, RENEW, UNLOCK } from "./scripts.js";
-import type { LogPlace, Tags } from "./tags.js";
+import type { EntryKeys, Names } from "./names.js";
+import type { Renewable, Renewals } from "./renewals.js";
+import { BEGIN_LOAD, CONTENDED, OCCUPIED, RELEASE, RENEW, UNLOCK } from "./scripts.js";
+import type { LogPlace, Readers, TagLog } from "./tag-log.js";
 
-/** Two renewals in a row may fail before the lease lapses. */
-const RENEWAL_INTERVAL = LEASE * 0.3;
+/** What the leases of one store have in common. */
+export interface Lessor {
+  readonly link: Link;
+  readonly names: Names;
+  readonly log: TagLog;
+  readonly renewals: Renewals;
+  /** Whether `key` holds the live entry with this fingerprint. */
+  holds(key: string, fingerprint: Buffer): Promise<boolean>;
+}
 
 /** One load's ticket, its lock and its place in the log of tags. */
-export class Lease {
+export class Lease implements Renewable {
   private readonly thread = sharedByCopies("redis.thread", () => `load:${newNonce()}:`);
   readonly ticket = this.thread + newNonce();
   private ticketed = false;
   private locked = false;
   private ended = false;
-  private place: LogPlace | undefined = undefined;
-  /** Of the frame that this load has sent. */
-  private fingerprint: Buffer | undefined = undefined;
-  private renewal: Timer = undefined;
-  private checking: Promise<void> | undefined = undefined;
-  private nextCheck: Promise<void> | undefined = undefined;
+  /** Why Redis gave no ticket, and why it gave no place in the log. */
+  private ticketFailure: Error | undefined = undefined;
+  private logFailure: Error | undefined = undefined;
+  private readers: Readers | undefined = undefined;
+  place: LogPlace | undefined = undefined;
+  private leaving: Promise<void> | undefined = undefined;
+  /** From the time that the write is sent. Gives the fingerprint of what was stored, if anything. */
+  private written: Promise<Buffer | undefined> | undefined = undefined;
+  private checks: NextRun | undefined = undefined;
 
   constructor(
-    private readonly link: Link,
-    private readonly tags: Tags,
-    private readonly keys: readonly string[],
+    private readonly lessor: Lessor,
     private readonly guard: WriteGuard,
   ) {}
 
   async begin(exclusive: boolean): Promise<void> {
-    // Both are awaited even if one fails, so that `release` knows what there is to give back.
-    const steps = await Promise.allSettled([
-      this.takeTicket(exclusive),
-      this.tags.joinLog().then((place) => (this.place = place)),
-    ]);
-    for (const step of steps) if (step.status === "rejected") throw step.reason;
-    this.renewLater();
+    const { link, log, renewals } = this.lessor;
+    const readers = (this.readers = log.join());
+    // In a Cluster the log may be on a node that is down, which concerns only results with tags.
+    const joined = readers.start.then(
+      (place) => void (this.place = place),
+      (error: Error) => void (this.logFailure = error),
+    );
+    try {
+      const terms = { undo: () => this.returnTicket(), patience: link.timeout };
+      const found = Number(await link.run(BEGIN_LOAD, this.keys, [this.ticket, exclusive ? this.thread : ""], terms));
+      this.ticketed = true;
+      this.guard.contended = (found & CONTENDED) !== 0;
+      this.guard.vacant = (found & OCCUPIED) === 0;
+      this.locked = exclusive && !this.guard.contended;
+      renewals.add(this);
+    } catch (error) {
+      // Left for the write to meet, which must still remove the result that it was to replace.
+      if (!isOutOfMemory(error)) throw error;
+      this.ticketFailure = error as Error;
+    } finally {
+      // So that `release` knows what there is to give back.
+      await joined;
+    }
   }
 
-  /** An answer counts only for those who asked before it was sent for, so later callers share the next one. */
+  /** Throws if Redis has refused what a write with these tags needs. */
+  assertUsable(tags: readonly string[]): void {
+    const failure = this.ticketFailure ?? (tags.length > 0 ? this.logFailure : undefined);
+    if (failure) throw failure;
+  }
+
   confirm(): Promise<void> {
-    if (!this.checking) return (this.checking = this.check().finally(() => (this.checking = undefined)));
-    return (this.nextCheck ??= this.checking.catch(ignore).then(() => {
-      this.nextCheck = undefined;
-      return this.confirm();
-    }));
+    return (this.checks ??= new NextRun()).share(() => this.check());
+  }
+
+  async renew(): Promise<void> {
+    // A failure here is met again, and reported, by the write.
+    await this.confirm().catch(ignore);
+    if (this.guard.revoked) await this.unlock().catch(ignore);
+    else if (!this.ended) this.lessor.renewals.add(this);
   }
 
   /** Tells the guard of the tags that were invalidated since the load began. */
   async catchUpOnTags(): Promise<void> {
-    const invalidated = this.place && (await this.tags.readLog(this.place));
-    if (!invalidated) this.guard.revoked = true;
-    else if (invalidated.length > 0) this.guard.revokeTags(invalidated);
+    const news = this.place && (await this.lessor.log.read(this.place));
+    if (this.written) return;
+    if (!news) return this.guard.revokeAllTags();
+    this.place = news.place;
+    if (news.tags.length > 0) this.guard.revokeTags(news.tags);
   }
 
-  /** `commit` uses up the ticket and the lock, whether or not it is allowed to store `frame`. */
-  async spend<Result>(frame: Buffer, commit: () => Promise<Result>): Promise<Result> {
-    this.fingerprint = frame.subarray(0, FINGERPRINT_LENGTH);
-    const result = await commit();
+  /** `commit` has been sent. It uses up the ticket and the lock, whether or not it may store. */
+  async spend(commit: Promise<Buffer | undefined>): Promise<boolean> {
+    this.written = commit;
+    // Right behind the write, where it costs no round trip.
+    this.leaveLog();
+    const fingerprint = await commit;
     this.ticketed = this.locked = false;
-    return result;
+    return fingerprint !== undefined;
   }
 
   async unlock(): Promise<void> {
     if (!this.locked) return;
     this.locked = false;
-    await this.link.tidy(UNLOCK, this.keys, [this.ticket]);
+    await this.lessor.link.tidy(UNLOCK, this.keys, [this.ticket]);
   }
 
   async release(): Promise<void> {
     this.ended = true;
-    clearTimeout(this.renewal);
-    await Promise.all([this.ticketed && this.returnTicket(), this.place && this.tags.leaveLog(this.place)]);
+    this.lessor.renewals.delete(this);
+    const returned = this.ticketed && this.returnTicket();
+    this.leaveLog();
+    await Promise.all([returned, this.leaving]);
   }
 
-  private async takeTicket(exclusive: boolean): Promise<void> {
-    const args = [this.ticket, exclusive ? this.thread : ""];
-    const taken = await this.link.run(BEGIN_LOAD, this.keys, args, () => this.returnTicket());
-    this.ticketed = true;
-    this.guard.contended = Number(taken) === 1;
-    this.locked = exclusive && !this.guard.contended;
+  /** Worked out anew each time, so that a load holds little while it runs. */
+  private get keys(): EntryKeys {
+    return this.lessor.names.around(this.guard.path as string);
+  }
+
+  private leaveLog(): void {
+    if (!this.readers || !this.place) return;
+    this.leaving = this.lessor.log.leave(this.readers, this.place);
+    this.leaving?.catch(ignore);
+    this.readers = undefined;
   }
 
   private returnTicket(): Promise<void> {
-    return this.link.tidy(RELEASE, this.keys, [this.ticket]);
+    return this.lessor.link.tidy(RELEASE, this.keys, [this.ticket]);
   }
 
   private async check(): Promise<void> {
-    if (this.ended) return;
-    const keepsLock = this.locked && !this.guard.revoked;
-    const renewed = this.link.run(RENEW, this.keys, [this.ticket, keepsLock ? "1" : ""]).then((found) => {
-      // A ticket that is gone because this load's own result has taken its place is no invalidation.
-      if (Buffer.isBuffer(found) && !this.fingerprint?.equals(found)) this.guard.revoked = true;
-    });
-    await Promise.all([renewed, this.catchUpOnTags()]);
-  }
-
-  private renewLater(): void {
-    if (this.ended) return;
-    this.renewal = startBackgroundTimer(RENEWAL_INTERVAL, () => {
-      // A failure here is met again, and reported, by the write.
-      void this.confirm()
-        .catch(ignore)
-        .then(() => (this.guard.revoked ? this.unlock().catch(ignore) : this.renewLater()));
-    });
+    const { guard, lessor } = this;
+    if (this.ended || this.ticketFailure) return;
+    if (!this.written) {
+      const keepsLock = this.locked && !guard.revoked;
+      const renewed = lessor.link.run(RENEW, this.keys, [this.ticket, keepsLock ? "1" : ""], { patience: 0 });
+      const [held] = await Promise.all([renewed, this.place && this.catchUpOnTags()]);
+      if (!this.written) return void (guard.revoked ||= Number(held) !== 1);
+    }
+    // The write takes the ticket and leaves the log, so from then on only the entry can tell of an invalidation.
+    const fingerprint = await this.written;
+    if (!fingerprint || !(await lessor.holds(guard.path as string, fingerprint))) guard.revoked = true;
   }
 }

@@ -1,136 +1,126 @@
-/*
- * Every wait for Redis has a deadline, and the first one that is missed opens a circuit breaker. From then on
- * commands fail at once, the rest of that very call's included, until a probe in the background is settled in time.
- * A prompt refusal costs no waiting, so it leaves the breaker closed.
- */
-import { CacheError, messageOf } from "../../base/errors.js";
-import { ignore, promised } from "../../base/task.js";
-import { startBackgroundTimer, startTimer, type Timer } from "../../base/timers.js";
-import type { Argument, Client } from "./client.js";
+// The way to Redis for all of the store. Each node has a lane, with a queue, a deadline and a breaker of its own.
+import { messageOf } from "../../base/errors.js";
+import { sleep } from "../../base/timers.js";
+import { UNNAMED_NODE, type Argument, type Client, type KeylessCommand, type Server } from "./client.js";
+import { GET, type Command } from "./command.js";
+import { Keyspace } from "./keyspace.js";
+import { HEAVIEST_COMMAND, Lane, type Handling } from "./lane.js";
+import type { Names } from "./names.js";
 
-/** In milliseconds. Only for a probe that hangs: one that is settled late is followed by the next at once. */
-const PROBE_INTERVAL = 1000;
-/**
- * This share of a deadline runs on a timer of its own. If it was this process that stalled, the client still gets
- * that long to send the command and read the answer.
- */
-const LAST_STRETCH = 0.2;
-/**
- * A burst of calls queues up in the client. While the commands ahead are being answered, Redis is not silent, and the
- * last stretch is repeated. Only so many times, since the queue before an overloaded server may grow without end.
- */
-const MOST_STRETCHES = 40;
+/** In milliseconds. A slot of a cache's size migrates in less than the first pause, or not much more. */
+const FIRST_PAUSE = 20;
+const LONGEST_PAUSE = 200;
+const MIGRATION_PATIENCE = 5000;
 
-const PROBE = "return 1";
+export interface Terms<Reply> extends Handling<Reply> {
+  /** In milliseconds. For how long a command is tried again while its slot migrates. */
+  readonly patience?: number;
+}
 
 export class Link {
-  /** Present while the breaker is open. */
-  private outage: CacheError | undefined = undefined;
-  private nextProbe: Timer = undefined;
-  private sent = 0;
-  /** The number of the command that was answered last. */
-  private answered = 0;
+  readonly keyspace: Keyspace;
+  private readonly lanes = new Map<string, Lane>();
+  private readonly unnamed: Lane;
 
   constructor(
     readonly client: Client,
+    private readonly names: Names,
     readonly timeout: number,
-  ) {}
+  ) {
+    this.keyspace = new Keyspace(client, names);
+    this.unnamed = this.laneOf(UNNAMED_NODE);
+  }
 
+  /** The one server is silent, or a Cluster was before any of its nodes was known. */
   get isDown(): boolean {
-    return this.outage !== undefined;
+    return this.unnamed.breaker.outage !== undefined;
   }
 
-  get(key: string): Promise<Buffer | null> {
-    return this.ask(key, () => this.client.get(key));
+  /** In one round trip to each node. */
+  get(keys: readonly string[]): Promise<(Buffer | null)[]> {
+    return this.forParts(keys, (part) => this.run(GET, part));
   }
 
-  /** `undo` gets a reply that came after the deadline. */
+  /** Splits `keys` into as few parts as one command can take, and joins the lists that `command` gives for them. */
+  forParts<Item>(keys: readonly string[], command: (part: readonly string[]) => Promise<Item[]>): Promise<Item[]> {
+    const size = this.keyspace.isWhole ? HEAVIEST_COMMAND : 1;
+    if (keys.length > 0 && keys.length <= size) return command(keys);
+    const parts: Promise<Item[]>[] = [];
+    for (let start = 0; start < keys.length; start += size) parts.push(command(keys.slice(start, start + size)));
+    return Promise.all(parts).then((lists) => lists.flat());
+  }
+
   run<Reply>(
     script: string,
     keys: readonly string[],
     args: readonly Argument[] = [],
-    undo?: (reply: Reply) => unknown,
+    terms?: Terms<Reply>,
   ): Promise<Reply> {
-    return this.ask(keys[0]!, () => this.client.evaluate(script, keys, args) as Promise<Reply>, undo);
+    const command = { script, keys, args };
+    if (this.client.isCluster) return this.outlastMigration(command, terms);
+    this.keyspace.explore();
+    return this.unnamed.ask(command, terms);
   }
 
   /** For giving something back. During an outage it is sent all the same, and nobody waits for it. */
-  async tidy(script: string, keys: readonly string[], args: readonly Argument[]): Promise<void> {
-    if (this.outage) promised(() => this.client.evaluate(script, keys, args)).catch(ignore);
-    else await this.run(script, keys, args);
+  tidy(script: string, keys: readonly string[], args: readonly Argument[]): Promise<void> {
+    return this.run(script, keys, args, { tidies: true, patience: this.timeout });
   }
 
-  /** Resolves once the client is connected and the server of `key` has answered. */
-  async reach(key: string): Promise<void> {
-    await this.run(PROBE, [key]);
+  send<Reply>(server: Server, name: KeylessCommand, ...args: string[]): Promise<Reply> {
+    return this.laneOf(server.node).ask({ server, send: () => server.send(name, ...args) });
   }
 
-  /** `key` says which server to probe if `command` is not answered. */
-  ask<Reply>(key: string, command: () => Promise<Reply>, undo?: (reply: Reply) => unknown): Promise<Reply> {
-    if (this.outage) return Promise.reject(this.outage);
-    return new Promise((resolve, reject) => {
-      let late = false;
-      const number = ++this.sent;
-      const stretch = (count: number): void => {
-        const before = this.answered;
-        timer = startTimer(this.timeout * LAST_STRETCH, () => {
-          if (this.answered !== before && this.answered < number && count < MOST_STRETCHES) return stretch(count + 1);
-          late = true;
-          reject(this.openBreaker(key));
-        });
-      };
-      let timer = startTimer(this.timeout * (1 - LAST_STRETCH), () => stretch(1));
-      const fail = (cause: unknown): void => {
-        clearTimeout(timer);
-        reject(redisFailure(cause));
-      };
-      try {
-        command().then((reply) => {
-          clearTimeout(timer);
-          this.answered = number;
-          if (!late) resolve(reply);
-          else if (undo) promised(() => undo(reply)).catch(ignore);
-        }, fail);
-      } catch (cause) {
-        fail(cause);
-      }
-    });
+  /** Waits for work on another connection to `server`. If that is slow, the commands of this one go on. */
+  async aside(server: Server, work: () => Promise<void>): Promise<void> {
+    const lane = new Lane(this.client, this.timeout, () => false);
+    await lane.ask({ server, send: work }).finally(() => lane.breaker.close());
+  }
+
+  /** Waits until the client knows them. */
+  async primaries(): Promise<Server[]> {
+    const { client, names } = this;
+    if (client.isCluster && client.nodeOf(names.anyKey) === UNNAMED_NODE) await this.run("return 1", [names.anyKey]);
+    return client.primaries();
+  }
+
+  isSilent(server: Server): boolean {
+    return this.laneOf(server.node).breaker.outage !== undefined;
   }
 
   /** Stops probing. */
-  closeBreaker(): void {
-    this.outage = undefined;
-    clearTimeout(this.nextProbe);
-    this.nextProbe = undefined;
+  closeBreakers(): void {
+    for (const lane of this.lanes.values()) lane.breaker.close();
   }
 
-  private openBreaker(key: string): CacheError {
-    if (this.outage) return this.outage;
-    this.outage = new CacheError(
-      "STORE_FAILED",
-      `Redis did not answer within ${this.timeout} ms, and is left alone until it does. ` +
-        `Check the server, or raise "commandTimeout"`,
-    );
-    // Not at once, or a quick answer could let the call that has just waited go on to wait again.
-    this.nextProbe = startBackgroundTimer(0, () => this.probe(key));
-    return this.outage;
+  /** While a slot migrates, Redis refuses a script on several of its keys unless they are all on one side. */
+  private async outlastMigration<Reply>(
+    command: Command & { keys: readonly string[] },
+    terms?: Terms<Reply>,
+  ): Promise<Reply> {
+    const deadline = performance.now() + (terms?.patience ?? MIGRATION_PATIENCE);
+    for (let pause = FIRST_PAUSE; ; pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+      try {
+        return await this.laneOf(this.client.nodeOf(command.keys[0]!)).ask(command, terms);
+      } catch (error) {
+        if (!isMigrating(error) || performance.now() + pause > deadline) throw error;
+      }
+      await sleep(pause, false);
+    }
   }
 
-  private probe(key: string): void {
-    clearTimeout(this.nextProbe);
-    const mine = (this.nextProbe = startBackgroundTimer(Math.max(PROBE_INTERVAL, this.timeout), () => this.probe(key)));
-    const sentAt = performance.now();
-    const settled = (): void => {
-      if (this.nextProbe !== mine) return;
-      if (performance.now() - sentAt <= this.timeout) this.closeBreaker();
-      else this.probe(key);
-    };
-    promised(() => this.client.evaluate(PROBE, [key], [])).then(settled, settled);
+  private laneOf(node: string): Lane {
+    let lane = this.lanes.get(node);
+    if (!lane) this.lanes.set(node, (lane = new Lane(this.client, this.timeout, () => this.keyspace.isWhole)));
+    return lane;
   }
 }
 
-function redisFailure(cause: unknown): CacheError {
-  if (cause instanceof CacheError) return cause;
-  const message = `A Redis command failed (${messageOf(cause)}). Check the server, and that the client is connected`;
-  return new CacheError("STORE_FAILED", message, { cause });
+/** ioredis tries again by itself, on any node, and in the end names whichever redirection came last. */
+export function isMigrating(error: unknown): boolean {
+  return /\bTRYAGAIN\b|Last error: \w*Error: (ASK|MOVED)\b/.test(messageOf(error));
+}
+
+export function isOutOfMemory(error: unknown): boolean {
+  return /\bOOM command not allowed\b/.test(messageOf(error));
 }

@@ -1,9 +1,17 @@
 import { randomBytes } from "node:crypto";
 import { EVERYTHING, type Change } from "../contract/entry.js";
 
-/** 72 random bits, as text. */
+const NONCE_BYTES = 9;
+/** Asking for random bytes costs far more than the bytes do. */
+const NONCES_AT_ONCE = 256;
+
+let unused = Buffer.alloc(0);
+let offset = 0;
+
+/** 72 random bits, as 12 characters. */
 export function newNonce(): string {
-  return randomBytes(9).toString("base64url");
+  if (offset === unused.length) [unused, offset] = [randomBytes(NONCE_BYTES * NONCES_AT_ONCE), 0];
+  return unused.toString("base64url", offset, (offset += NONCE_BYTES));
 }
 
 /** What one store object says on the channel, and how it reads the others. */

@@ -7,7 +7,8 @@
  */
 import { crc32 } from "node:zlib";
 
-export type KeyRole = "entry" | "tickets" | "lock" | "tag" | "log";
+export type KeyRole = "entry" | "tickets" | "lock" | "tag" | "pin" | "log";
+export type EntryKeys = readonly [entry: string, tickets: string, lock: string];
 
 /** Four hex digits are 65,536 tags for 16,384 slots. */
 const HASH_DIGITS = 4;
@@ -20,6 +21,8 @@ export class Names {
   readonly channel: string;
   /** Routes the commands that have no key of their own. */
   readonly anyKey: string;
+  /** What precedes the hash in every key, as the server sees it. */
+  readonly startInRedis: string;
   private readonly start: string;
 
   /** The client puts `clientPrefix` before keys, but not before patterns and channels. */
@@ -29,35 +32,47 @@ export class Names {
   ) {
     const escaped = prefix.replace(UNSAFE_IN_PREFIX, escape);
     this.start = `${escaped}:{`;
+    this.startInRedis = clientPrefix + this.start;
     this.channel = `${clientPrefix}${escaped}:changes`;
     this.anyKey = this.of("log", "tags");
   }
 
   of(role: KeyRole, name: string): string {
-    const hash = (crc32(name) % 16 ** HASH_DIGITS).toString(16).padStart(HASH_DIGITS, "0");
-    return `${this.start}${hash}}:${role}:${name.replace(UNSAFE_IN_NAME, escape)}`;
+    return `${this.start}${hashOf(name)}}:${role}:${escapeName(name)}`;
   }
 
   /** The keys of a script that works on one entry. */
-  around(key: string): [entry: string, tickets: string, lock: string] {
-    return [this.of("entry", key), this.of("tickets", key), this.of("lock", key)];
+  around(key: string): EntryKeys {
+    const [start, name] = [this.start + hashOf(key), escapeName(key)];
+    return [`${start}}:entry:${name}`, `${start}}:tickets:${name}`, `${start}}:lock:${name}`];
   }
 
   /** For SCAN. Without a role, it matches all that is ours. */
   pattern(role?: KeyRole, namePrefix = ""): string {
-    const rest = role ? `${role}:${namePrefix.replace(UNSAFE_IN_NAME, escape)}` : "";
-    return `${literal(this.clientPrefix + this.start)}${"[0-9a-f]".repeat(HASH_DIGITS)}}:${literal(rest)}*`;
+    const rest = role ? `${role}:${escapeName(namePrefix)}` : "";
+    return `${literal(this.startInRedis)}${"[0-9a-f]".repeat(HASH_DIGITS)}}:${literal(rest)}*`;
   }
 
   /** Takes apart a key that SCAN found. `undefined` if we would not have spelled it so. */
   parse(found: string): { role: KeyRole; name: string } | undefined {
     const key = found.slice(this.clientPrefix.length);
-    const match = /^(entry|tickets|lock|tag|log):(.*)$/s.exec(key.slice(this.start.length + HASH_DIGITS + 2));
+    const match = /^(entry|tickets|lock|tag|pin|log):(.*)$/s.exec(key.slice(this.start.length + HASH_DIGITS + 2));
     if (!match) return undefined;
     const role = match[1] as KeyRole;
     const name = match[2]!.replace(/%([\da-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
     return this.of(role, name) === key ? { role, name } : undefined;
   }
+}
+
+const HEX_BYTES = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
+
+export function hashOf(name: string): string {
+  const crc = crc32(name);
+  return HEX_BYTES[(crc >>> 8) & 0xff]! + HEX_BYTES[crc & 0xff]!;
+}
+
+function escapeName(name: string): string {
+  return name.replace(UNSAFE_IN_NAME, escape);
 }
 
 function escape(character: string): string {

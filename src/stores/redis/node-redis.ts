@@ -1,6 +1,7 @@
 import { CacheError } from "../../base/errors.js";
 import { attempt, ignore } from "../../base/task.js";
-import type { Argument, Client, Server, Subscriber } from "./client.js";
+import { UNNAMED_NODE, type Argument, type Client, type Server, type Subscriber } from "./client.js";
+import { slotOf } from "./slots.js";
 
 interface Connection {
   readonly isOpen: boolean;
@@ -17,11 +18,16 @@ interface Connection {
   disconnect(): Promise<void>;
 }
 
+interface Node {
+  readonly address: string;
+}
+
 interface Cluster {
   readonly isOpen: boolean;
   readonly _options?: { readonly keyPrefix?: Argument };
-  readonly masters: readonly object[];
-  nodeClient(node: object): Connection | Promise<Connection>;
+  readonly masters: readonly Node[];
+  readonly slots: readonly ({ readonly master: Node } | undefined)[];
+  nodeClient(node: Node): Connection | Promise<Connection>;
   sendCommand(firstKey: string | undefined, isReadonly: boolean, args: Argument[], options: object): Promise<unknown>;
 }
 
@@ -34,11 +40,13 @@ export function fromNodeRedis(candidate: object): Client | undefined {
   if (!("sendCommand" in candidate && "duplicate" in candidate && "isOpen" in candidate)) return undefined;
   if ("nodeClient" in candidate) {
     const cluster = candidate as unknown as Cluster;
+    const keyPrefix = String(cluster._options?.keyPrefix ?? "");
     return {
-      ...commands(cluster._options?.keyPrefix, (args, key) => cluster.sendCommand(key, false, args, AS_BUFFERS)),
+      ...commands(keyPrefix, (args, key) => cluster.sendCommand(key, false, args, AS_BUFFERS)),
       isCluster: true,
       isOpen: () => cluster.isOpen,
-      primaries: () => cluster.masters.map((node) => serverOf(() => cluster.nodeClient(node))),
+      nodeOf: (key) => cluster.slots[slotOf(keyPrefix + key)]?.master.address ?? UNNAMED_NODE,
+      primaries: () => cluster.masters.map((node) => serverOf(node.address, () => cluster.nodeClient(node))),
     };
   }
   if (!("unref" in candidate)) return undefined;
@@ -50,31 +58,41 @@ export function fromNodeRedis(candidate: object): Client | undefined {
     );
   }
   return {
-    ...commands(connection.options?.keyPrefix, (args) => connection.sendCommand(args, AS_BUFFERS)),
+    ...commands(String(connection.options?.keyPrefix ?? ""), (args) => connection.sendCommand(args, AS_BUFFERS)),
     isCluster: false,
     isOpen: () => connection.isOpen,
-    primaries: () => [serverOf(() => connection)],
+    nodeOf: () => UNNAMED_NODE,
+    primaries: () => [serverOf(UNNAMED_NODE, () => connection)],
   };
 }
 
 /** `sendCommand` goes around the client's `keyPrefix`, and around its client-side cache too. */
 function commands(
-  prefix: Argument | undefined,
+  keyPrefix: string,
   send: (args: Argument[], firstKey: string | undefined) => Promise<unknown>,
 ): Pick<Client, "keyPrefix" | "get" | "evaluate"> {
-  const keyPrefix = String(prefix ?? "");
+  const withPrefix = (keys: readonly string[]): readonly string[] =>
+    keyPrefix ? keys.map((key) => keyPrefix + key) : keys;
   return {
     keyPrefix,
-    get: (key) => send(["GET", keyPrefix + key], keyPrefix + key) as Promise<Buffer | null>,
+    get(keys) {
+      const prefixed = withPrefix(keys);
+      const values =
+        keys.length > 1
+          ? send(["MGET", ...prefixed], prefixed[0])
+          : send(["GET", prefixed[0]!], prefixed[0]).then((value) => [value]);
+      return values as Promise<(Buffer | null)[]>;
+    },
     evaluate(script, keys, args) {
-      const prefixed = keys.map((key) => keyPrefix + key);
+      const prefixed = withPrefix(keys);
       return send(["EVAL", script, String(keys.length), ...prefixed, ...args], prefixed[0]);
     },
   };
 }
 
-function serverOf(connection: () => Connection | Promise<Connection>): Server {
+function serverOf(node: string, connection: () => Connection | Promise<Connection>): Server {
   return {
+    node,
     send: async (...args) => (await connection()).sendCommand(args, AS_BUFFERS),
     newSubscriber: async (onLost) => subscriberLike(await connection(), onLost),
   };
@@ -99,6 +117,8 @@ function subscriberLike(model: Connection, onLost: (cause?: unknown) => void): S
       return closed ? close() : connection.subscribe(channel, onMessage);
     },
     ping: () => connection.ping(),
+    // It keeps its sockets to itself, and its Sentinel client is not one that we take.
+    isLeftBehind: () => false,
     close,
   };
 }

@@ -1,9 +1,8 @@
 import { CacheError } from "../../base/errors.js";
-import type { KeylessCommand, Server } from "./client.js";
 import type { Link } from "./link.js";
 import type { KeyRole, Names } from "./names.js";
 
-/** Keys that Redis looks at in one step. Each may lead to a few commands, which must all fit in `commandTimeout`. */
+/** Keys that Redis looks at in one step. */
 const PAGE = "250";
 
 /** Calls `visit` for each of our keys on every primary, a page at a time, and perhaps twice for some. */
@@ -13,18 +12,21 @@ export async function scan(
   pattern: string,
   visit: (name: string, role: KeyRole) => Promise<unknown> | void,
 ): Promise<void> {
-  const { anyKey } = names;
-  const ask = <Reply>(server: Server, command: KeylessCommand, ...args: string[]): Promise<Reply> =>
-    link.ask(anyKey, () => server.send(command, ...args) as Promise<Reply>);
-
-  const { client } = link;
-  if (client.isCluster) await link.reach(anyKey);
-  const servers = client.primaries();
-  if (client.isCluster) assertWhole(await Promise.all(servers.map((server) => ask(server, "cluster", "nodes"))));
+  const servers = await link.primaries();
+  if (link.client.isCluster)
+    assertAllReached(await Promise.all(servers.map((server) => link.send(server, "cluster", "nodes"))));
   for (const server of servers) {
     let cursor = "0";
     do {
-      const [next, keys] = await ask<[unknown, unknown[]]>(server, "scan", cursor, "match", pattern, "count", PAGE);
+      const [next, keys] = await link.send<[unknown, unknown[]]>(
+        server,
+        "scan",
+        cursor,
+        "match",
+        pattern,
+        "count",
+        PAGE,
+      );
       const found = keys.flatMap((key) => names.parse(String(key)) ?? []);
       await Promise.all(found.map(async ({ name, role }) => visit(name, role)));
       cursor = String(next);
@@ -33,7 +35,7 @@ export async function scan(
 }
 
 /** A client forgets a primary that is down, and may not know a new one. A clear that skipped it must not look done. */
-function assertWhole(listings: unknown[]): void {
+function assertAllReached(listings: unknown[]): void {
   const nodes = listings.flatMap((listing) => String(listing).trim().split("\n")).map((line) => line.split(" "));
   const reached = new Set(nodes.filter(([, , flags]) => flags?.includes("myself")).map(([id]) => id));
   // From the ninth field on, a line of CLUSTER NODES lists the node's slots.

@@ -9,9 +9,7 @@ export const LEASE = 5000;
  * In milliseconds. How long tickets and the log outlast a process that has died. Far longer than the lease, so that
  * a load which blocks its event loop, and cannot renew, still gets its result stored.
  */
-const TICKET_LIFE = 600_000;
-/** How many invalidations of tags the log holds. A load that falls further behind loses its right to write. */
-const LOG_LENGTH = 1000;
+export const TICKET_LIFE = 600_000;
 /** A frame's first bytes hold both of its checksums, and so tell one write from another. */
 export const FINGERPRINT_LENGTH = 21;
 
@@ -31,19 +29,24 @@ if #start == 9 then start = redis.call('getrange', KEYS[1], 0, ${FINGERPRINT_LEN
 local head = redis.call('exists', KEYS[1]) == 1 and {redis.call('strlen', KEYS[1]), start}
 `;
 
+export const CONTENDED = 1;
+export const OCCUPIED = 2;
+
 /**
- * Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives 1 if another thread has the lock.
+ * Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives the sum of CONTENDED if another thread has
+ * the lock, and OCCUPIED if there is an entry.
  * A load that passes a lock, as a refresh does, is the newer one and ends the holder's. If the holder stored its
  * result first, the news of that would revoke the newer load on a node that subscribes.
  */
 export const BEGIN_LOAD = `${ON_ENTRY}${TAKE_TICKET}local holder = redis.call('get', lock)
+local found = ${OCCUPIED} * redis.call('exists', entry)
 if ARGV[2] == '' then
   if holder then redis.call('zrem', tickets, holder) redis.call('del', lock) end
-  return 0
+  return found
 end
-if holder and holder:sub(1, #ARGV[2]) ~= ARGV[2] then return 1 end
+if holder and holder:sub(1, #ARGV[2]) ~= ARGV[2] then return found + ${CONTENDED} end
 redis.call('set', lock, ticket, 'px', ${LEASE})
-return 0`;
+return found`;
 
 /** Takes (ticket). Ends the loads under way, and gives the fingerprint of the entry to be replaced. */
 export const BEGIN_SET = `${ON_ENTRY}${TAKE_TICKET}for _, other in ipairs(redis.call('zrange', tickets, 0, -1)) do
@@ -51,36 +54,42 @@ export const BEGIN_SET = `${ON_ENTRY}${TAKE_TICKET}for _, other in ipairs(redis.
 end
 return fingerprint()`;
 
-/** Takes (ticket, "1" to keep the lock). Gives 1 if the ticket holds, or else the entry's fingerprint. */
-export const RENEW = `${ON_ENTRY}if not redis.call('zscore', tickets, ticket) then unlock() return fingerprint() end
+/** Takes (ticket, "1" to keep the lock). Gives 1 if the ticket holds. */
+export const RENEW = `${ON_ENTRY}if not redis.call('zscore', tickets, ticket) then unlock() return 0 end
 redis.call('pexpire', tickets, ${TICKET_LIFE})
 if ARGV[2] ~= '1' then unlock()
 elseif (redis.call('get', lock) or ticket) == ticket then redis.call('set', lock, ticket, 'px', ${LEASE}) end
 return 1`;
 
-/**
- * Takes (ticket, frame, life, channel, message, and for a set the fingerprint from BEGIN_SET). Gives an `CommitResult`.
- * A load ends the work that began before it, and a set ends all. A set whose ticket is gone though the entry is
- * unchanged lost it to eviction, and must not leave the older value in place, here or in a memory layer.
- */
-export const COMMIT = `${ON_ENTRY}local life, replaces, outcome = ARGV[3], ARGV[6], 1
+export const OVERTAKEN = 0;
+export const DROPPED = 1;
+
+/** COMMIT, with code that may take away the ticket's `rank`, and code that may change the `frame` to be stored. */
+export function commitWith(check: string, complete: string): string {
+  return `${ON_ENTRY}local frame, life, replaces = ARGV[2], ARGV[3], ticket:sub(1, 4) == 'set:' and ARGV[6]
 local rank = redis.call('zscore', tickets, ticket)
-if not rank then
+${check}if not rank then
   unlock()
-  if not replaces then return 0 end
-  if replaces == '' or replaces ~= fingerprint() then redis.call('publish', ARGV[4], ARGV[5]) return 0 end
-  life, outcome = '0', 2
+  if not replaces then return ${OVERTAKEN} end
+  if replaces == '' or replaces ~= fingerprint() then redis.call('publish', ARGV[4], ARGV[5]) return ${OVERTAKEN} end
+  life = '0'
 end
-if life == '0' then redis.call('unlink', entry)
-elseif life == '' then redis.call('set', entry, ARGV[2])
-else redis.call('set', entry, ARGV[2], 'px', life) end
+if life == '0' then redis.call('unlink', entry) else
+${complete}if life == '' then redis.call('set', entry, frame) else redis.call('set', entry, frame, 'px', life) end
+end
 if replaces then redis.call('del', tickets, lock)
 else redis.call('zremrangebyscore', tickets, 0, rank) unlock() end
 redis.call('publish', ARGV[4], ARGV[5])
-return outcome`;
+return life == '0' and ${DROPPED} or frame:sub(1, ${FINGERPRINT_LENGTH})`;
+}
 
-export const COMMIT_RESULTS = ["overtaken", "done", "dropped"] as const;
-export type CommitResult = (typeof COMMIT_RESULTS)[number];
+/**
+ * Takes (ticket, frame, life, channel, message, for a set the fingerprint from BEGIN_SET). Gives the fingerprint of
+ * what it stored, OVERTAKEN, or DROPPED if it left the key empty.
+ * A load ends the work that began before it, and a set ends all. A set whose ticket is gone though the entry is
+ * unchanged lost it to eviction, and must not leave the older value in place, here or in a memory layer.
+ */
+export const COMMIT = commitWith("", "");
 
 /** Takes (ticket). */
 export const UNLOCK = `${ON_ENTRY}unlock()`;
@@ -101,43 +110,6 @@ export const UNLINK = "return redis.call('unlink', unpack(KEYS))";
 
 /** Takes (channel, message). */
 export const PUBLISH = "redis.call('publish', ARGV[1], ARGV[2])";
-export const UNLINK_AND_PUBLISH = `redis.call('unlink', KEYS[1]) ${PUBLISH}`;
-
-/** With the server's time in it, a command that is sent twice cannot bring back a value that was deleted. */
-const NEW_VALUE = "ARGV[1] .. table.concat(redis.call('time'), '.')";
-
-/** Takes (nonce, life). Gives the tag's mark, which now lasts at least that long. */
-export const MARK = `local mark, life = redis.call('get', KEYS[1]), ARGV[2]
-local left = mark and redis.call('pttl', KEYS[1]) or 0
-if not mark then mark = ${NEW_VALUE} redis.call('set', KEYS[1], mark) end
-if life == '' then redis.call('persist', KEYS[1])
-elseif left >= 0 and left <= tonumber(life) then redis.call('pexpire', KEYS[1], life) end
-return mark`;
-
-/** Takes (nonce). Gives the log's identity and its length so far. */
-export const JOIN_LOG = `redis.call('hsetnx', KEYS[1], 'id', ${NEW_VALUE})
-redis.call('hincrby', KEYS[1], 'loads', 1)
-redis.call('pexpire', KEYS[1], ${TICKET_LIFE})
-return {redis.call('hget', KEYS[1], 'id'), redis.call('hincrby', KEYS[1], 'length', 0)}`;
-
-/** Takes (identity). */
-export const LEAVE_LOG = `if redis.call('hget', KEYS[1], 'id') ~= ARGV[1] then return end
-if redis.call('hget', KEYS[1], 'loads') == '1' then redis.call('unlink', KEYS[1])
-else redis.call('hincrby', KEYS[1], 'loads', -1) end`;
-
-/** Takes (record). A server that is out of memory can still delete the log, which is as safe. */
-export const APPEND_TO_LOG = `if redis.call('exists', KEYS[1]) == 0 then return end
-local length = redis.pcall('hincrby', KEYS[1], 'length', 1)
-if type(length) == 'number' then redis.call('hset', KEYS[1], length % ${LOG_LENGTH}, ARGV[1])
-else redis.call('unlink', KEYS[1]) end`;
-
-/** Takes (identity, position). Gives the records since, or nil if they are no longer known. */
-export const READ_LOG = `local log = redis.call('hmget', KEYS[1], 'id', 'length')
-if log[1] ~= ARGV[1] or log[2] - ARGV[2] > ${LOG_LENGTH} then return false end
-redis.call('pexpire', KEYS[1], ${TICKET_LIFE})
-local records = {}
-for i = ARGV[2] + 1, tonumber(log[2]) do records[#records + 1] = redis.call('hget', KEYS[1], i % ${LOG_LENGTH}) end
-return records`;
 
 /** A lifetime as the scripts take it: whole milliseconds, or "" for no limit. */
 export function lifeUntil(expiresAt: number): string {

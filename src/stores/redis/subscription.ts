@@ -8,7 +8,7 @@ import { ignore, type MaybePromise } from "../../base/task.js";
 import { startBackgroundTimer, type Timer } from "../../base/timers.js";
 import { EVERYTHING } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
-import type { Subscriber } from "./client.js";
+import type { Server, Subscriber } from "./client.js";
 import type { Link } from "./link.js";
 import type { Messages } from "./messages.js";
 
@@ -38,7 +38,6 @@ export class Subscription {
     state: StoreState,
     private readonly link: Link,
     private readonly messages: Messages,
-    private readonly anyKey: string,
   ) {
     this.state = new WeakRef(state);
   }
@@ -46,7 +45,8 @@ export class Subscription {
   /** Whether `ensure` has anything to do. */
   get isDue(): boolean {
     if (this.starting !== undefined) return true;
-    return this.session === undefined && this.pause === undefined && !this.link.isDown;
+    if (this.session) return this.session.live && this.session.subscriber!.isLeftBehind();
+    return this.pause === undefined && !this.link.isDown;
   }
 
   ensure(): MaybePromise<void> {
@@ -62,23 +62,25 @@ export class Subscription {
   }
 
   private async start(): Promise<void> {
-    const { link, anyKey } = this;
+    const { link } = this;
+    if (this.session) this.abandon(this.session);
     try {
-      await link.reach(anyKey);
-      await link.ask(anyKey, () => this.connect());
+      // In a Cluster every node hears every message.
+      const servers = (await link.primaries()).filter((server) => !link.isSilent(server));
+      const server = servers[Math.floor(Math.random() * servers.length)];
+      if (!server) return;
+      await link.send(server, "ping");
+      await link.aside(server, () => this.connect(server));
     } catch {
       // An outage is reported by the commands that meet it. Meanwhile the layers above are all the cache there is.
       if (this.session && !this.session.live) this.state.deref()?.announce(EVERYTHING);
     }
   }
 
-  private async connect(): Promise<void> {
+  private async connect(server: Server): Promise<void> {
     const session: Session = (this.session = { live: false, silentBeats: 0 });
     this.beatLater(session);
     try {
-      // In a Cluster every node hears every message.
-      const servers = this.link.client.primaries();
-      const server = servers[Math.floor(Math.random() * servers.length)]!;
       session.subscriber = await server.newSubscriber((cause) => this.lose(session, cause));
       if (this.session !== session) return session.subscriber.close();
       await session.subscriber.subscribe(this.messages.channel, (message) => this.hear(message));
@@ -99,6 +101,7 @@ export class Subscription {
   private beatLater(session: Session): void {
     session.heartbeat = startBackgroundTimer(Math.max(HEARTBEAT, this.link.timeout), () => {
       if (!this.state.deref() || !this.link.client.isOpen()) return this.end(session);
+      if (session.live && session.subscriber!.isLeftBehind()) return this.abandon(session);
       if (session.silentBeats++ >= SILENT_BEATS) return this.lose(session, new Error("no answer"));
       if (session.live) session.subscriber!.ping().then(() => (session.silentBeats = 0), ignore);
       this.beatLater(session);
@@ -117,6 +120,12 @@ export class Subscription {
     const state = this.state.deref();
     state?.announce(EVERYTHING);
     state?.reporter.recovered(new CacheError("STORE_FAILED", message, { cause }));
+  }
+
+  /** After a failover the old primary still answers, but the changes are made on the new one. */
+  private abandon(session: Session): void {
+    this.end(session);
+    this.state.deref()?.announce(EVERYTHING);
   }
 
   private end(session: Session): void {

@@ -1,72 +1,53 @@
 /*
  * Each tag has a mark in Redis: a value that is never used twice. An entry notes the marks of its tags, and is live
  * while they are unchanged. To invalidate a tag is to delete its mark, so a mark that Redis evicts costs only misses.
- *
- * A load may not know its tags until it has its result. So while any load is under way, invalidations also go into a
- * log, and a load whose log has vanished gives up its write. An invalidation logs first and deletes second; a load
- * takes its marks first and reads the log second. However they interleave, the load either finds the record or
- * holds a mark that is about to go.
  */
 import type { Link } from "./link.js";
 import { newNonce, type Messages } from "./messages.js";
 import type { Names } from "./names.js";
-import { APPEND_TO_LOG, JOIN_LOG, LEAVE_LOG, lifeUntil, MARK, READ_LOG, UNLINK_AND_PUBLISH } from "./scripts.js";
-
-/** How far one load has read. */
-export interface LogPlace {
-  readonly log: string;
-  position: number;
-}
-
-type Joined = [log: Buffer, length: number | string];
+import { TagLog } from "./tag-log.js";
+import { MARK, PIN, UNLINK_AND_PUBLISH } from "./tag-scripts.js";
 
 export class Tags {
-  private readonly logKey: string;
+  readonly log: TagLog;
 
   constructor(
     private readonly link: Link,
     private readonly names: Names,
     private readonly messages: Messages,
   ) {
-    this.logKey = names.of("log", "tags");
+    this.log = new TagLog(link, names.of("log", "tags"));
   }
 
-  /** The marks for an entry that is about to be written. */
-  marksFor(tags: readonly string[], expiresAt: number): Promise<string[]> {
-    const args = [newNonce(), lifeUntil(expiresAt)];
+  /** The marks for an entry that is about to be written with this `life`. */
+  marksFor(tags: readonly string[], life: string): Promise<string[]> {
+    const args = [newNonce(), life];
     return Promise.all(tags.map((tag) => this.link.run<Buffer>(MARK, [this.names.of("tag", tag)], args).then(String)));
   }
 
-  /** The commands go out together, and so cost one round trip. */
   async areIntact(tags: readonly string[], marks: readonly string[] = []): Promise<boolean> {
-    const current = await Promise.all(tags.map((tag) => this.link.get(this.names.of("tag", tag))));
+    const current = await this.link.get(tags.map((tag) => this.names.of("tag", tag)));
     return current.every((mark, i) => mark !== null && mark.toString() === marks[i]);
+  }
+
+  /** In a key of its own, since a prune removes a mark that no entry has yet. */
+  pin(tag: string): Promise<void> {
+    return this.link.run(PIN, [this.names.of("pin", tag)]);
+  }
+
+  async isKnown(tag: string): Promise<boolean> {
+    const found = await this.link.get([this.names.of("pin", tag), this.names.of("tag", tag)]);
+    return found.some((value) => value !== null);
   }
 
   async invalidate(tags: readonly string[]): Promise<void> {
     const { link, names, messages } = this;
-    await link.run(APPEND_TO_LOG, [this.logKey], [JSON.stringify(tags)]);
-    await Promise.all(
-      tags.map((tag) => link.run(UNLINK_AND_PUBLISH, [names.of("tag", tag)], messages.about({ tags: [tag] }))),
-    );
-  }
-
-  async joinLog(): Promise<LogPlace> {
-    const placeOf = ([log, length]: Joined): LogPlace => ({ log: String(log), position: Number(length) });
-    const undo = (joined: Joined): Promise<void> => this.leaveLog(placeOf(joined));
-    return placeOf(await this.link.run(JOIN_LOG, [this.logKey], [newNonce()], undo));
-  }
-
-  /** The tags invalidated since `place`, which moves on. `undefined` if they could be any. */
-  async readLog(place: LogPlace): Promise<string[] | undefined> {
-    const { log, position } = place;
-    const records = await this.link.run<Buffer[] | null>(READ_LOG, [this.logKey], [log, String(position)]);
-    if (!records) return undefined;
-    place.position = Math.max(place.position, position + records.length);
-    return records.flatMap((record) => JSON.parse(record.toString()) as string[]);
-  }
-
-  leaveLog({ log }: LogPlace): Promise<void> {
-    return this.link.tidy(LEAVE_LOG, [this.logKey], [log]);
+    const logged = this.log.append(tags);
+    // The log comes first, and one server keeps the order of commands by itself.
+    if (!link.keyspace.isWhole) await logged;
+    await Promise.all([
+      logged,
+      ...tags.map((tag) => link.run(UNLINK_AND_PUBLISH, [names.of("tag", tag)], messages.about({ tags: [tag] }))),
+    ]);
   }
 }

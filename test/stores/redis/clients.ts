@@ -1,10 +1,14 @@
 import { once } from "node:events";
-import { Cluster, Redis } from "ioredis";
+import type * as Ioredis from "ioredis";
 import type { RedisStoreOptions } from "memostash/redis";
-import { createClient, createCluster } from "redis";
 
 export const LIBRARIES = ["node-redis", "ioredis"] as const;
-export type Library = (typeof LIBRARIES)[number];
+const IOREDIS_PACKAGES = {
+  ioredis: () => import("ioredis"),
+  "ioredis 5.4": () => import("ioredis5"),
+  iovalkey: () => import("iovalkey"),
+};
+export type Library = "node-redis" | keyof typeof IOREDIS_PACKAGES;
 
 export interface Connected {
   client: RedisStoreOptions["client"] & Pick<NodeJS.EventEmitter, "eventNames" | "listenerCount">;
@@ -18,7 +22,8 @@ const ignore = () => {};
 /** To a Cluster if there are several ports. */
 export async function connect(library: Library, ports: number[], options: object = {}): Promise<Connected> {
   const nodes = ports.map((port) => ({ host, port }));
-  if (library === "ioredis") {
+  if (library !== "node-redis") {
+    const { Cluster, Redis } = (await IOREDIS_PACKAGES[library]()).default as unknown as typeof Ioredis;
     const retry = () => RECONNECT_DELAY;
     const client =
       nodes.length > 1
@@ -33,6 +38,7 @@ export async function connect(library: Library, ports: number[], options: object
     await once(client.on("error", ignore), "ready");
     return { client, close: () => client.disconnect() };
   }
+  const { createClient, createCluster } = await import("redis");
   const socket = { reconnectStrategy: () => RECONNECT_DELAY };
   const client =
     nodes.length > 1

@@ -1,7 +1,10 @@
 import { expect } from "chai";
+import type { Cluster } from "ioredis";
 import { memoize } from "memostash";
 import { connect, LIBRARIES } from "./clients.js";
-import { describeWithRedis, failureOf, newPrefix, storeOn } from "./fixtures.js";
+import { clusterTrouble } from "./cluster-trouble.js";
+import { untilQuiet } from "./counting-proxy.js";
+import { batchOf, describeWithRedis, failureOf, newPrefix, storeOn } from "./fixtures.js";
 import { fleetChecks } from "./fleet-checks.js";
 import { keysIn, startCluster, until, untilClusterIsUp, type Server } from "./servers.js";
 
@@ -11,6 +14,69 @@ describeWithRedis("redisStore on a Cluster", () => {
   after(() => Promise.all(servers.map((server) => server.stop())));
 
   for (const library of LIBRARIES) describe(library, () => fleetChecks(library, () => servers));
+
+  describe("in trouble", () => clusterTrouble("node-redis", () => servers));
+
+  for (const library of ["ioredis 5.4", "iovalkey"] as const) {
+    it(`works through ${library} with auto-pipelining`, async () => {
+      const connection = await connect(
+        library,
+        servers.map(({ port }) => port),
+        { enableAutoPipelining: true },
+      );
+      const store = storeOn(connection, newPrefix());
+      try {
+        const batch = batchOf(store, 30);
+        await batch.claim();
+        await batch.write();
+        expect(await batch.read()).to.deep.equal(batch.keys);
+        await store.reset();
+        expect(await store.keys()).to.deep.equal([]);
+        expect(await store.stats()).to.include({ errors: 0 });
+      } finally {
+        connection.close();
+      }
+    });
+  }
+
+  it("takes as many round trips for a thousand keys as for one", async () => {
+    const connection = await connect(
+      "ioredis",
+      servers.map(({ port }) => port),
+    );
+    const client = connection.client as Cluster;
+    // Holds back every command until the store has no more, and then every answer until all are in.
+    const held: (() => Promise<unknown>)[] = [];
+    let round: Promise<unknown> | undefined;
+    let rounds = 0;
+    for (const method of ["getBuffer", "evalBuffer"] as const) {
+      const original = client[method].bind(client) as (...args: unknown[]) => Promise<unknown>;
+      client[method] = (async (...args: unknown[]) => {
+        let answer!: Promise<unknown>;
+        held.push(() => (answer = original(...args)));
+        await (round ??= untilQuiet(() => held.length).then(() => {
+          [round, rounds] = [undefined, rounds + 1];
+          return Promise.allSettled(held.splice(0).map((go) => go()));
+        }));
+        return answer;
+      }) as never;
+    }
+    const roundTrips = async (size: number) => {
+      const batch = batchOf(storeOn(connection, newPrefix()), size);
+      const counts: number[] = [];
+      for (const step of [batch.read, batch.claim, batch.write, batch.read]) {
+        rounds = 0;
+        await step();
+        counts.push(rounds);
+      }
+      return counts;
+    };
+    try {
+      expect([await roundTrips(1), await roundTrips(1000)]).to.deep.equal(Array(2).fill([1, 1, 3, 2]));
+    } finally {
+      connection.close();
+    }
+  });
 
   it("spreads entries, outlives a primary's pause and death, and never fakes a reset meanwhile", async function () {
     this.timeout(60_000);

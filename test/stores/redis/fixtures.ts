@@ -1,8 +1,10 @@
 import { spawnSync } from "node:child_process";
 import { expect } from "chai";
-import { CacheError } from "memostash";
+import { CacheError, type AsyncStore } from "memostash";
 import { redisStore, type RedisStoreOptions } from "memostash/redis";
 import sinon from "sinon";
+import { engineOf } from "../../../src/stores/contract/facade.js";
+import type { WriteGuard } from "../../../src/stores/contract/write-guard.js";
 import type { Connected } from "./clients.js";
 
 const installed = spawnSync("redis-server", ["--version"]).status === 0;
@@ -50,4 +52,31 @@ export async function failureOf(work: Promise<unknown>): Promise<CacheError> {
   );
   expect(error).to.be.instanceOf(CacheError);
   return error as CacheError;
+}
+
+/** What a batch asks of a store, each step for all of its keys at once. An entry's value is its key. */
+export function batchOf(store: AsyncStore<unknown>, size: number) {
+  const engine = engineOf(store)!;
+  const keys = Array.from({ length: size }, (_, n) => `key ${n}`);
+  const entryOf = (key: string) => ({
+    value: key,
+    writtenAt: Date.now(),
+    expiresAt: Infinity,
+    tags: ["all", key],
+    stamp: undefined,
+  });
+  let guards: WriteGuard[] = [];
+  return {
+    keys,
+    read: async () => (await engine.driver.readMany!(keys, true)).map((entry) => entry?.value),
+    claim: async () => void (guards = await Promise.all(keys.map(async (key) => engine.begin(key, true)))),
+    release: () => Promise.all(guards.map(async (guard) => engine.end(guard))),
+    write: () =>
+      Promise.all(
+        keys.map(async (key, i) => {
+          await engine.write(key, entryOf(key), guards[i]);
+          await engine.end(guards[i]!);
+        }),
+      ),
+  };
 }

@@ -3,11 +3,12 @@ import { expect } from "chai";
 import { layeredStore, memoize, memoryStore, type AsyncStore } from "memostash";
 import { redisStore } from "memostash/redis";
 import { storeContract } from "memostash/testing";
-import { connect, type Connected, type Library } from "./clients.js";
+import { engineOf } from "../../../src/stores/contract/facade.js";
+import { connect, type Connected, type LIBRARIES } from "./clients.js";
 import { heldFunction, newPrefix, storeOn } from "./fixtures.js";
 import { keysIn, until, type Server } from "./servers.js";
 
-export function fleetChecks(library: Library, servers: () => Server[]): void {
+export function fleetChecks(library: (typeof LIBRARIES)[number], servers: () => Server[]): void {
   let connection: Connected;
   let prefix: string;
   let here: AsyncStore<unknown>;
@@ -90,6 +91,26 @@ export function fleetChecks(library: Library, servers: () => Server[]): void {
         expect(await user(1)).to.equal("new");
       });
     }
+
+    it("is stored without tags, and not with them, once the log of tags is lost", async () => {
+      for (const tags of [undefined, ["mine"]]) {
+        const { fn, runs } = heldFunction();
+        const user = memoize(fn, here, { name: `user ${tags}`, tags });
+        const first = user(1);
+        await until(() => runs.length === 1);
+        await evict("log");
+        const second = user(1);
+        await until(async () => (await user.cache.stats()).misses === 2);
+        // Behind the second call's look for invalidations.
+        await here.keys();
+        runs[0]!("result");
+        await first;
+        expect(await user.cache.has(1)).to.equal(!tags);
+        if (tags) await until(() => runs.length === 2);
+        runs[1]?.("later");
+        await second;
+      }
+    });
 
     it("gives way to a refresh, though it ends first", async () => {
       const { fn, runs } = heldFunction();
@@ -198,6 +219,33 @@ export function fleetChecks(library: Library, servers: () => Server[]): void {
       expect(await there.keys()).to.deep.equal([await other!.cache.key(1)]);
     });
 
+    it("are read in the order asked, and a damaged one does not fail the others", async () => {
+      await Promise.all([
+        here.set("a", 1),
+        here.set("b", 2, { tags: ["gone"] }),
+        here.set("c", 3, { tags: ["\ud800"] }),
+      ]);
+      await Promise.all([here.set("damaged", 4), here.invalidateTags("gone")]);
+      const [damaged] = await ours("entry:damaged");
+      await Promise.any(servers().map(({ admin }) => admin.append(damaged!, "junk")));
+      const store = storeOn(connection, prefix, { onEvent() {} });
+      const entries = await engineOf(store)!.driver.readMany!(["c", "damaged", "b", "absent", "a", "c"], true);
+      expect(entries.map((entry) => entry?.value)).to.deep.equal([3, undefined, undefined, undefined, 1, 3]);
+      expect(await store.stats()).to.include({ errors: 1 });
+    });
+
+    it("make a pinned tag known to other nodes, through a prune and until a reset", async () => {
+      const knows = () => engineOf(there)!.driver.knowsTag!("tag");
+      expect([await knows(), await ours()]).to.deep.equal([false, []]);
+      await engineOf(here)!.driver.pinTag!("tag");
+      await here.prune();
+      expect([await knows(), await here.keys()]).to.deep.equal([true, []]);
+      await here.reset();
+      expect([await knows(), await ours()]).to.deep.equal([false, []]);
+      await here.set("key", 1, { tags: ["tag"] });
+      expect(await knows()).to.equal(true);
+    });
+
     it("are all gone once the entries have expired", async () => {
       const load = memoize(async (n: number) => (n < 0 ? Promise.reject(new Error("no")) : n), here, {
         maxAge: 30,
@@ -221,7 +269,7 @@ export function fleetChecks(library: Library, servers: () => Server[]): void {
     });
   });
 
-  const settings: Record<Library, object[]> = {
+  const settings: Record<typeof library, object[]> = {
     "node-redis": [{ keyPrefix: "app[1]:" }, { RESP: 2 }, { RESP: 3, clientSideCache: { ttl: 0 } }],
     ioredis: [
       { keyPrefix: "app[1]:", enableAutoPipelining: true, scaleReads: "all" },

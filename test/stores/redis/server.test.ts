@@ -67,25 +67,6 @@ describeWithRedis("redisStore on one server", () => {
       store = storeOn(connection, prefix, { onEvent: (event) => events.push(event) });
     });
 
-    it("cost one GET for a hit, and one more round trip with any number of tags", async () => {
-      await store.set("plain", 1);
-      await store.set("tagged", 2, { tags: ["a", "b", "c"] });
-      const client = connection.client as unknown as { sendCommand(args: string[], options: object): Promise<unknown> };
-      const send = client.sendCommand.bind(client);
-      let trips: string[][] = [];
-      let pending = 0;
-      sinon.stub(client, "sendCommand").callsFake((args, options) => {
-        if (pending++ === 0) trips.push([]);
-        trips.at(-1)!.push(args[0]!);
-        return send(args, options).finally(() => pending--);
-      });
-      expect(await store.get("plain")).to.equal(1);
-      expect(trips).to.deep.equal([["GET"]]);
-      trips = [];
-      expect(await store.get("tagged")).to.equal(2);
-      expect(trips).to.deep.equal([["GET"], ["GET", "GET", "GET"]]);
-    });
-
     it("get whole lifetimes in Redis, and a tag's mark lasts as long as its longest entry", async () => {
       await store.set("fraction", 1, { maxAge: 61_234.5, tags: ["tag"] });
       await store.set("shorter", 1, { maxAge: "1s", tags: ["tag"] });
@@ -237,6 +218,38 @@ describeWithRedis("redisStore on one server", () => {
       runs[0]!("old");
       await call;
       expect(await store.keys()).to.deep.equal(["c"]);
+    });
+
+    for (const when of ["before", "during"]) {
+      it(`are dropped by a refresh when Redis runs out of memory ${when} it`, async () => {
+        const { fn, runs } = heldFunction();
+        const errors: string[] = [];
+        const onEvent = (event) => event.type === "error" && errors.push(event.error.message);
+        const load = memoize(fn, store, { name: "load", onEvent });
+        await load.cache.set([1], "old");
+        try {
+          if (when === "before") await server.admin.config("SET", "maxmemory", "1");
+          const refresh = load.cache.refresh(1);
+          await until(() => runs.length === 1);
+          await server.admin.config("SET", "maxmemory", "1");
+          expect(await load(1)).to.equal("old");
+          runs[0]!("new");
+          expect(await refresh).to.equal("new");
+          await until(() => errors.length > 0);
+          expect(errors.join()).to.include("OOM");
+          expect(await load.cache.has(1)).to.equal(false);
+        } finally {
+          await server.admin.config("SET", "maxmemory", "0");
+        }
+      });
+    }
+
+    it("fail one by one, though they travel together", async () => {
+      await store.set("spoilt", 1);
+      await server.admin.set((await keyOf(":spoilt")).replace(":entry:", ":tickets:"), "no sorted set");
+      const [before, spoilt, after] = ["before", "spoilt", "after"].map((key) => store.set(key, 2));
+      expect((await failureOf(spoilt!)).message).to.include("WRONGTYPE");
+      expect([await before, await after]).to.deep.equal([true, true]);
     });
   });
 

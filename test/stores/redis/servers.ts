@@ -1,7 +1,7 @@
 // Real redis-server processes on free loopback ports.
 import { spawn, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer, type AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -38,10 +38,19 @@ export class Server {
   private constructor(
     readonly port: number,
     private readonly settings: string[],
+    private readonly configFile: string[] = [],
   ) {}
 
   static async start(...settings: string[]): Promise<Server> {
     const server = new Server(await freePort(), settings);
+    await server.restart();
+    return server;
+  }
+
+  static async startSentinel(name: string, primary: Server): Promise<Server> {
+    const server = new Server(await freePort(), ["--sentinel"]);
+    server.configFile.push(join(server.dir, "sentinel.conf"));
+    writeFileSync(server.configFile[0]!, `sentinel monitor ${name} ${HOST} ${primary.port} 1\n`);
     await server.restart();
     return server;
   }
@@ -52,11 +61,13 @@ export class Server {
 
   async restart(): Promise<void> {
     const args = ["--bind", HOST, "--port", String(this.port), "--save", "", "--dir", this.dir, ...this.settings];
-    const child = (this.process = spawn("redis-server", args, { stdio: ["ignore", "pipe", "inherit"] }));
+    const child = (this.process = spawn("redis-server", [...this.configFile, ...args], {
+      stdio: ["ignore", "pipe", "inherit"],
+    }));
     process.once("exit", this.killAtExit);
     await new Promise<void>((resolve, reject) => {
       let log = "";
-      child.stdout.on("data", (chunk) => /ready to accept/i.test((log += chunk)) && resolve());
+      child.stdout.on("data", (chunk) => /ready to accept|\+monitor/i.test((log += chunk)) && resolve());
       child.once("error", reject);
       child.once("exit", () => reject(new Error(log)));
     });

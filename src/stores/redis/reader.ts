@@ -1,0 +1,138 @@
+import { CacheError } from "../../base/errors.js";
+import type { RemovalCause } from "../../base/events.js";
+import { after, ignore, isThenable, type MaybePromise } from "../../base/task.js";
+import { readFrame, readHeader, type Unreadable } from "../../codec/frame.js";
+import type { ValueCodec } from "../../codec/value-codec.js";
+import { hasExpired, type Entry } from "../contract/entry.js";
+import { entryFrom } from "../contract/entry-header.js";
+import type { StoreState } from "../contract/state.js";
+import type { Header } from "./header.js";
+import type { Link } from "./link.js";
+import type { Names } from "./names.js";
+import { DISCARD, FINGERPRINT_LENGTH, HEAD } from "./scripts.js";
+import { BROKEN, INTACT, READ_WITH_MARKS } from "./tag-scripts.js";
+import type { Tags } from "./tags.js";
+
+/** The length of a frame, and its bytes up to the end of its header. */
+export type Head = [length: number | string, start: Buffer];
+
+/** What a frame turned out to be: a live entry's header, another version's, or dead for this cause. */
+export type Verdict = Header | "foreign" | Extract<RemovalCause, "expired" | "invalidated" | "damaged">;
+
+/** A frame, and whether its marks are intact if Redis has checked them. */
+interface Checked {
+  readonly frame: Buffer | null;
+  readonly intact: boolean | undefined;
+}
+
+/** Fetches entries, and tells the live from the dead. */
+export class Reader {
+  /** A script can check tags in the same round trip, but a plain GET is cheaper. The entries so far decide. */
+  private met: "nothing" | "no tags" | "tags" = "nothing";
+
+  constructor(
+    private readonly state: StoreState,
+    private readonly link: Link,
+    private readonly names: Names,
+    private readonly tags: Tags,
+    private readonly codec: ValueCodec,
+  ) {}
+
+  expectTags(): void {
+    this.met = "tags";
+  }
+
+  async read(key: string): Promise<Entry | undefined> {
+    return this.open(key, (await this.fetch([key]))[0]!);
+  }
+
+  /** An entry that cannot be read is reported, and is a miss that does not fail the others. */
+  async readMany(keys: readonly string[]): Promise<(Entry | undefined)[]> {
+    const fetched = await this.fetch(keys);
+    const entries = new Array<Entry | undefined>(keys.length).fill(undefined);
+    const pending: Promise<unknown>[] = [];
+    keys.forEach((key, i) => {
+      const report = (error: unknown): void => this.state.reporter.recovered(error, key);
+      try {
+        const entry = this.open(key, fetched[i]!);
+        if (isThenable(entry)) pending.push(entry.then((opened) => (entries[i] = opened), report));
+        else entries[i] = entry;
+      } catch (error) {
+        report(error);
+      }
+    });
+    await Promise.all(pending);
+    return entries;
+  }
+
+  /** The value stays in Redis. */
+  head(key: string): Promise<Head | null> {
+    return this.link.run(HEAD, [this.names.of("entry", key)]);
+  }
+
+  judgeHead(key: string, [length, start]: Head): MaybePromise<Verdict> {
+    return this.judge(key, readHeader<Header>(start, Number(length)), undefined);
+  }
+
+  /** Removes the dead entry whose frame has this `start`, unless another has taken its place. */
+  async discard(key: string, start: Buffer, cause: RemovalCause): Promise<boolean> {
+    const fingerprint = start.subarray(0, FINGERPRINT_LENGTH);
+    const removed = Number(await this.link.run(DISCARD, [this.names.of("entry", key)], [fingerprint])) === 1;
+    if (removed) this.state.removed(key, cause);
+    return removed;
+  }
+
+  private fetch(keys: readonly string[]): Promise<(Buffer | null | Checked)[]> {
+    const { link, names } = this;
+    const { keyspace } = link;
+    const entryKeys = keys.map((key) => names.of("entry", key));
+    keyspace.explore();
+    if (this.met === "no tags" || !keyspace.mayBeWhole) return link.get(entryKeys);
+    return link.forParts(entryKeys, async (part) => {
+      const [letters, ...frames] = await link.run<[Buffer, ...(Buffer | null)[]]>(READ_WITH_MARKS, part, [
+        names.startInRedis,
+      ]);
+      const verdicts = letters.toString();
+      // A mark that the script did not find may be on another server, unless the keyspace has proved to be whole.
+      return frames.map((frame, i) => ({
+        frame,
+        intact: verdicts[i] === INTACT ? true : verdicts[i] === BROKEN && keyspace.isWhole ? false : undefined,
+      }));
+    });
+  }
+
+  private open(key: string, fetched: Buffer | null | Checked): MaybePromise<Entry | undefined> {
+    const checked = fetched !== null && !(fetched instanceof Uint8Array);
+    const bytes = checked ? fetched.frame : fetched;
+    if (bytes === null) return undefined;
+    const frame = readFrame<Header>(bytes);
+    if (typeof frame === "string") return this.miss(key, bytes, frame);
+    if (this.met !== "tags") this.met = frame.header.tags ? "tags" : "no tags";
+    return after(this.judge(key, frame.header, checked ? fetched.intact : undefined), (verdict) =>
+      typeof verdict === "string" ? this.miss(key, bytes, verdict) : entryFrom(verdict, this.codec.decode(frame.body)),
+    );
+  }
+
+  private miss(key: string, bytes: Buffer, verdict: Exclude<Verdict, Header>): MaybePromise<undefined> {
+    if (verdict === "foreign") return undefined;
+    const discarded = this.discard(key, bytes, verdict).then(ignore, ignore);
+    // The usual miss of a tagged entry. Its removal travels with whatever the call sends next.
+    if (verdict === "invalidated") return undefined;
+    if (verdict === "expired") return discarded;
+    return discarded.then(() => {
+      throw new CacheError(
+        "DAMAGED_ENTRY",
+        `${this.names.of("entry", key)} is damaged and was read as a miss. If this recurs, see what else writes there`,
+      );
+    });
+  }
+
+  private judge(key: string, header: Header | Unreadable, intact: boolean | undefined): MaybePromise<Verdict> {
+    if (typeof header === "string") return header;
+    if (header.key !== key) return "damaged";
+    // Redis expires it too, but a copy in a layer above goes by this clock, and the two must agree.
+    if (header.expiresAt !== undefined && hasExpired(header as Header & { expiresAt: number })) return "expired";
+    if (!header.tags) return header;
+    return after(intact ?? this.tags.areIntact(header.tags, header.marks), (live) => (live ? header : "invalidated"));
+  }
+}
