@@ -109,7 +109,7 @@ export class Changes {
   /** The first half of a change: stops the loads that it outdates, in every process. */
   *announce(change: Change, id?: string): Task<void> {
     const { directory } = this;
-    yield* directory.record({ change });
+    yield* directory.record({ change }, true);
     // A load with tags is stopped by the loss of its marks.
     if ("tags" in change) return;
     const { files, work, locks } = directory;
@@ -155,7 +155,7 @@ export class Changes {
       const drafted = maxSize > 0 && maxN > 0 && !hasExpired(entry) ? yield* draft(workPath) : undefined;
       if (drafted === "lost") continue;
       const fits = drafted !== undefined && drafted.size <= maxSize && !hasExpired(entry);
-      if (fits) yield* directory.marks.add(id, header);
+      if (fits && header.tags) yield* directory.marks.add(id, header);
       if (yielding) yield* directory.catchUp();
       if (yielding?.allows(entry.tags) === false) return void (yielding.revoked = true);
       if (!fits) {

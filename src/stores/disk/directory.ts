@@ -96,13 +96,13 @@ export class Directory {
   }
 
   /** Tells the other processes, and this one's catalog. */
-  *record(record: JournalRecord): Task<void> {
+  *record(record: JournalRecord, willRecur = false): Task<void> {
     const { knowledge, unreported } = this;
     knowledge.note(record);
     this.unreported = [];
     if (unreported === "too many") record = { ...record, recount: true };
     else if (unreported.length > 0) record = { ...record, gone: unreported };
-    yield* knowledge.journal.append(this.files, record);
+    yield* knowledge.journal.append(this.files, record, willRecur);
   }
 
   /** Removing is what frees a full disk, so it must not need room in the journal. Others find out by themselves. */

@@ -1,4 +1,3 @@
-import { dirname } from "node:path";
 import { CacheError } from "../../base/errors.js";
 import { after, isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
 import type { Driver } from "../contract/driver.js";
@@ -8,6 +7,7 @@ import type { WriteGuard } from "../contract/write-guard.js";
 import { expiryOf } from "./catalog.js";
 import { CatalogFile } from "./catalog-file.js";
 import { Changes } from "./changes.js";
+import { destroy } from "./destroy.js";
 import type { Directory } from "./directory.js";
 import { codeOf, quietly } from "./failures.js";
 import type { Format, Found } from "./formats.js";
@@ -45,12 +45,14 @@ export class DiskDriver implements Driver {
   }
 
   read(key: string, use: boolean): MaybePromise<Entry | undefined> {
-    return run(this.readEntry(key, use));
+    const found = this.inTurn(this.reads, () => this.findLive(key, use));
+    // Outside the gate, where a slow `readFn` holds up no other read.
+    return after(found, (found) => found && run(this.decode(found)));
   }
 
   holdsExpired(key: string): MaybePromise<boolean> {
     const { directory } = this;
-    const file = this.inTurn(this.reads, directory.entries.describe(idOf(key)));
+    const file = this.inTurn(this.reads, () => directory.entries.describe(idOf(key)));
     return after(file, (file) => file?.state === "whole" && !directory.isLive(file));
   }
 
@@ -71,11 +73,11 @@ export class DiskDriver implements Driver {
   }
 
   pinTag(tag: string): MaybePromise<void> {
-    return this.inTurn(this.claims, this.directory.marks.pin(tag));
+    return this.inTurn(this.claims, () => this.directory.marks.pin(tag));
   }
 
   knowsTag(tag: string): MaybePromise<boolean> {
-    return this.inTurn(this.reads, this.directory.marks.isKnown(tag));
+    return this.inTurn(this.reads, () => this.directory.marks.isKnown(tag));
   }
 
   keys(): MaybePromise<string[]> {
@@ -96,7 +98,7 @@ export class DiskDriver implements Driver {
   }
 
   destroy(): MaybePromise<void> {
-    return run(this.removeEverything());
+    return run(destroy(this.directory, this.changes));
   }
 
   /** A poll under way is due too: it may be about to drop the very entry that the caller wants. */
@@ -113,7 +115,7 @@ export class DiskDriver implements Driver {
   }
 
   claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
-    return this.inTurn(this.claims, this.claimKey(guard, exclusive));
+    return this.inTurn(this.claims, () => this.claimKey(guard, exclusive));
   }
 
   confirm(): MaybePromise<void> {
@@ -123,27 +125,25 @@ export class DiskDriver implements Driver {
   unlock(guard: WriteGuard): MaybePromise<void> {
     const lock = heldLocks.get(guard);
     heldLocks.delete(guard);
-    return lock && this.inTurn(this.releases, this.directory.locks.release(lock));
+    return lock && this.inTurn(this.releases, () => this.directory.locks.release(lock));
   }
 
   release(guard: WriteGuard): MaybePromise<void> {
     return this.unlock(guard);
   }
 
-  private inTurn<Result>(gate: Gate, task: Task<Result>): MaybePromise<Result> {
-    return run(this.directory.files.through(gate, task));
+  private inTurn<Result>(gate: Gate, start: () => Task<Result>): MaybePromise<Result> {
+    return this.directory.files.blocking ? run(start()) : gate.run(start);
   }
 
   private pruner(): Pruner {
     return new Pruner(this.directory, new CatalogFile(this.directory));
   }
 
-  private *readEntry(key: string, use: boolean): Task<Entry | undefined> {
-    const { files, state } = this.directory;
-    const found = yield* files.through(this.reads, this.findLive(key, use));
-    // Outside the gate, where a slow `readFn` holds up no other read.
-    const decoded = found && (yield* found.decode());
-    return decoded && entryFrom({ ...found.header, expiresAt: expiryOf(found.header, state.maxAge) }, decoded.value);
+  private *decode(found: Found): Task<Entry | undefined> {
+    const { header } = found;
+    const decoded = yield* found.decode();
+    return decoded && entryFrom({ ...header, expiresAt: expiryOf(header, this.directory.state.maxAge) }, decoded.value);
   }
 
   private *findLive(key: string, use: boolean): Task<Found | undefined> {
@@ -239,22 +239,5 @@ export class DiskDriver implements Driver {
     // After the lock, so that all which came before the load is behind us, the previous holder's write included.
     yield* this.directory.anchor();
     guard.vacant = !(yield* files.stat(layout.entry(id)));
-  }
-
-  /** Nothing is journaled: other processes take the loss of the journal to mean that everything has changed. */
-  private *removeEverything(): Task<void> {
-    const { files, layout, knowledge, work, locks, marks } = this.directory;
-    knowledge.catalog = undefined;
-    for (const { path } of yield* work.list()) yield* files.remove(path);
-    yield* locks.breakPrefixed("");
-    yield* this.changes.dropPrefixed("");
-    yield* marks.unpinAll();
-    yield* files.remove(layout.catalog);
-    yield* knowledge.journal.erase(files);
-    const { journal, tags, headers, bookkeeping, dir } = layout;
-    for (const path of [layout.work, layout.locks, journal, tags, headers, bookkeeping, dirname(bookkeeping), dir]) {
-      yield* files.removeIfEmpty(path);
-    }
-    knowledge.cancelFinalizer?.();
   }
 }

@@ -65,7 +65,8 @@ export class EntryFiles {
     if (beside ? idOf(header.key) !== id || header.file?.size !== own?.stats.size : !isFrame) {
       return { id, size, usedAt, state: "damaged", header: undefined };
     }
-    return { id, size, usedAt, state: (yield* this.marks.areIntact(id, header)) ? "whole" : "invalidated", header };
+    const intact = !header.tags || (yield* this.marks.areIntact(id, header));
+    return { id, size, usedAt, state: intact ? "whole" : "invalidated", header };
   }
 
   /** False if it was gone already. */
@@ -73,7 +74,7 @@ export class EntryFiles {
     const { files, layout } = this;
     const removed = yield* files.remove(layout.entry(id));
     if (!header || header.file) yield* files.remove(inside(layout.headers, id));
-    if (header) yield* this.marks.remove(id, header);
+    if (header?.tags) yield* this.marks.remove(id, header);
     return removed;
   }
 

@@ -25,6 +25,9 @@ type Untyped = Record<string, (...args: unknown[]) => unknown>;
 /** How many files a scan has in hand at once. It leaves room for the calls that are being answered meanwhile. */
 const SCAN_WIDTH = 8;
 
+/** Kept, since a name that is put together anew must be hashed anew. */
+const blockingNames: Partial<Record<FileOperation, string>> = {};
+
 export class FileCalls {
   constructor(readonly blocking: boolean) {}
 
@@ -34,9 +37,8 @@ export class FileCalls {
   }
 
   /** For a call whose outcome does not matter. Each wait for the thread pool costs more than the call itself. */
-  *unawaited(task: Task<unknown>): Task<void> {
-    if (this.blocking) yield* quietly(task);
-    else void run(quietly(task));
+  unawaited(task: Task<unknown>): void {
+    void run(quietly(task));
   }
 
   /** Runs two tasks to their end, side by side if that needs no blocking, and gives the result of the first. */
@@ -62,7 +64,7 @@ export class FileCalls {
   protected *call<Result>(call: FileOperation, tolerated: string[], ...args: unknown[]): Task<Result | undefined> {
     const functions = fs as unknown as Untyped;
     try {
-      if (this.blocking) return functions[`${call}Sync`]!(...args) as Result;
+      if (this.blocking) return functions[(blockingNames[call] ??= `${call}Sync`)]!(...args) as Result;
       return (yield new Promise((resolve, reject) =>
         functions[call]!(...args, (error: Error | null, result: unknown) => (error ? reject(error) : resolve(result))),
       )) as Result;

@@ -9,8 +9,6 @@ import { FileCalls, type FileOperation } from "./file-calls.js";
 import { timesAt } from "./file-times.js";
 import { Gate } from "./gate.js";
 
-export { codeOf };
-
 /** Enough to keep the thread pool busy, and few enough for a low limit on descriptors. For the whole thread. */
 const MOST_OPEN_FILES = 16;
 /** In milliseconds. On Windows a file cannot be replaced or removed while a scanner or a reader has it open. */
@@ -169,7 +167,8 @@ export class Files extends FileCalls {
     } finally {
       const closing = this.call("close", NONE, fd);
       // Only a new file can fail to close.
-      yield* flags === "wx" ? closing : this.unawaited(closing);
+      if (this.blocking || flags === "wx") yield* closing;
+      else this.unawaited(closing);
     }
   }
 

@@ -1,4 +1,4 @@
-import type { Task } from "../../base/task.js";
+import { after, run, type MaybePromise, type Task } from "../../base/task.js";
 import { realNow, realSleep } from "./clock.js";
 
 interface Waiter {
@@ -19,9 +19,9 @@ export class Gate {
 
   constructor(private vacancies: number) {}
 
-  *through<Result>(task: Task<Result>): Task<Result> {
-    if (this.vacancies > 0) this.vacancies--;
-    else yield new Promise<void>((admit) => this.enqueue({ admit }));
+  *through<Result>(task: Task<Result>, hasEntered = false): Task<Result> {
+    const turn = hasEntered ? undefined : this.enter();
+    if (turn) yield turn;
     try {
       return yield* task;
     } finally {
@@ -29,9 +29,20 @@ export class Gate {
     }
   }
 
+  /** For queues that may get very long: a task holds a kilobyte or so even before it begins, and here there is none yet. */
+  run<Result>(start: () => Task<Result>): MaybePromise<Result> {
+    return after(this.enter(), () => run(this.through(start(), true)));
+  }
+
   /** For whoever would add to the queue later. It does not wait for a queue that is stuck. */
   *untilShorterThan(length: number): Task<void> {
     while (this.waiting >= length && Math.abs(realNow() - this.movedAt) < STUCK_AFTER) yield realSleep(PAUSE);
+  }
+
+  private enter(): Promise<void> | undefined {
+    if (this.vacancies === 0) return new Promise((admit) => this.enqueue({ admit }));
+    this.vacancies--;
+    return undefined;
   }
 
   private enqueue(waiter: Waiter): void {

@@ -94,13 +94,17 @@ export class Journal {
     return this.segments.kept * REMOVALS_PER_SEGMENT;
   }
 
-  *append(files: Files, record: JournalRecord): Task<void> {
+  /** A record that `willRecur` can be lost unnoticed, which spares a call. */
+  *append(files: Files, record: JournalRecord, willRecur = false): Task<void> {
     const text = `${JSON.stringify(record)} ${this.writer}${(this.count++).toString(36)}`;
     // The leading newline ends whatever a killed writer left half written.
     const line = Buffer.from(`\n${text} ${checksumOf(text)}\n`);
-    if (files.blocking) return yield* this.segments.append(files, [line]);
-    this.unwritten.push(line);
-    yield this.appends.share(() => run(this.segments.append(files, this.unwritten.splice(0))));
+    if (files.blocking) yield* this.segments.append(files, [line]);
+    else {
+      this.unwritten.push(line);
+      yield this.appends.share(() => run(this.segments.append(files, this.unwritten.splice(0))));
+    }
+    if (!willRecur) this.segments.noteLength(files);
   }
 
   /** Passes on every record that was appended before this call. */

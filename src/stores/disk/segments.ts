@@ -33,7 +33,7 @@ export class Segments {
   readonly kept: number;
   private current: number | undefined = undefined;
   /** The segment that this writer appended to last, as it was then. */
-  private seen: { readonly segment: number; readonly stats: Stats } | undefined = undefined;
+  private seen: { readonly segment: number; readonly stats: Stats; noted: boolean } | undefined = undefined;
 
   constructor(
     private readonly dir: string,
@@ -64,7 +64,7 @@ export class Segments {
         yield* files.create(this.pathOf(0));
         continue;
       }
-      // This write is about to replace the note.
+      // Before this writer replaces the note with its own.
       if (!this.seen) yield* this.wasCut(files, segment);
       const batch = lines.slice(0, countStartingBefore(BATCH, lines));
       const start = yield* this.write(files, segment, batch.length === 1 ? batch[0]! : Buffer.concat(batch));
@@ -73,6 +73,14 @@ export class Segments {
       this.current = counted === batch.length ? segment : undefined;
       if (start !== undefined && counted < batch.length) yield* this.startAfter(files, segment);
     }
+  }
+
+  /** From now on a cut of what this writer has appended shows. */
+  noteLength(files: Files): void {
+    const { seen } = this;
+    if (!seen || seen.noted) return;
+    seen.noted = true;
+    files.unawaited(files.touch(this.dir, noteOf(seen.segment, seen.stats.size) * 1e6));
   }
 
   /**
@@ -109,8 +117,7 @@ export class Segments {
       return yield* files.statOpen(fd);
     });
     if (!stats) return undefined;
-    this.seen = { segment, stats };
-    yield* files.unawaited(files.touch(this.dir, noteOf(segment, stats.size) * 1e6));
+    this.seen = { segment, stats, noted: false };
     const start = stats.size - bytes.length;
     if (seen?.segment !== segment || start >= seen.stats.size || !isSameFile(seen.stats, stats)) return start;
     yield* this.spoil(files, segment);

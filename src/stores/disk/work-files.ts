@@ -12,7 +12,6 @@ interface WorkFile {
   readonly path: string;
   readonly id: string;
   readonly nonce: string;
-  readonly role: string;
   readonly owner: string;
 }
 
@@ -35,15 +34,18 @@ export class WorkFiles {
 
   *list(): Task<WorkFile[]> {
     return (yield* this.files.list(this.layout.work)).flatMap((name) => {
-      const [, id, nonce, role, owner] = NAME.exec(name) ?? [];
-      return id ? { path: inside(this.layout.work, name), id, nonce: nonce!, role: role!, owner: owner! } : [];
+      const [, id, nonce, , owner] = NAME.exec(name) ?? [];
+      return id ? { path: inside(this.layout.work, name), id, nonce: nonce!, owner: owner! } : [];
     });
   }
 
   /** Stops the loads of entry `id`, or of all entries, that have passed their last look at the journal. */
   *cancelLoads(id?: string): Task<void> {
-    for (const file of yield* this.list()) {
-      if (file.role === "load" && (id ?? file.id) === file.id) yield* this.files.remove(file.path);
+    const { files, layout } = this;
+    for (const name of yield* files.list(layout.work)) {
+      // Every change comes here, and mostly finds only the files of sets, which are not worth taking apart.
+      const isLoad = name.includes(".load.") && NAME.exec(name)?.[3] === "load";
+      if (isLoad && name.startsWith(id ?? "")) yield* files.remove(inside(layout.work, name));
     }
   }
 
