@@ -15,6 +15,7 @@ export class Gate {
   private first: Waiter | undefined = undefined;
   private last: Waiter | undefined = undefined;
   private waiting = 0;
+  private admitted = 0;
   private movedAt = 0;
 
   constructor(private vacancies: number) {}
@@ -34,9 +35,11 @@ export class Gate {
     return after(this.enter(), () => run(this.through(start(), true)));
   }
 
-  /** For whoever would add to the queue later. It does not wait for a queue that is stuck. */
+  /** For whoever would add to the queue later. It waits neither for a queue that is stuck nor for later arrivals. */
   *untilShorterThan(length: number): Task<void> {
-    while (this.waiting >= length && Math.abs(realNow() - this.movedAt) < STUCK_AFTER) yield realSleep(PAUSE);
+    const ownTurn = this.admitted + this.waiting;
+    while (this.waiting >= length && this.admitted < ownTurn && Math.abs(realNow() - this.movedAt) < STUCK_AFTER)
+      yield realSleep(PAUSE);
   }
 
   private enter(): Promise<void> | undefined {
@@ -57,6 +60,7 @@ export class Gate {
     if (!first) return void this.vacancies++;
     this.first = first.next;
     this.waiting--;
+    this.admitted++;
     this.movedAt = realNow();
     first.admit();
   }

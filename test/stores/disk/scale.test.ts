@@ -2,7 +2,7 @@ import { expect } from "chai";
 import fs from "node:fs";
 import sinon from "sinon";
 import { diskStore, layeredStore, memoize, memoryStore } from "memostash";
-import { bookkeeping, namesIn, IN_MEMORY, withDirectory } from "./rig/directory.js";
+import { bookkeeping, namesIn, until, IN_MEMORY, withDirectory } from "./rig/directory.js";
 import { callsOf } from "./rig/file-calls.js";
 
 describe("a disk store as it grows", function () {
@@ -104,6 +104,18 @@ describe("a disk store as it grows", function () {
     await burst(400, 600);
     expect(await store.async.size()).to.equal(1000);
     expect(mostAhead).to.be.below(350);
+  });
+
+  it("lets a load through while others keep hundreds of sets waiting", async () => {
+    const store = diskStore({ dir }).async;
+    let [sets, loaded] = [0, false];
+    const setUntilLoaded = async (_, n) => {
+      while (!loaded && ++sets < 3000) await store.set(`k${n}`, n);
+    };
+    const setters = Array.from({ length: 300 }, setUntilLoaded);
+    await until(() => sets > 300);
+    await Promise.all([memoize(async () => (loaded = true), store, { name: "f" })(), ...setters]);
+    expect(sets).to.be.below(3000);
   });
 
   it("takes an entry with a thousand tags, and drops it by any of them", async () => {
