@@ -73,20 +73,6 @@ export function isOfValueType(value: object, definitions: Definitions | undefine
 const sourceDigests = new WeakMap<Kind, string>();
 
 class Flattener extends TokenList {
-  /** Set inside an instance that counts by identity: the objects that have been read there. */
-  private seen: Set<object> | undefined = undefined;
-
-  protected override addObject(value: object): void {
-    const { seen } = this;
-    if (seen === undefined) return super.addObject(value);
-    // Such an instance is often a service. Its graph is read once over, and not into connections, which never rest.
-    this.placeBound++;
-    if (seen.has(value) || ("emit" in value && "on" in value))
-      return void this.tokens.push(UNREADABLE, identityOf(value));
-    seen.add(value);
-    super.addObject(value);
-  }
-
   protected addAnyObject(value: object): void {
     const kind = contentKindOf(value);
     if (hasCacheKey(value)) return this.addSelfKeyed(value, kind);

@@ -1,6 +1,7 @@
-import hashObject from "object-hash";
+import type { NormalOption } from "object-hash";
 import { CacheError, messageOf, mustBe } from "../base/errors.js";
 import { aBoolean, aFunction, checkOptions, oneOf, someText } from "../base/options.js";
+import loadObjectHash from "./load-object-hash.cjs";
 import { SOURCE, userSourceOf } from "./source.js";
 
 /** The options of the object-hash package. */
@@ -51,7 +52,8 @@ const CHECKS = {
  * arguments that differ, so choose it for its options.
  */
 export function objectHash(options?: ObjectHashOptions): (args: readonly unknown[]) => string {
-  const checked = checkOptions("objectHash", options, CHECKS) as hashObject.NormalOption;
+  const checked = checkOptions("objectHash", options, CHECKS) as NormalOption;
+  const hashObject = loadObjectHash();
   try {
     hashObject(null, { algorithm: checked.algorithm });
   } catch {

@@ -1,7 +1,8 @@
 // The part of key encoding that knows no classes: primitives, literals, cycles, and the limits.
-import { ORDERED_NAME } from "../guesses/ordered-names.js";
+import { givesOrderMeaning } from "../guesses/ordered-names.js";
 import type { Token } from "../paths/path.js";
 import { portableName, sortNames } from "./field-order.js";
+import { identityOf } from "./identity.js";
 import {
   ARRAY,
   BIGINT,
@@ -13,6 +14,7 @@ import {
   OBJECT,
   ORDERED,
   SYMBOL,
+  UNREADABLE,
 } from "./markers.js";
 import { tooLarge, type Reading } from "./reading.js";
 
@@ -50,8 +52,10 @@ export abstract class TokenList {
   protected digestedBytes = 0;
   /** Whether the order of properties counts at the present place. */
   protected ordered: boolean;
+  /** Set inside an instance that counts by identity: the objects that have been read there. */
+  protected seen: Set<object> | undefined = undefined;
   /** Counts the tokens that mean something else at another place. A stretch that has one cannot be repeated. */
-  protected placeBound = 0;
+  private placeBound = 0;
   private readonly heedsOrder: boolean;
   private stretches: Map<object, Stretch> | undefined = undefined;
   private repeats = false;
@@ -106,7 +110,8 @@ export abstract class TokenList {
     for (let i = 0; i < text.length; i += LONGEST_TOKEN) this.tokens.push(text.slice(i, i + LONGEST_TOKEN));
   }
 
-  protected addObject(value: object): void {
+  private addObject(value: object): void {
+    if (this.seen !== undefined && this.addIfPassedOver(value, this.seen)) return;
     const { ancestors, tokens, budget, digestedBytes, placeBound, ordered } = this;
     // Only a cycle is a reference. An object that merely occurs twice has the tokens that a copy of it would have.
     for (let level = 0; level < ancestors.length; level++) {
@@ -128,6 +133,15 @@ export abstract class TokenList {
     if (cost + this.digestedBytes - digestedBytes >= WORTH_REMEMBERING && this.placeBound === placeBound) {
       (this.stretches ??= new Map()).set(value, { start, end: tokens.length, cost, ordered });
     }
+  }
+
+  /** Such an instance is often a service. Its graph is read once over, and not into connections, which never rest. */
+  private addIfPassedOver(value: object, seen: Set<object>): boolean {
+    this.placeBound++;
+    const passedOver = seen.has(value) || ("emit" in value && "on" in value);
+    if (passedOver) this.tokens.push(UNREADABLE, identityOf(value));
+    else seen.add(value);
+    return passedOver;
   }
 
   /** Forgets the tokens from `length` on. */
@@ -175,7 +189,7 @@ export abstract class TokenList {
   }
 
   protected addField(name: string | symbol, field: unknown): void {
-    if (this.ordered || typeof name !== "string" || !ORDERED_NAME.test(name)) return this.add(field);
+    if (this.ordered || typeof name !== "string" || !givesOrderMeaning(name)) return this.add(field);
     this.ordered = this.heedsOrder;
     this.add(field);
     this.ordered = false;

@@ -89,7 +89,9 @@ export const LIBRARIES: Record<Library, Rules> = {
       if (name === "Record" || collection.size > most) return undefined;
       const { constructor: Type } = collection;
       const add = (built: Foreign, item: unknown, key: unknown): unknown => built.add?.(item) ?? built.set(key, item);
-      const built = twin(most > 8 ? new Type(collection.toArray()) : collection.reduce(add, new Type()), { __hash: undefined });
+      const built = twin(most > 8 ? new Type(collection.toArray()) : collection.reduce(add, new Type()), {
+        __hash: undefined,
+      });
       // A set only gets this field once it has been hashed.
       if (collection.add) delete built.__hash;
       return built;

@@ -248,7 +248,8 @@ describe("limits", () => {
     expect(() => counting()(graph)).to.throw(CacheError, "more than 5000000 values");
   });
 
-  const doubled = (levels: number, leaf: unknown) => Array.from({ length: levels }).reduce((inner) => [inner, inner], leaf);
+  const doubled = (levels: number, leaf: unknown) =>
+    Array.from({ length: levels }).reduce((inner) => [inner, inner], leaf);
 
   it("reads a buffer at the end of such a graph once", () => {
     let reads = 0;
