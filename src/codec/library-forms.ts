@@ -1,5 +1,4 @@
 // How the value types of well-known libraries are stored. Their names and data are part of the format.
-/* eslint-disable @typescript-eslint/no-unsafe-assignment, @typescript-eslint/no-unsafe-call, @typescript-eslint/no-unsafe-member-access, @typescript-eslint/no-unsafe-return, @typescript-eslint/no-unsafe-argument */
 import { digestText } from "../base/digest.js";
 import type { LibraryType } from "../guesses/libraries.js";
 import { sourceOf } from "../guesses/source-text.js";

@@ -1,7 +1,7 @@
 // What to say of a value that holds something which cannot come back as it is.
 import { CacheError } from "../base/errors.js";
 import { contentFieldOf } from "../guesses/stored-secrets.js";
-import type { Kind } from "../values/kinds.js";
+import { isObject, type Kind } from "../values/kinds.js";
 import { describeTrail } from "../values/trail.js";
 
 export interface Loss {
@@ -59,21 +59,26 @@ export function warningOf(loss: Loss): CacheError {
 
 /** `place` is where the credential is. */
 export function credentialWarningOf(place: string, loss: Loss): string {
-  const remedy = responseRemedyFor(loss.trail) ?? "Return only the data that you need";
+  const remedy = carrierRemedyFor(loss.trail) ?? "Return only the data that you need";
   return `A value was stored as plain data, and ${place} in it looks like a credential. ${remedy}, and reset the store`;
 }
 
 function spell({ trail, description, remedy, bearable }: Loss): { problem: string; remedy: string; bearable: boolean } {
   const problem = `${describeTrail("value", trail)} is ${description}`;
-  const forResponse = responseRemedyFor(trail);
-  return forResponse ? { problem, remedy: forResponse, bearable: false } : { problem, remedy, bearable };
+  const forCarrier = carrierRemedyFor(trail);
+  return forCarrier ? { problem, remedy: forCarrier, bearable: false } : { problem, remedy, bearable };
 }
 
-function responseRemedyFor(trail: readonly unknown[]): string | undefined {
+/** The remedy if the loss is in what a library has wrapped around the data, and not in the data. */
+function carrierRemedyFor(trail: readonly unknown[]): string | undefined {
   for (const [i, step] of trail.entries()) {
-    const field = typeof step === "object" ? contentFieldOf(step!) : undefined;
-    if (field && trail[i + 1] !== Object.getOwnPropertyDescriptor(step, field)?.value) {
+    if (!isObject(step)) continue;
+    const field = contentFieldOf(step);
+    if (field && (!isObject(trail[i + 1]) || trail[i + 1] !== Reflect.get(step, field))) {
       return `An HTTP response holds its request and the credentials in that, so return its .${field}`;
+    }
+    if ("dataValues" in step && "_options" in step && isObject(step._options) && trail[i + 1] === step._options) {
+      return "This Sequelize row holds its query, so return its .get({ plain: true })";
     }
   }
   return undefined;

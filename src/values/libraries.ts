@@ -2,9 +2,8 @@
 import type { Library } from "../guesses/libraries.js";
 import type { Kind } from "./kinds.js";
 
-/* eslint-disable @typescript-eslint/no-explicit-any, @typescript-eslint/no-unsafe-assignment, @typescript-eslint/no-unsafe-call, @typescript-eslint/no-unsafe-member-access, @typescript-eslint/no-unsafe-return, @typescript-eslint/no-unsafe-argument */
 /** An instance or a class of a library whose declarations we do not have. */
-export type Foreign = any;
+export type Foreign = any; // eslint-disable-line @typescript-eslint/no-explicit-any
 
 interface Rules {
   /**

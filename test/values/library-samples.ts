@@ -79,7 +79,7 @@ function decimalSample(Type, more = ["-0"]): Sample {
   };
 }
 
-export function temporalSample(Temporal): Sample {
+function temporalSample(Temporal): Sample {
   const texts = [
     ["Instant", "2024-03-31T00:30:00.000000001Z"],
     ["ZonedDateTime", "2024-03-31T01:30+01:00[Europe/Paris]"],
@@ -168,6 +168,7 @@ export const SAMPLES: Record<string, Sample> = {
   },
   "@js-temporal/polyfill": temporalSample(JsTemporal),
   "temporal-polyfill": temporalSample(FullCalendarTemporal),
+  ...("Temporal" in globalThis && { "native Temporal": temporalSample(Reflect.get(globalThis, "Temporal")) }),
   Immutable: {
     classes: ["List", "Map", "OrderedMap", "Set", "OrderedSet", "Stack"]
       .map((name) => Immutable[name])
