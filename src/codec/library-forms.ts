@@ -3,7 +3,7 @@ import { digestText } from "../base/digest.js";
 import type { LibraryType } from "../guesses/libraries.js";
 import { sourceOf } from "../guesses/source-text.js";
 import { defineField } from "../values/fields.js";
-import { extendsLibraryType, kindOfInstances } from "../values/kinds.js";
+import { extendsLibraryType, kindOfInstances, type Kind } from "../values/kinds.js";
 import { addedFieldsOf, AS_HELD, LIBRARIES, type Foreign } from "../values/libraries.js";
 
 /** A way to store values other than field by field. */
@@ -25,12 +25,12 @@ export function libraryFormsOf(Type: Foreign): LibraryForm[] {
 }
 
 function dateFormsOf(Type: Foreign): LibraryForm[] | undefined {
-  const founds = (name: string): boolean => Object.hasOwn(Type, name);
-  if (founds("isDateTime")) return [luxonDateTime(Type)];
-  if (founds("isInterval")) return [luxonDateTime(Type.fromISO("2000/2001").start?.constructor)];
-  if (founds("isDuration") && founds("fromDurationLike")) return [luxonDuration(Type)];
-  if (founds("isDayjs")) return dayjsForms(Type);
-  return founds("isMoment") ? momentForms(Type) : undefined;
+  const has = (...statics: string[]): boolean => statics.every((name) => Object.hasOwn(Type, name));
+  if (has("isDateTime", "fromRFC2822", "fromFormatExplain")) return [luxonDateTime(Type)];
+  if (has("isInterval", "fromDateTimes", "xor")) return [luxonDateTime(Type.fromISO("2000/2001").start.constructor)];
+  if (has("isDuration", "fromDurationLike", "normalizeUnit")) return [luxonDuration(Type)];
+  if (has("isDayjs", "Ls")) return dayjsForms(Type);
+  return has("isMoment", "defineLocale") ? momentForms(Type) : undefined;
 }
 
 const LOCALE_SETTINGS = ["locale", "numberingSystem", "outputCalendar", "weekSettings", "intl", "specifiedLocale"];
@@ -138,11 +138,8 @@ function valueFormsOf(Type: Foreign): LibraryForm[] {
   if (!libraryType) return [];
   if (libraryType.library === "Document") return Type.hydrate ? [mongooseDocument(Type)] : [];
 
-  let Base = Type;
-  const isRecord = (Class: Foreign): boolean =>
-    libraryType.name === "Record" && !Object.getPrototypeOf(Class).prototype;
-  while (extendsLibraryType(Base.prototype, kind) && !isRecord(Base)) Base = Object.getPrototypeOf(Base);
-  const form = Base.prototype && baseFormOf(libraryType, Base);
+  const Base = baseClassOf(Type, kind);
+  const form = Base && baseFormOf(libraryType, Base);
   if (!form) return [];
   return [
     {
@@ -159,6 +156,16 @@ function valueFormsOf(Type: Foreign): LibraryForm[] {
       },
     },
   ];
+}
+
+/** The library's own class among `Type` and its superclasses. For a record, the one that `Record()` made. */
+function baseClassOf(Type: Foreign, kind: Kind): Foreign {
+  const isRecord = kind.libraryType!.name === "Record";
+  for (let Base = Type; Base.prototype; Base = Object.getPrototypeOf(Base)) {
+    const isDerived = extendsLibraryType(Base.prototype, kind);
+    if (isRecord ? isDerived && !Object.getPrototypeOf(Base).prototype : !isDerived) return Base;
+  }
+  return undefined;
 }
 
 function baseFormOf({ library, name }: LibraryType, Base: Foreign): StoredType | undefined {

@@ -11,7 +11,7 @@ export interface TypeOptions<Value extends object, Data> {
   /** Its instances are of this type. Those of a subclass are not. */
   readonly class?: { readonly prototype: Value } | undefined;
   /** Asked about each object, in place of `class`. */
-  is?(value: object): boolean;
+  readonly is?: ((value: object) => value is Value) | ((value: object) => boolean) | undefined;
   /** All that tells a value from others. The data may hold anything that can be keyed and stored. */
   encode(value: Value): Data;
   /** The value for what `encode` returned. */
@@ -35,7 +35,6 @@ export interface TypeDefinition {
 /** One of a store's `classes`: a class, a library's factory such as `dayjs`, or the result of `defineType`. */
 export type ListedType = { readonly prototype: unknown; readonly name: string } | TypeDefinition;
 
-/** @internal */
 export type Definitions = readonly TypeDefinition[];
 
 /**

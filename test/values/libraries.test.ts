@@ -105,6 +105,11 @@ describe("values of libraries", () => {
     expect(wrong.map(String)).to.deep.equal([]);
   });
 
+  it("are not seen in a program's own classes of the same names", () => {
+    const Own = new Function("return class Interval { from = 1; static isInterval() {} static isDateTime() {} }")();
+    expect(through(onDisk([Own, Record, Interval]), new Own())).to.be.instanceOf(Own);
+  });
+
   it("need only their public class", () => {
     const interval = Interval.after(DateTime.fromMillis(TIME), 1);
     expect(through(onDisk([Interval]), interval).equals(interval)).to.equal(true);
