@@ -50,6 +50,7 @@ export function cacheOf(instance: object, method: PropertyKey): unknown {
 const REACHING_BEHIND = [
   ["invalidate", "invalidate"],
   ["refresh", "invalidate"],
+  ["expire", "invalidate"],
   ["clear", "clear"],
 ] as const;
 

@@ -7,6 +7,7 @@ import { Memoizer } from "../memoize/call/memoizer.js";
 import { memoizerOf, wrap } from "../memoize/call/wrapper.js";
 import { checkSettings, type Callable, type Settings } from "../memoize/function/settings.js";
 import type { FunctionSpec } from "../memoize/function/spec.js";
+import { searchServices } from "../memoize/scope/services.js";
 import type { StoreOrMap } from "../memoize/types.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
@@ -77,7 +78,16 @@ function cache(member: Member, options: CachedOptions, given: Settings, memoize:
   const { fn } = member;
   const readsReceiver = mayUseThis(fn) || typeof settings.scope === "function" || typeof settings.store === "function";
   const ownClass = member.isStatic && !readsReceiver ? () => member.declaringClass() : undefined;
-  const memoized = memoize({ fn, settings, entry, scoped: true, ownName, ownClass, keepsSignature: true });
+  const memoized = memoize({
+    fn,
+    settings,
+    entry,
+    scoped: true,
+    ownName,
+    ownClass,
+    searchServices,
+    keepsSignature: true,
+  });
   register(member, options, memoizerOf(memoized)!);
   return memoized;
 }

@@ -58,7 +58,7 @@ export function onMethod(method: string | symbol, mapArgs: Callable | undefined,
           target.memoizer === meant && target.args === args && result !== undefined && moved?.length === 0;
         // Superclasses first, or the nearest could refill itself from what one of them still holds.
         const targets = [...asCalled, ...(moved ?? [])].reverse();
-        return run(reachAll(targets, (target) => update(target, blocking, receives(target) && { result })));
+        return run(reachAll(targets, (target) => update(target, blocking, !mapArgs, receives(target) && { result })));
       },
     };
   };
@@ -99,6 +99,7 @@ function isSame({ cache, key }: Call, other: Call): boolean {
 function update(
   target: AffectedCall,
   blocking: boolean,
+  guessed: boolean,
   replacement: { result: unknown } | false,
 ): MaybePromise<unknown> {
   const { cache, memoizer } = target;
@@ -111,5 +112,5 @@ function update(
       ? memoizer.runner.entryFor(target, replacement.result, promises, Date.now())
       : undefined;
   const put = entry && replace(memoizer, target, () => keepEntry(target, entry));
-  return after<unknown, unknown>(put, (kept) => kept || invalidate(memoizer, target));
+  return after<unknown, unknown>(put, (kept) => kept || invalidate(memoizer, target, guessed));
 }

@@ -2,6 +2,7 @@
 import "reflect-metadata";
 import { CacheError } from "../base/errors.js";
 import type { Callable } from "../memoize/function/settings.js";
+import { lineage } from "../memoize/scope/properties.js";
 import { isObject } from "../values/kinds.js";
 
 // tsc gives standard decorators a metadata object only where this symbol exists. esbuild and SWC fall back on this one.
@@ -76,13 +77,6 @@ function misplaced(decorator: string, name: unknown): CacheError {
 /** For a static member the receiver is the class. */
 export function classOf(self: unknown): object | undefined {
   return typeof self === "function" ? self : (self as object | undefined)?.constructor;
-}
-
-/** `start` and its prototypes, nearest first. */
-export function lineage(start: object | undefined): object[] {
-  const chain: object[] = [];
-  for (let link = start; link; link = Object.getPrototypeOf(link) as object | undefined) chain.push(link);
-  return chain;
 }
 
 export function ownMetadataObject(type: object): object | undefined {

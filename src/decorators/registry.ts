@@ -2,7 +2,8 @@
 import { CacheError, mustBe } from "../base/errors.js";
 import type { Memoizer } from "../memoize/call/memoizer.js";
 import { memoizerOf } from "../memoize/call/wrapper.js";
-import { classOf, lineage, ownMetadataObject, type Member } from "./member.js";
+import { lineage } from "../memoize/scope/properties.js";
+import { classOf, ownMetadataObject, type Member } from "./member.js";
 import type { CachedOptions } from "./types.js";
 
 const CACHED_MEMBERS = "memostash:cached";

@@ -11,6 +11,10 @@ export interface DefinitionSite {
   readonly frames: readonly Frame[];
   /** The rest of the stack, if `frames` ends in the top level of a module and so a loader comes next. */
   readonly loader: string | undefined;
+  /** The same for all that is defined before the program next waits. */
+  readonly run: object;
+  /** As `performance.now()`. */
+  readonly time: number;
 }
 
 /** Enough to get from a decorator's helper past a loader, to whoever asked for the module. */
@@ -19,17 +23,23 @@ const DEEPEST = 20;
 const LOADER =
   /\._compile |ModuleJob|runIn\w+(?:Context|Module)|webpack[-_]r|(?:instantiate|run)Module|\b__(?:init|require) /;
 
+const FRAME = /^(?:.*? \((?=\/|[\w-]+:)|async )?(.*):(\d+:\d+)\)?$/;
+
+let run: object | undefined;
+
 /** Where `entry`, which must be running, was called from. */
 export function definitionSite(entry: (...args: never[]) => unknown): DefinitionSite {
-  const frames: Frame[] = [];
   const lines = stackBelow(entry);
-  for (const [depth, line] of lines.entries()) {
-    if (LOADER.test(line)) return { frames, loader: lines.slice(depth).join() };
-    const [, file, position] = /^(?:.*? \(|async )?(.*):(\d+:\d+)\)?$/.exec(line) ?? [];
-    if (file?.startsWith("node:")) break;
-    if (file) frames.push({ file, position: position! });
-  }
-  return { frames, loader: undefined };
+  const end = lines.findIndex((line) => LOADER.test(line) || /(?:^| |\()node:/.test(line));
+  const frames = lines.slice(0, end < 0 ? undefined : end).flatMap((line) => {
+    const [, file, position] = FRAME.exec(line) ?? [];
+    return file ? { file, position: position! } : [];
+  });
+  // In development webpack evaluates each module under a name of its own, from a chunk that holds many.
+  if (frames.at(-2)?.file.startsWith("webpack-internal:") && !frames.at(-1)!.file.startsWith("webpack")) frames.pop();
+  if (!run) void Promise.resolve().then(() => (run = undefined));
+  const loader = frames.length > 0 && LOADER.test(lines[end] ?? "") ? lines.slice(end).join("\n") : undefined;
+  return { frames, loader, run: (run ??= {}), time: performance.now() };
 }
 
 function stackBelow(entry: (...args: never[]) => unknown): string[] {

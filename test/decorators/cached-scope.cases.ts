@@ -275,13 +275,16 @@ export default function () {
 
     it("asks for a scope if only their services tell two instances apart", async () => {
       class Database {
-        constructor(readonly url: string) {}
+        constructor(private readonly label: string) {}
+        describe() {
+          return this.label;
+        }
       }
       class Repository {
         constructor(readonly services: { database: Database }) {}
         @Cached({ store: newDiskStore() }) url() {
           runs++;
-          return this.services.database.url;
+          return this.services.database.describe();
         }
       }
       const database = new Database("a");

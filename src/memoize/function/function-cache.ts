@@ -1,57 +1,71 @@
 // Where one function keeps its results, for one receiver.
-import { attempt, ignore } from "../../base/task.js";
-import { digestPath, samePath, type Path } from "../../paths/path.js";
+import { CacheError } from "../../base/errors.js";
+import { definitionSite, type DefinitionSite } from "../../guesses/definition-site.js";
+import { identityOf } from "../../keys/identity.js";
+import { userSourceOf } from "../../keys/source.js";
 import type { Engine } from "../../stores/contract/engine.js";
 import { engineOf } from "../../stores/contract/facade.js";
 import type { AnyStore } from "../../stores/contract/types.js";
 import { checkStore } from "../../stores/custom/check-store.js";
 import { memoryStore } from "../../stores/memory/index.js";
-import { identify, type FunctionId } from "./function-id.js";
+import { persistentRules } from "../persistent/persistent-scopes.js";
+import { LocalScopes } from "../scope/local-scopes.js";
+import { SCOPED, type ScopeReport, type Scopes } from "../scope/scopes.js";
+import { localId, type FunctionId } from "./function-id.js";
 import { FunctionReporter } from "./function-reporter.js";
 import { KeyStrings } from "./key-strings.js";
 import { Keying } from "./keying.js";
-import { Scopes } from "./scope.js";
 import { ScopedCache } from "./scoped-cache.js";
 import type { Callable, Settings } from "./settings.js";
 import type { FunctionSpec } from "./spec.js";
+import { findsTwin, isWorthLocating } from "./twins.js";
 
-/** Follows the function's prefix in every key that has a scope. No digest contains it. */
-const SCOPED = "@";
+/** How a kind of store tells functions apart, and their receivers. */
+export interface IdentityRules {
+  id(ownName: string, spec: FunctionSpec): FunctionId;
+  readonly Scopes: new (cache: FunctionCache, spec: FunctionSpec, ownName: string) => Scopes;
+}
+
+const localRules: IdentityRules = { id: (ownName, { settings }) => localId(ownName, settings), Scopes: LocalScopes };
 
 /** One function in one store. */
 export class FunctionCache {
   readonly engine: Engine;
+  readonly settings: Settings;
   readonly id: FunctionId;
+  /** The same for functions that reach each other's results. */
+  readonly reach: string;
   readonly keying: Keying;
   readonly keyStrings = new KeyStrings();
   readonly scopes: Scopes;
-  /** For calls without a receiver. Its prefix covers those with one. */
-  readonly unscoped: ScopedCache;
-  /** Each receiver's latest. */
-  readonly latest = new WeakMap<object, ScopedCache>();
+  private readonly findTwin: (() => string | undefined) | undefined;
 
   constructor(
     readonly store: AnyStore,
     readonly reporter: FunctionReporter,
-    fn: Callable,
+    spec: FunctionSpec,
     ownName: string,
-    readonly settings: Settings,
+    readonly site: DefinitionSite | undefined,
   ) {
     this.engine = engineOf(store)!;
+    this.settings = spec.settings;
     const { state } = this.engine;
-    const persistent = state.traits.persistent === true;
-    this.id = identify(fn, ownName, settings, state);
-    this.keying = new Keying(settings, this.id.name, persistent);
-    this.scopes = new Scopes(this.id.name, settings.scope ?? "instance", persistent);
-    this.unscoped = new ScopedCache(this, undefined, this.id.prefix);
+    const rules = state.traits.persistent ? persistentRules : localRules;
+    this.id = rules.id(ownName, spec);
+    this.reach = state.traits.persistent ? this.id.prefix : this.id.prefix + identityOf(state);
+    this.keying = new Keying(spec.settings, this.id.name, state);
+    this.scopes = new rules.Scopes(this, spec, ownName);
+    this.findTwin = site && findsTwin(userSourceOf(spec.fn), spec.settings.name ?? ownName, site, this.reach);
   }
 
-  bind(self: unknown, scope: Path): ScopedCache {
-    const prefix = this.id.prefix + SCOPED;
-    if (typeof scope === "number") return new ScopedCache(this, scope, `${prefix}${scope}:`, self as object);
-    const scopeKey = digestPath("", scope);
-    this.scopes.admit(self, scopeKey);
-    return new ScopedCache(this, scope, `${prefix}${scopeKey}:`);
+  /** To be called at an invalidation. */
+  warnOfTwin(): void {
+    const file = this.findTwin?.();
+    if (file === undefined) return;
+    const message =
+      `${file} has another copy of this function, whose results this invalidation does not reach. ` +
+      `Give both one "name" and one store, kept on globalThis if it is in memory`;
+    this.reporter.warnOnce(new CacheError("NAME_REQUIRED", message));
   }
 }
 
@@ -62,45 +76,49 @@ export class FunctionCaches {
   /** Whether any call so far had a receiver that counted. */
   private sawReceiver = false;
   private readonly store: AnyStore | Callable;
+  private readonly site: DefinitionSite | undefined;
   private readonly byStore = new WeakMap<AnyStore, FunctionCache>();
   /** Set if every call has the same store. */
-  private functionCache: FunctionCache | undefined = undefined;
+  private scopes: Scopes | undefined = undefined;
   private reporter: FunctionReporter | undefined = undefined;
 
   constructor(private readonly spec: FunctionSpec) {
-    const { store = memoryStore() } = spec.settings;
+    const { store = memoryStore(), name } = spec.settings;
     this.store = typeof store === "function" ? (store as Callable) : checkStore(store, "store");
+    const needsSite =
+      name === undefined && (typeof store === "function" || engineOf(this.store)!.state.traits.persistent);
+    this.site =
+      spec.entry && (needsSite || isWorthLocating(userSourceOf(spec.fn))) ? definitionSite(spec.entry) : undefined;
     if (typeof store === "function" || typeof spec.ownName !== "string") return;
     // A function that needs a name is told so at once, and not at its first call.
-    const { unscoped } = this.functionCacheFor(undefined);
+    const { unscoped } = this.functionCacheFor(undefined).scopes;
     if (!spec.scoped) this.fixed = unscoped;
   }
 
   of(self: unknown): ScopedCache {
-    if (this.fixed !== undefined) return this.fixed;
-    const functionCache = this.functionCache ?? this.functionCacheFor(self);
-    const latest = functionCache.latest.get(self as object);
-    if (latest !== undefined && functionCache.scopes.byIdentity) return latest;
-
-    const ownClass = typeof self === "function" ? undefined : this.spec.ownClass?.();
-    if (ownClass !== undefined) return this.of(ownClass);
-    const scope = functionCache.scopes.pathOf(self);
-    if (scope === undefined) return functionCache.unscoped;
-    if (latest !== undefined && samePath(latest.scope, scope)) return latest;
-    const cache = functionCache.bind(self, scope);
-    if (Object(self) === self) functionCache.latest.set(self as object, cache);
-    this.sawReceiver = true;
-    return cache;
+    const known = this.scopes?.bindings.get(self as object);
+    return known?.seen?.hold() ? known.cache : (this.fixed ?? this.find(self));
   }
 
-  /** Whether `self` still has the scope in which its call found `cache`. */
-  stillApplies(cache: ScopedCache, self: unknown): boolean {
-    return this.fixed !== undefined || attempt(() => samePath(this.of(self).scope, cache.scope), ignore) === true;
+  /** Whether `self` still has the scope in which its call found `cache`. `hasRun` is false before the function runs. */
+  stillApplies(cache: ScopedCache, self: unknown, hasRun = true): boolean {
+    try {
+      return this.fixed !== undefined || cache.functionCache.scopes.stillApplies(cache, this.receiver(self), hasRun);
+    } catch {
+      return false;
+    }
   }
 
-  /** As `of`, but without a receiver it covers every scope, and asks no `scope` function. */
+  /** As `of`, but it covers all the results that `self` has had. Without a receiver that is all, and no `scope` is asked. */
   widest(self: unknown): ScopedCache {
-    return self === undefined ? this.functionCacheFor(self).unscoped : this.of(self);
+    const { scopes } = this.functionCacheFor(self);
+    return self === undefined || this.fixed ? scopes.unscoped : scopes.widest(this.receiver(self));
+  }
+
+  /** What makes the scope of `self`, without any secret. */
+  scopeReport(self: unknown): ScopeReport {
+    if (this.fixed) return { by: "nothing", fields: [], changed: [] };
+    return this.functionCacheFor(self).scopes.report(this.receiver(self));
   }
 
   /** Covers the results of all receivers, if there may be any. A namesake or another process may have left some. */
@@ -114,15 +132,26 @@ export class FunctionCaches {
       : undefined;
   }
 
+  private find(self: unknown): ScopedCache {
+    const scopes = this.scopes ?? this.functionCacheFor(self).scopes;
+    const { cache } = scopes.bind(this.receiver(self));
+    this.sawReceiver ||= cache !== scopes.unscoped;
+    return cache;
+  }
+
+  private receiver(self: unknown): unknown {
+    return (typeof self === "function" ? undefined : this.spec.ownClass?.()) ?? self;
+  }
+
   private functionCacheFor(self: unknown): FunctionCache {
     const store = typeof this.store === "function" ? checkStore(this.store(self), "The result of store") : this.store;
     let functionCache = this.byStore.get(store);
     if (functionCache === undefined) {
-      const { fn, settings, ownName } = this.spec;
+      const { settings, ownName } = this.spec;
       const name = typeof ownName === "string" ? ownName : ownName(self);
       this.reporter ??= new FunctionReporter("function", settings.name ?? (name || "anonymous"), settings.onEvent);
-      this.byStore.set(store, (functionCache = new FunctionCache(store, this.reporter, fn, name, settings)));
-      if (store === this.store) this.functionCache = functionCache;
+      this.byStore.set(store, (functionCache = new FunctionCache(store, this.reporter, this.spec, name, this.site)));
+      if (store === this.store) this.scopes = functionCache.scopes;
     }
     return functionCache;
   }

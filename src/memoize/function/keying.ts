@@ -3,6 +3,8 @@ import { isThenable } from "../../base/task.js";
 import { flatten, type Reading } from "../../keys/flatten.js";
 import { withoutSignals } from "../../keys/signals.js";
 import type { Path } from "../../paths/path.js";
+import type { StoreState } from "../../stores/contract/state.js";
+import { detachedAlike, detachedPath } from "../../values/detach.js";
 import type { Settings } from "./settings.js";
 
 export function hasStandardKeys({ key, hash }: Settings): boolean {
@@ -18,13 +20,19 @@ export class Keying {
   constructor(
     private readonly settings: Settings,
     functionName: string,
-    persistent: boolean,
+    store: StoreState,
   ) {
     this.standard = hasStandardKeys(settings);
-    this.reading = { functionName, rootName: settings.key ? "key()" : "args", persistent };
+    this.reading = {
+      functionName,
+      rootName: settings.key ? "key()" : "args",
+      persistent: store.traits.persistent === true,
+      propertyOrder: settings.propertyOrder,
+      definitions: store.definitions,
+    };
   }
 
-  pathOf(args: readonly unknown[]): Path {
+  pathOf(args: readonly unknown[], reading = this.reading): Path {
     const { key, hash } = this.settings;
     let values = args;
     if (key) {
@@ -33,9 +41,9 @@ export class Keying {
       values = [chosen];
     }
     values = withoutSignals(values);
-    if (!hash) return flatten(values, this.reading);
+    if (!hash) return flatten(values, reading);
     const hashed = hash([...values]);
     if (typeof hashed !== "string") throw mustBe("The result of hash", "a string", hashed);
-    return flatten([hashed], this.reading);
+    return flatten([hashed], reading);
   }
 }

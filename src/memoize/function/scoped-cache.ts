@@ -2,10 +2,12 @@ import { after, type MaybePromise } from "../../base/task.js";
 import { loadsOf, type SharedLoads } from "../../loads/shared-load.js";
 import type { Path } from "../../paths/path.js";
 import type { EntryAccess } from "../../stores/contract/driver.js";
+import type { Entry } from "../../stores/contract/entry.js";
 import type { LayeredDriver } from "../../stores/layered/driver.js";
 import type { TopLayer } from "../../stores/layered/top-layer.js";
 import type { ArgumentIndex } from "../../stores/memory/argument-index.js";
 import type { MemoryDriver } from "../../stores/memory/driver.js";
+import type { Call } from "../call/call.js";
 import type { EntryCheck } from "../policy/entry-check.js";
 import type { FunctionCache } from "./function-cache.js";
 import type { FunctionId } from "./function-id.js";
@@ -58,6 +60,11 @@ export class ScopedCache {
 
   keyString(path: Path): string {
     return this.keyStrings.keyString(this.prefix, path);
+  }
+
+  /** For an entry that is written back after `replace`, which has cut it loose from whatever it hung on. */
+  reattached(_call: Call, entry: Entry): MaybePromise<Entry | undefined> {
+    return entry;
   }
 
   get loads(): SharedLoads {

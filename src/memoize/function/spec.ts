@@ -1,3 +1,4 @@
+import type { SearchServices } from "../scope/services.js";
 import type { Callable, Settings } from "./settings.js";
 
 /** What is being memoized. */
@@ -12,6 +13,8 @@ export interface FunctionSpec {
   readonly ownName: string | ((self: unknown) => string);
   /** For a static method whose receiver nothing reads: its class, which stands in for any receiver but a class. */
   readonly ownClass?: (() => unknown) | undefined;
+  /** Follows logins inside the clients that a receiver holds, in memory too. `memoize` is spared its bytes. */
+  readonly searchServices?: SearchServices;
   /** A decorator cannot turn a sync method into an async one, as `memoize` does over an AsyncStore. */
   readonly keepsSignature: boolean;
 }

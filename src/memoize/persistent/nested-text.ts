@@ -1,13 +1,9 @@
 import { contentOf } from "../../values/content.js";
 import { isObject, kindOf } from "../../values/kinds.js";
-
-/** Settings and headers are smaller than this. What is larger is a table of data, too costly to read at each call. */
-const MOST_FIELDS = 100;
-
-const HOLDERS_OF_TEXT = ["URL", "URLSearchParams", "Headers"];
+import { HOLDERS_OF_TEXT, MOST_FIELDS } from "../scope/field-survey.js";
 
 /**
- * The text in a plain object or one of the holders above, at any depth, spelled out with where it is. `undefined` if
+ * The text in a plain object or a holder of text, at any depth, spelled out with where it is. `undefined` if
  * the object is too large. Arrays, maps and sets are passed over, since they are so often logs of what an instance did.
  */
 export function nestedText(value: unknown): string | undefined {

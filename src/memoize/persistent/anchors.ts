@@ -1,0 +1,118 @@
+/*
+ * How an invalidation reaches the results that a guess has set apart.
+ *
+ * Such a result has a key of its own, and hangs on the entry at the key that it would otherwise share: its anchor. It
+ * notes the anchor's mark, and is served only while the anchor has that mark. So whoever removes or replaces the shared
+ * key ends all that hang on it, without knowing them. That includes a process of an earlier release, which knows no
+ * other key. The anchor is whatever is there, such as that process's own result, or else an entry that no function serves.
+ */
+import { after, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import type { EntryAccess } from "../../stores/contract/driver.js";
+import { NO_TAGS, type Entry } from "../../stores/contract/entry.js";
+import type { Call } from "../call/call.js";
+import type { Settings } from "../function/settings.js";
+import { withNote, type EntryCheck, type Recording } from "../policy/entry-check.js";
+import { randomText } from "./random-text.js";
+
+const ANCHOR = "memostash:anchor";
+/** An anchor is set before the load, and must outlast the result. */
+const LOAD_TIME = 60_000;
+/** For a `maxAge` that depends on the result, until a longer one has been seen. */
+const LIKELY_LIFE = 86_400_000;
+
+/** Users who miss at the same moment would each set an anchor, and undo the other's. */
+const beingSet = new WeakMap<EntryAccess, Map<string, Promise<unknown>>>();
+
+export class AnchorCheck implements EntryCheck {
+  /** How long a result is kept. */
+  private life: number;
+
+  constructor(
+    private readonly anchorsOf: (call: Call) => string[],
+    { maxAge = Infinity, staleWhileRevalidate = 0, staleIfError = 0 }: Settings,
+  ) {
+    this.life = typeof maxAge === "function" ? LIKELY_LIFE : maxAge + Math.max(staleWhileRevalidate, staleIfError);
+  }
+
+  verify(call: Call, entry: Entry, counted: boolean): MaybePromise<string | undefined> {
+    return run(this.brokenAnchor(call, counted, entry.stamp!.notes?.anchors as unknown[] | undefined));
+  }
+
+  record(call: Call): MaybePromise<Recording> {
+    return run(this.recording(call, this.anchorsOf(call)));
+  }
+
+  private *recording(call: Call, keys: string[]): Task<Recording> {
+    const seal = (entry: Entry, marks: unknown[]): Entry | undefined => {
+      this.life = Math.max(this.life, entry.expiresAt - entry.writtenAt);
+      return marks.includes(undefined) ? undefined : marks.length > 0 ? withNote(entry, "anchors", marks) : entry;
+    };
+    try {
+      const marks = yield* this.marksFor(call, keys, null);
+      return (entry) => seal(entry, marks);
+    } catch (error) {
+      // A format of the user's own may take nothing but results. A store that has failed gets no late anchor.
+      if ((error as { code?: string }).code !== "UNSTORABLE_VALUE") throw error;
+      return (entry) => after(run(this.marksFor(call, keys, entry.value)), (marks) => seal(entry, marks));
+    }
+  }
+
+  private *brokenAnchor(call: Call, counted: boolean, marks: unknown[] = []): Task<string | undefined> {
+    for (const [i, key] of this.anchorsOf(call).entries()) {
+      // A counted use, or a store would evict the anchor first and never copy it to a faster layer.
+      const anchor = marks[i] === undefined ? undefined : yield* wait(call.entries[counted ? "read" : "peek"](key));
+      if (!anchor || markOf(anchor) !== marks[i]) return "it was invalidated for another user, order or process";
+    }
+    return undefined;
+  }
+
+  private *marksFor({ entries, cache }: Call, keys: string[], filler: unknown): Task<unknown[]> {
+    const mayWait = !cache.synchronous || entries !== cache.entries;
+    const pending = beingSet.get(entries) ?? new Map<string, Promise<unknown>>();
+    beingSet.set(entries, pending);
+    const marks: unknown[] = [];
+    for (const key of keys) {
+      let mark: unknown = (mayWait && pending.get(key)) || run(this.setAnchor(entries, key, cache.id.name, filler));
+      if (mark instanceof Promise && !pending.has(key)) {
+        pending.set(key, (mark = mark.finally(() => pending.delete(key))) as Promise<unknown>);
+      }
+      marks.push(yield* wait(mark));
+    }
+    return marks;
+  }
+
+  /** Gives the mark of an anchor that will last, or `undefined` if the store would not take one. */
+  private *setAnchor(entries: EntryAccess, key: string, name: string, filler: unknown): Task<unknown> {
+    let anchor = yield* wait(entries.peek(key));
+    if (anchor && this.willDo(anchor)) return markOf(anchor);
+    // Under a guard, so that renewing a mark cannot bring it back after an invalidation.
+    const guard = yield* wait(entries.begin(key, false));
+    try {
+      anchor = yield* wait(entries.peek(key));
+      if (anchor && this.willDo(anchor)) return markOf(anchor);
+      const mark = anchor?.stamp?.notes?.mark ?? randomText();
+      const now = Date.now();
+      const stamp = { name, version: ANCHOR, promised: false, freshFor: 0 };
+      const own = { value: filler, writtenAt: now, expiresAt: now + 2 * (this.life + LOAD_TIME), tags: NO_TAGS, stamp };
+      const marked = withNote(anchor && anchor.stamp!.version !== ANCHOR ? anchor : own, "mark", mark);
+      if (yield* wait(entries.write(key, marked, guard))) return markOf(marked);
+    } finally {
+      yield* wait(entries.end(guard));
+    }
+    // Another process may have been quicker.
+    anchor = yield* wait(entries.peek(key));
+    return anchor && markOf(anchor);
+  }
+
+  /** A result is marked by when it was written, unless its successor could be written in the same millisecond. */
+  private willDo({ stamp, writtenAt, expiresAt }: Entry): boolean {
+    const now = Date.now();
+    if (stamp?.version === ANCHOR) return expiresAt >= now + this.life + LOAD_TIME;
+    return !stamp || stamp.notes?.mark !== undefined || writtenAt < now;
+  }
+}
+
+/** `cache.expire` changes nothing of an entry but how long it is fresh. */
+function markOf({ stamp, writtenAt }: Entry): string {
+  return `${(stamp?.notes?.mark as string | undefined) ?? writtenAt} ${stamp?.freshFor}`;
+}

@@ -1,0 +1,48 @@
+// For a function whose name and source say little, where it was defined says the rest.
+import { digestText } from "../../base/digest.js";
+import type { DefinitionSite } from "../../guesses/definition-site.js";
+import type { Entry } from "../../stores/contract/entry.js";
+import type { Call } from "../call/call.js";
+import { withNote, type EntryCheck, type Recording } from "../policy/entry-check.js";
+import { nameRequired } from "./persistent-id.js";
+import { digestOfFile } from "./site-files.js";
+
+/** Past a decorator's or the user's own helper, to the line that says which function it is. */
+const MOST_FRAMES = 4;
+
+/** Digests of the names of the files, of their text, and of the positions in them. */
+type SiteNote = readonly [files: string, text: string, positions: string];
+
+/** The site goes on the entry and not into the key, so that what was stored without one is still served. */
+export class SiteCheck implements EntryCheck {
+  readonly note: SiteNote;
+
+  /** With a `version`, the user says when an edit counts. */
+  constructor(
+    { frames: all, loader }: DefinitionSite,
+    private readonly hasVersion: boolean,
+  ) {
+    const frames = all.slice(0, MOST_FRAMES);
+    const files = [...new Set(frames.map(({ file }) => file.split("?")[0]!))];
+    // Outside the loading of a module, one line may be reached by many ways.
+    const positions = (loader ? frames : frames.slice(0, 1)).map(({ position }) => position);
+    const short = (parts: string[]): string => digestText(...parts).slice(0, 12);
+    this.note = [short(files), short(files.map(digestOfFile)), short(positions)];
+  }
+
+  verify({ cache }: Call, { stamp }: Entry): string | undefined {
+    const [ownFiles, ownText, ownPositions] = this.note;
+    const [files, text, positions] = (stamp!.notes?.site as SiteNote | undefined) ?? this.note;
+    if (text === ownText && positions === ownPositions) return undefined;
+    if (text !== ownText && files === ownFiles)
+      return this.hasVersion ? undefined : "the file that defines it was edited";
+    const problem =
+      "its name and source are those of a function that is defined elsewhere, and that stored this result";
+    cache.reporter.warnOnce(nameRequired(problem));
+    return problem;
+  }
+
+  record(): Recording {
+    return (entry) => withNote(entry, "site", this.note);
+  }
+}

@@ -1,0 +1,80 @@
+import { mayRunGetter, propertyOf } from "./properties.js";
+
+type Holder = Record<PropertyKey, unknown>;
+
+interface Listing {
+  readonly holder: Holder;
+  readonly names: readonly string[];
+  readonly values: readonly unknown[];
+}
+
+/** What `read` gives for a property that cannot be read without doing work, such as a getter's. */
+export const NOT_READ = Symbol("not read");
+
+/** All that was read to work out a scope. While it still holds so does the scope, and that is quick to check. */
+export class Observations {
+  /** Holders, names and values in turn. */
+  private readonly reads: unknown[] = [];
+  private listings: Listing[] | undefined = undefined;
+  private tests: (() => boolean)[] | undefined = undefined;
+
+  read(holder: object, name: PropertyKey): unknown {
+    const property = propertyOf(holder, name);
+    if (property && !("value" in property) && !mayRunGetter(property)) return NOT_READ;
+    try {
+      const value = (holder as Holder)[name];
+      // A proxy may make up a new answer each time, or refuse a name that it does not know.
+      if (!Object.is(value, (holder as Holder)[name])) return NOT_READ;
+      this.reads.push(holder, name, value);
+      return value;
+    } catch {
+      return NOT_READ;
+    }
+  }
+
+  /** The enumerable fields, getters aside. A number or a boolean among them may change unnoticed, unless it is `read`. */
+  list(holder: object): [name: string, value: unknown][] {
+    const names: string[] = [];
+    for (const name in holder) names.push(name);
+    const fields = names.flatMap((name): [string, unknown][] => {
+      const property = propertyOf(holder, name);
+      return property && "value" in property ? [[name, property.value]] : [];
+    });
+    if (fields.length === names.length) {
+      (this.listings ??= []).push({ holder: holder as Holder, names, values: fields.map(([, value]) => value) });
+    } else {
+      for (const [name] of fields) this.read(holder, name);
+      this.compute(() => Object.keys(holder).length);
+    }
+    return fields;
+  }
+
+  /** For what no property shows. `compute` is run at each call, and must give a primitive. */
+  compute<Value>(compute: () => Value): Value {
+    const value = compute();
+    (this.tests ??= []).push(() => Object.is(compute(), value));
+    return value;
+  }
+
+  hold(): boolean {
+    const { reads, listings, tests } = this;
+    for (let i = 0; i < reads.length; i += 3) {
+      if (!Object.is((reads[i] as Holder)[reads[i + 1] as string], reads[i + 2])) return false;
+    }
+    if (listings !== undefined) for (let i = 0; i < listings.length; i++) if (!isAsListed(listings[i]!)) return false;
+    return tests === undefined || tests.every((test) => test());
+  }
+}
+
+/** V8 steps through the fields of an object with `for in` several times as fast as it looks them up by name. */
+function isAsListed({ holder, names, values }: Listing): boolean {
+  let i = 0;
+  for (const name in holder) {
+    if (name !== names[i]) return false;
+    const now = holder[name];
+    const then = values[i++];
+    if (!Object.is(now, then) && (typeof now !== typeof then || (typeof now !== "number" && typeof now !== "boolean")))
+      return false;
+  }
+  return i === names.length;
+}

@@ -1,0 +1,302 @@
+// A bounded look inside a service, for the credentials, users and endpoints that decide whose results it gives.
+import { meaningOf, namesBookkeeping, namesCaller, type Meaning } from "../../guesses/names.js";
+import {
+  capturesCredential,
+  hasPrivateCaller,
+  HOOKS,
+  isBystander,
+  isTellingHeader,
+  mayAuthorize,
+  namesCallerHeader,
+  sendsRequests,
+  SENT,
+  SETTINGS,
+  suppliesCredential,
+} from "../../guesses/services.js";
+import { isNative, sourceOf } from "../../guesses/source-text.js";
+import { flatten, isOfValueType, type Reading } from "../../keys/flatten.js";
+import { identityOf } from "../../keys/identity.js";
+import { digestPath } from "../../paths/path.js";
+import { contentKindOf, contentOf } from "../../values/content.js";
+import { kindOf } from "../../values/kinds.js";
+import { HOLDERS_OF_TEXT, MOST_FIELDS } from "./field-survey.js";
+import type { Observations } from "./observations.js";
+import { isPlain, isService, propertyOf } from "./properties.js";
+
+/** An axios client in a class of the user's own has its token five steps down, among some 120 fields. */
+const DEEPEST = 6;
+const MOST_SEARCHED = 600;
+
+/** One property on the way from a field. */
+interface Step {
+  readonly holder: Step | undefined;
+  readonly name: string;
+  readonly value: unknown;
+  readonly depth: number;
+  /** How many services it is inside. The data outside them counts in other ways. */
+  readonly services: number;
+  /** What its holder makes of everything in it. */
+  readonly within: Meaning | "sent" | "hooks" | "body" | undefined;
+  watched?: boolean;
+}
+
+export class ServiceSearch {
+  /** By where they are, as in ".defaults.baseURL". */
+  readonly found = new Map<string, unknown>();
+  /** Among them is a credential or a user, and not only an endpoint. */
+  identifies = false;
+  hasCredential = false;
+  /** It sends a credential that cannot be read. */
+  hides = false;
+  /** Some of it could not be read. */
+  partial = false;
+  /** It is a logger or the like. */
+  isBystander = false;
+  /** It may use any field of the receiver. */
+  leadsBack = false;
+  /** The other data in it, and the numbers of the parts that could not be read. */
+  readonly rest: string[] = [];
+  readonly unread: number[] = [];
+  private readonly steps: Step[] = [];
+  private readonly visited = new Set<unknown>();
+  /** Functions with methods, which hide their settings unless they show some. */
+  private readonly clients: Step[] = [];
+  private readonly shown: string[] = [];
+
+  /** `source` is that of the method, whose words say which parts of a request it may read. */
+  constructor(
+    name: string,
+    service: object,
+    private readonly self: object,
+    private readonly seen: Observations,
+    private readonly source: string,
+    private readonly reading: Reading,
+  ) {
+    this.steps.push({
+      holder: undefined,
+      name,
+      value: service,
+      depth: 0,
+      services: 0,
+      within: undefined,
+      watched: true,
+    });
+    for (const step of this.steps) {
+      try {
+        if (Object(step.value) === step.value) this.visit(step, step.value as object);
+        else this.consider(step, step.value);
+      } catch {
+        // A proxy, or a getter of a request, would not be read.
+        this.partial = true;
+      }
+    }
+    this.hides ||= this.clients.some((client) => !this.shown.some((place) => place.startsWith(placeOf(client))));
+  }
+
+  private consider(step: Step, value: unknown): void {
+    const { name, within, services } = step;
+    if (services === 0 || within === "hooks") return;
+    const meaning = meaningAt(step);
+    if (meaning) this.watch(step);
+    // The number that a database gives each connection as its secret key is nobody's credential.
+    const counts =
+      typeof value === "string"
+        ? value !== ""
+        : typeof value === "boolean"
+          ? within === "user" || within === "body"
+          : meaning !== "credential" || /id$/i.test(name);
+    if (meaning && counts && value !== undefined && value !== null) this.note(step, meaning, value);
+    else if (within !== "sent") this.rest.push(`${placeOf(step)}=${String(value)}`);
+  }
+
+  private note(step: Step, meaning: Meaning, value: unknown): void {
+    this.found.set(placeOf(step), value);
+    this.shown.push(placeOf(step));
+    this.identifies ||= meaning !== "endpoint";
+    this.hasCredential ||= meaning === "credential" || (meaning === "user" && step.within === "sent");
+  }
+
+  private visit(step: Step, value: object): void {
+    this.leadsBack ||= value === this.self;
+    if (value === this.self || this.visited.has(value)) return;
+    this.visited.add(value);
+    const has = (name: string): boolean => typeof propertyOf(value, name)?.value === "function";
+    if (
+      isService(value) &&
+      ["headers", "url", "method"].every((name) => name in value) &&
+      typeof Reflect.get(value, "method") === "string"
+    ) {
+      return this.visitRequest(step, value);
+    }
+    if (isOfValueType(value, this.reading.definitions)) return this.visitValue(step, value);
+    if (isBystander(has)) return void (this.isBystander ||= !step.holder);
+    if (typeof value === "function") return this.visitFunction(step, value);
+    const kind = contentKindOf(value);
+    if (HOLDERS_OF_TEXT.includes(kind.base)) return this.visitText(step, value);
+    if (kind.base === "Array") return this.visitList(step, value as unknown[]);
+    if (kind.base !== "Object" && kind.base !== "Opaque") return;
+    if (kind.hidden) {
+      this.cannotRead(value);
+      this.hides ||= hasPrivateCaller(kind.source);
+    }
+    if (!kind.custom && sendsRequests(has)) this.clients.push(step);
+    this.enter(step, value);
+  }
+
+  /** An ObjectId or a decimal number is data, though it is an instance of a class. */
+  private visitValue(step: Step, value: object): void {
+    const meaning = step.services === 0 ? "user" : meaningAt(step);
+    if (!meaning) return;
+    this.watch(step);
+    this.note(step, meaning, digestPath("", flatten([value], this.reading)));
+  }
+
+  private visitFunction(step: Step, value: object): void {
+    const { name, within, holder } = step;
+    const source = sourceOf(value);
+    // A class in a field, such as a model, is the same in every process.
+    const isClass = /^class\b/.test(source) || Object.keys(Reflect.get(value, "prototype") ?? {}).length > 0;
+    if (isClass) return;
+    if (
+      !holder &&
+      (isNative(value)
+        ? name in Object.getPrototypeOf(this.self)
+        : /\b_?this\d*\b/.test(source) && Object.keys(value).length === 0)
+    )
+      return void (this.isBystander = true);
+    if (within === "hooks") this.watch(step);
+    this.hides ||=
+      suppliesCredential(name) ||
+      (within === "hooks"
+        ? name !== "rejected" && mayAuthorize(source)
+        : step.services === 0 && capturesCredential(source));
+    if (Object.values(value).some((member) => typeof member === "function") && typeof holder?.value !== "function") {
+      if (!this.clients.includes(step) && step.services <= 1) this.clients.push(step);
+      return this.enter(step, value);
+    }
+    this.leadsBack ||= !holder;
+    // The methods of a function are made anew for each, and its settings show what they do.
+    if (typeof holder?.value !== "function") this.cannotRead(value);
+  }
+
+  private visitRequest(step: Step, request: object): void {
+    this.identifies = true;
+    const isWanted = (name: string): boolean =>
+      new RegExp(`(?<![\\w-])${name.replace(/\W/g, ".")}(?![\\w-])`, "i").test(this.source);
+    const isData = (name: string): boolean =>
+      !/^(?:headers|id)$/.test(name) && !isService(propertyOf(request, name)!.value);
+    const names = Object.keys(request).filter((name) => namesCaller(name) || (isWanted(name) && isData(name)));
+    for (const name of new Set([...names, "url", "originalUrl", "body"])) {
+      this.add(step, name, Reflect.get(request, name), namesCaller(name) ? "user" : "body");
+    }
+    const headers = Reflect.get(request, "headers") as object;
+    this.watch(step);
+    // Each request has its own id and timing among its headers, and each run of a server may have its own port.
+    const text = this.seen.compute(() => {
+      const all = (isPlain(headers) ? Object.entries(headers) : [...(headers as Iterable<[string, unknown]>)]) as [
+        string,
+        unknown,
+      ][];
+      const telling = all.filter(([name]) => namesCallerHeader(name) || name === "accept-language" || isWanted(name));
+      return JSON.stringify(
+        telling.map(([name, value]) => [name, name === "host" ? String(value).replace(/:\d+$/, "") : value]).sort(),
+      );
+    });
+    this.found.set(`${placeOf(step)}.headers`, text);
+    this.seen.compute(() => Object.keys(request).length);
+  }
+
+  private visitText(step: Step, value: object): void {
+    if (step.services === 0) return;
+    const { base } = kindOf(value);
+    this.watch(step);
+    this.seen.compute(() => JSON.stringify(contentOf(value, kindOf(value))));
+    if (base === "URL") this.add(step, "url", (value as URL).href, undefined);
+    else for (const [name, text] of value as Iterable<[string, string]>) this.add(step, name, text, "sent");
+  }
+
+  /** Most lists are records of what a service has done, or its data. */
+  private visitList(step: Step, items: unknown[]): void {
+    const within = step.within === "hooks" || HOOKS.test(step.name) ? "hooks" : (meaningOf(step.name) ?? step.within);
+    if (within === undefined || (within !== "hooks" && step.services === 0)) return;
+    this.watch(step);
+    this.seen.read(items, "length");
+    if (items.length > MOST_FIELDS) return this.giveUp(step);
+    items.forEach((item, i) => this.add(step, String(i), item, within));
+  }
+
+  private enter(step: Step, value: object): void {
+    const { name } = step;
+    const names = Object.keys(value);
+    if (
+      step.depth >= DEEPEST ||
+      this.steps.length + names.length > MOST_SEARCHED ||
+      (isPlain(value) && names.length > MOST_FIELDS)
+    ) {
+      return this.giveUp(step);
+    }
+    const meaning = meaningOf(name);
+    const inherited = isPlain(value) || step.within === "hooks" ? step.within : undefined;
+    const within =
+      inherited === "body"
+        ? inherited
+        : step.services > 0 && SENT.test(name)
+          ? "sent"
+          : HOOKS.test(name)
+            ? "hooks"
+            : meaning && meaning !== "endpoint"
+              ? meaning
+              : inherited;
+    if (within === "sent") this.shown.push(placeOf(step));
+    // A login may add a property to these. Listing every object would make each hit as slow as this search.
+    if (within || SETTINGS.test(name) || (isService(value) && step.services <= 1)) {
+      this.watch(step);
+      this.seen.list(value);
+    }
+    for (const member of names) {
+      // The rows of a table are data, and what answers a request cannot sign it.
+      if (within !== "body" && within !== "sent" && (/^\d+$/.test(member) || namesBookkeeping(member))) continue;
+      if (within === "hooks" && member === "response") continue;
+      this.add(step, member, propertyOf(value, member)!.value, within);
+    }
+  }
+
+  private add(holder: Step, name: string, value: unknown, within: Step["within"]): void {
+    if (this.steps.length > MOST_SEARCHED) return this.giveUp(holder);
+    this.steps.push({
+      holder,
+      name,
+      value,
+      within,
+      depth: holder.depth + 1,
+      services: holder.services + Number(isService(holder.value)),
+    });
+  }
+
+  /** A table of data is passed over. But no two requests may be taken for one because their bodies are large. */
+  private giveUp({ within, value }: Step): void {
+    this.hides ||= within === "body";
+    this.partial ||= isService(value);
+  }
+
+  private watch(step: Step): void {
+    for (let link = step; !link.watched; link = link.holder!) {
+      link.watched = true;
+      this.seen.read(link.holder!.value as object, link.name);
+    }
+  }
+
+  private cannotRead(value: object): void {
+    this.partial = true;
+    this.unread.push(identityOf(value));
+  }
+}
+
+function meaningAt({ name, within }: Step): Meaning | undefined {
+  if (within === "sent") return namesCallerHeader(name) ? "user" : isTellingHeader(name) ? "endpoint" : undefined;
+  return within === "body" ? "user" : within === "hooks" ? undefined : (meaningOf(name) ?? within);
+}
+
+function placeOf({ holder, name }: Step): string {
+  return holder ? `${placeOf(holder)}.${name}` : "";
+}
