@@ -23,27 +23,21 @@ export function invalidate(memoizer: Memoizer, call: Call, guessed = false): May
   // Controls without a receiver cannot say whose result is meant. None may be left.
   const receivers = call.self === undefined ? memoizer.caches.ofAllReceivers() : undefined;
   if (receivers) removals.push(() => receivers.clear(call.entries === call.cache.entries));
-  return after(failuresOfAll(removals), (failures) => {
-    if (failures.length > 0) throw failures[0];
-    return found;
-  });
+  return after(failuresOfAll(removals), (failures) => unlessFailed(failures, found));
 }
 
 /** Puts a new result in the place of those that `call` stands for. `write` stores or loads it. */
 export function replace<Result>(memoizer: Memoizer, call: Call, write: () => Result): MaybePromise<Result> {
   // A store does its work on each key in order, so the write need not wait for these, and later calls come after it.
   const removed = failuresOfAll(otherRemovals(memoizer, call, (other) => () => removeEntry(other), false));
-  const written = write();
-  const conclude = (failures: unknown[]): Result => {
+  if (call.forced) {
     // A refresh owes its caller a result, whatever becomes of the cache.
-    if (failures.length > 0 && call.forced) call.cache.reporter.cacheFailed(call, failures[0]);
-    else if (failures.length > 0) throw failures[0];
-    return written;
-  };
-  if (isThenable(written) && (isThenable(removed) || removed.length > 0)) {
-    return Promise.all([removed, written]).then(([failures]) => conclude(failures));
+    void after(removed, (failures) => failures.forEach((error) => call.cache.reporter.cacheFailed(call, error)));
+    return write();
   }
-  return after(removed, conclude);
+  return after(write(), (written) =>
+    after(removed, (failures) => unlessFailed(failures, written)),
+  ) as MaybePromise<Result>;
 }
 
 function otherRemovals(memoizer: Memoizer, call: Call, remove: (other: Call) => Removal, guessed: boolean): Removal[] {
@@ -87,4 +81,9 @@ function failuresOfAll(removals: Removal[]): MaybePromise<unknown[]> {
   const failures: unknown[] = [];
   const started = removals.map((removal) => attempt(removal, (error) => failures.push(error)));
   return started.some(isThenable) ? Promise.all(started).then(() => failures) : failures;
+}
+
+function unlessFailed<Result>(failures: unknown[], result: Result): Result {
+  if (failures.length > 0) throw failures[0];
+  return result;
 }
