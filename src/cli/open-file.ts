@@ -54,7 +54,7 @@ export class OpenFile {
   /** Visits every entry, dead ones too. Each read is short, so running programs can go on checkpointing. */
   survey(visit: (listing: Listing) => void): void {
     const { entries } = this.tables;
-    this.progress.expect(this.look((sql) => entries.totals(sql).entries));
+    this.progress.expect(this.look((sql) => entries.totals(sql)[0]));
     for (let last: Row | undefined; ;) {
       const rows = this.look((sql) => entries.page(sql, last, ROWS_AT_ONCE));
       for (const { key } of rows) {

@@ -105,7 +105,7 @@ describe("the command on a SQLite store", () => {
   it("finds a damaged file, and does not change it", async () => {
     query(path, "PRAGMA wal_checkpoint(TRUNCATE)");
     const damaged = `${path}.copy`;
-    const bytes = fs.readFileSync(path).fill(0xab, 3 * 4096, 6 * 4096);
+    const bytes = fs.readFileSync(path).fill(0xab, 3 * 2048, 6 * 2048);
     fs.writeFileSync(damaged, bytes);
     const { code, out } = await run("verify", damaged);
     expect([code, (await run("prune", damaged)).code]).to.eql([1, 3]);

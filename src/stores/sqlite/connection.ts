@@ -8,10 +8,15 @@ export interface SqliteDatabase {
 
 type Value = string | number | Uint8Array | null;
 
+type Binding = Value | Value[];
+
 interface Statement {
-  get(...values: Value[]): unknown;
-  all(...values: Value[]): unknown[];
-  run(...values: Value[]): { changes: number | bigint };
+  get(...values: Binding[]): unknown;
+  all(...values: Binding[]): unknown[];
+  run(...values: Binding[]): { changes: number | bigint };
+  /** The rest are of better-sqlite3, and of libsql, which follows it. */
+  pluck?: unknown;
+  raw?(): unknown;
   safeIntegers?(asBigInts: boolean): unknown;
 }
 
@@ -22,16 +27,22 @@ export class Connection {
   constructor(readonly database: SqliteDatabase) {}
 
   get<Row>(sql: string, ...values: Value[]): Row | undefined {
-    return (this.prepared(sql).get(...values) ?? undefined) as Row | undefined;
+    return (this.call("get", sql, values) ?? undefined) as Row | undefined;
+  }
+
+  /** The columns of one row, in order. On libsql, naming them is a third of the cost of a read. */
+  getColumns<Columns extends unknown[]>(sql: string, ...values: Value[]): Columns | undefined {
+    const row = this.call("get", sql, values, true) as object | null | undefined;
+    return (!row ? undefined : Array.isArray(row) ? row : Object.values(row)) as Columns | undefined;
   }
 
   all<Row>(sql: string, ...values: Value[]): Row[] {
-    return this.prepared(sql).all(...values) as Row[];
+    return this.call("all", sql, values) as Row[];
   }
 
   /** Returns how many rows it changed. */
   run(sql: string, ...values: Value[]): number {
-    return Number(this.prepared(sql).run(...values).changes);
+    return Number((this.call("run", sql, values) as ReturnType<Statement["run"]>).changes);
   }
 
   exec(sql: string): void {
@@ -55,13 +66,15 @@ export class Connection {
     }
   }
 
-  private prepared(sql: string): Statement {
+  private call(method: "get" | "all" | "run", sql: string, values: Value[], raw = false): unknown {
     let statement = this.statements.get(sql);
     if (!statement) {
       this.statements.set(sql, (statement = this.database.prepare(sql) as Statement));
       statement.safeIntegers?.(false);
+      if (raw && statement.pluck) statement.raw!();
     }
-    return statement;
+    // libsql is quicker with one array, which node:sqlite does not take.
+    return statement.pluck ? statement[method](values) : statement[method](...values);
   }
 }
 

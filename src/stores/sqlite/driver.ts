@@ -4,14 +4,14 @@ import { after, attempt, ignore, run, wait, type MaybePromise, type Task } from 
 import { writeFrame } from "../../codec/frame.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
 import type { Driver } from "../contract/driver.js";
-import { hasExpired, type Entry } from "../contract/entry.js";
+import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
 import { entryFrom, headerOf } from "../contract/entry-header.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { nextMoment } from "../disk/clock.js";
 import type { Access } from "./access.js";
 import { fromColumn, toColumn, type Connection } from "./connection.js";
-import { openFrame, type Draft, type Row } from "./entries.js";
+import { openFrame, type Draft, type Found, type Row } from "./entries.js";
 import { isFull, sqliteFailure } from "./failures.js";
 import { Step } from "./pruner.js";
 import { Removals } from "./removals.js";
@@ -40,19 +40,20 @@ export class SqliteDriver extends SharingDriver implements Driver {
       this.access.look((sql) => entries.findFrame(sql, key)),
       (found) => {
         if (!found) return undefined;
-        const { id, storedAt } = found;
-        const frame = openFrame(key, found.frame);
+        const [id, , storedAt, bytes] = found;
+        const frame = openFrame(key, bytes);
         if (frame === "foreign") return undefined;
         if (frame === "damaged") {
-          this.discard(id, key, "damaged");
+          this.discard(found, key, "damaged");
           const message = `An entry in ${this.session.source.name} is damaged and was read as a miss`;
           throw new CacheError("DAMAGED_ENTRY", `${message}. If this recurs, check the disk`);
         }
         const { header, body } = frame;
         const life = { storedAt, expiresAt: header.expiresAt ?? null };
-        if (entries.isExpired(life)) return void this.discard(id, key, "expired");
+        if (entries.isExpired(life)) return void this.discard(found, key, "expired");
         if (use && pruner.limits.evict === "lru") uses.note(id);
-        return entryFrom({ ...header, expiresAt: entries.expiryOf(life) }, this.codec.decode(body));
+        const entry = entryFrom(header, this.codec.decode(body));
+        return entryWith(entry, entry.value, entries.expiryOf(life));
       },
     );
   }
@@ -159,8 +160,8 @@ export class SqliteDriver extends SharingDriver implements Driver {
     return live;
   }
 
-  private discard(id: number, key: string, cause: RemovalCause): void {
-    this.tryOnce((sql) => this.tables.entries.drop(sql, { id, key: toColumn(key) }, cause));
+  private discard([id, position]: Found, key: string, cause: RemovalCause): void {
+    this.tryOnce((sql) => this.tables.entries.drop(sql, { id, position, key: toColumn(key) }, cause));
   }
 
   /** For tidying, which is not worth a wait or an error. */

@@ -1,14 +1,15 @@
 // The rows of entries. Every query here goes by an index, so none grows with the entries that it does not concern.
 import type { RemovalCause } from "../../base/events.js";
 import { readFrame, type Unreadable } from "../../codec/frame.js";
-import { hasExpired, type Change } from "../contract/entry.js";
+import { hasExpired, MOST_CLOCK_SKEW, type Change } from "../contract/entry.js";
 import type { EntryHeader } from "../contract/entry-header.js";
 import { fromColumn, rangeOf, toColumn, type Connection } from "./connection.js";
 import type { Session } from "./session.js";
 
 export interface Row {
-  /** The position in the journal of its write, so it tells this write from all others and gives their order. */
   readonly id: number;
+  /** Of its write in the journal, which tells that write from all others. */
+  readonly position: number;
   /** As `toColumn` gives it. */
   readonly key: string;
   /** Of its frame, in bytes. */
@@ -18,6 +19,8 @@ export interface Row {
   readonly expiresAt: number | null;
 }
 
+export type Found = [id: number, position: number, storedAt: number, frame: unknown];
+
 /** An entry that is ready to be written. */
 export interface Draft {
   readonly header: EntryHeader;
@@ -26,16 +29,21 @@ export interface Draft {
   readonly moment: number;
 }
 
-export const COLUMNS = "id, key, size, stored_at AS storedAt, expires_at AS expiresAt";
-
-/** In milliseconds. An entry with a finite life that was stored further ahead has expired, as `hasExpired` says. */
-const CLOCK_TOLERANCE = 60_000;
+export const COLUMNS = "id, position, key, size, stored_at AS storedAt, expires_at AS expiresAt";
 
 /** Three ranges with no row in common, each read from its own index. `expiryBounds` gives the parameters. */
 const EXPIRED = `
   SELECT ${COLUMNS} FROM entries INDEXED BY entries_by_age WHERE stored_at <= ?
   UNION ALL SELECT ${COLUMNS} FROM entries INDEXED BY entries_by_expiry WHERE expires_at <= ? AND stored_at > ?
   UNION ALL SELECT ${COLUMNS} FROM entries INDEXED BY entries_by_age WHERE stored_at > ? AND coalesce(expires_at, ?) > ?`;
+
+// Without OR FAIL, SQLite copies each page so as to be able to undo one statement. A failure undoes the transaction.
+const ID_OF_KEY = "(SELECT id FROM entries WHERE key = ?)";
+const UPDATE_ENTRY =
+  "UPDATE OR FAIL entries SET (position, size, stored_at, expires_at, used_at) = (?, ?, ?, ?, ?) WHERE key = ?";
+const UPDATE_FRAME = `UPDATE OR FAIL frames SET frame = ? WHERE id = ${ID_OF_KEY}`;
+const INSERT_FRAME = `INSERT OR REPLACE INTO frames VALUES (${ID_OF_KEY}, ?)`;
+const INSERT_TAGS = `INSERT OR IGNORE INTO tags SELECT value, ${ID_OF_KEY} FROM json_each(?)`;
 
 export class Entries {
   private readonly maxAge: number;
@@ -57,10 +65,9 @@ export class Entries {
     return sql.get(`SELECT ${COLUMNS} FROM entries WHERE key = ?`, toColumn(key));
   }
 
-  /** Each further column would cost a hit about a microsecond. */
-  findFrame(sql: Connection, key: string): { id: number; storedAt: number; frame: unknown } | undefined {
-    return sql.get(
-      "SELECT id, stored_at AS storedAt, frame FROM entries LEFT JOIN frames USING (id) WHERE key = ?",
+  findFrame(sql: Connection, key: string): Found | undefined {
+    return sql.getColumns(
+      "SELECT id, position, stored_at, frame FROM entries LEFT JOIN frames USING (id) WHERE key = ?",
       toColumn(key),
     );
   }
@@ -91,12 +98,15 @@ export class Entries {
   }
 
   nextVictims(sql: Connection, evict: "lru" | "fifo", limit: number): Row[] {
-    return sql.all(`SELECT ${COLUMNS} FROM entries ORDER BY ${evict === "lru" ? "used_at" : "id"} LIMIT ?`, limit);
+    return sql.all(
+      `SELECT ${COLUMNS} FROM entries ORDER BY ${evict === "lru" ? "used_at" : "stored_at, position"} LIMIT ?`,
+      limit,
+    );
   }
 
   /** Counting those that have expired. */
-  totals(sql: Connection): { entries: number; bytes: number } {
-    return sql.get("SELECT entries, bytes FROM store")!;
+  totals(sql: Connection): [entries: number, bytes: number] {
+    return sql.getColumns("SELECT entries, bytes FROM store")!;
   }
 
   countLive(sql: Connection): number {
@@ -104,19 +114,19 @@ export class Entries {
     return sql.get<{ live: number }>(query, ...this.expiryBounds())!.live;
   }
 
-  put(sql: Connection, id: number, { header, frame, storedAt, moment }: Draft): void {
+  put(sql: Connection, position: number, { header, frame, storedAt, moment }: Draft): void {
     const key = toColumn(header.key);
     const { expiresAt = null, tags } = header;
-    // Not INSERT OR REPLACE, which fires no trigger for the row that it replaces.
-    sql.run("DELETE FROM entries WHERE key = ?", key);
-    sql.run("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?)", id, key, frame.length, storedAt, expiresAt, moment);
-    sql.run("INSERT INTO frames VALUES (?, ?)", id, frame);
-    if (tags) sql.run("INSERT OR IGNORE INTO tags SELECT value, ? FROM json_each(?)", id, tagList(tags));
+    const fields = [position, frame.length, storedAt, expiresAt, moment];
+    const replaced = sql.run(UPDATE_ENTRY, ...fields, key) > 0;
+    if (!replaced) sql.run("INSERT OR FAIL INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", position, key, ...fields);
+    if (!replaced || sql.run(UPDATE_FRAME, frame, key) === 0) sql.run(INSERT_FRAME, key, frame);
+    if (tags) sql.run(INSERT_TAGS, key, tagList(tags));
   }
 
-  /** Removes and reports an entry. False if someone else was quicker. */
-  drop(sql: Connection, { id, key }: Pick<Row, "id" | "key">, cause: RemovalCause): boolean {
-    if (sql.run("DELETE FROM entries WHERE id = ?", id) === 0) return false;
+  /** Removes and reports an entry. False if it has been removed or written again since `row` was read. */
+  drop(sql: Connection, { id, position, key }: Pick<Row, "id" | "position" | "key">, cause: RemovalCause): boolean {
+    if (sql.run("DELETE FROM entries WHERE id = ? AND position = ?", id, position) === 0) return false;
     this.session.afterCommit(() => this.session.state.removed(fromColumn(key), cause));
     return true;
   }
@@ -124,7 +134,7 @@ export class Entries {
   private expiryBounds(): (number | null)[] {
     const now = Date.now();
     const oldest = now - this.maxAge;
-    return [oldest, now, oldest, now + CLOCK_TOLERANCE, this.maxAge === Infinity ? null : now + 1, now];
+    return [oldest, now, oldest, now + MOST_CLOCK_SKEW, this.maxAge === Infinity ? null : now + 1, now];
   }
 }
 

@@ -9,6 +9,7 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [BUSY, "Another connection has kept it locked: end that transaction, or raise busyTimeout"],
   [DAMAGED, "It is damaged or not a database, and was left as it is. Choose another path, or delete it to start anew"],
   [FULL, "Free some space, or lower maxSize"],
+  [/too big/, "SQLite takes no value over 1 GB: store it in parts"],
   [/within a transaction/, "Give the store a connection that nothing else uses"],
 ];
 

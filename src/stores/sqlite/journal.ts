@@ -80,11 +80,11 @@ export class Journal {
   }
 }
 
-/** Entries take their ids from positions, and someone may have emptied the journal by hand. */
+/** A new entry takes its position as its id, and someone may have emptied the journal by hand. */
 function lastPosition(sql: Connection): number {
-  return sql.get<{ last: number }>(
-    "SELECT coalesce((SELECT max(position) FROM journal), (SELECT max(id) FROM entries), 0) AS last",
-  )!.last;
+  return sql.getColumns<[number]>(
+    "SELECT coalesce((SELECT max(position) FROM journal), (SELECT max(position) FROM entries), 0) AS last",
+  )![0];
 }
 
 /** A record that is damaged, or of a kind that a later release has added, could mean anything. */

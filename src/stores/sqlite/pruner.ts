@@ -78,7 +78,7 @@ export class Pruner {
 
   /** At least so many entries must go. */
   private surplus(sql: Connection): number {
-    const { entries, bytes } = this.entries.totals(sql);
+    const [entries, bytes] = this.entries.totals(sql);
     return Math.max(entries - this.limits.maxN, bytes > this.limits.maxSize ? 1 : 0);
   }
 }

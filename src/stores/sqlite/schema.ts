@@ -3,7 +3,8 @@
  * may share one: whatever an old one would misread, or fail to keep up, needs a new version.
  *
  * Values lie apart from `entries`, so that noting a use, counting and pruning touch small rows only. The triggers keep
- * the totals and remove what belongs to an entry, whoever deletes it.
+ * the totals and remove what belongs to an entry, whoever deletes it. A key that is written again keeps its rows,
+ * which changes about half as many pages as new ones would.
  */
 import type { Connection } from "./connection.js";
 import { refusal } from "./failures.js";
@@ -12,8 +13,10 @@ import { refusal } from "./failures.js";
 const APPLICATION_ID = 0x4d535448;
 const FORMAT_VERSION = 1;
 const AUTO_VACUUM_FULL = 1;
-/** In bytes. A little more than the log reaches between two of SQLite's own checkpoints. */
-const LARGEST_IDLE_LOG = 5 * 2 ** 20;
+/** In bytes. A write changes a page of each table and index, so smaller ones suit small values, and larger ones large. */
+const PAGE_SIZE = 2048;
+/** In bytes. A checkpoint flushes the log to the disk, which takes a few milliseconds at this length. */
+const LOG_LENGTH = 4 * 2 ** 20;
 
 const TABLES = `
 CREATE TABLE store (identity TEXT NOT NULL, entries INTEGER NOT NULL, bytes INTEGER NOT NULL);
@@ -22,13 +25,14 @@ INSERT INTO store VALUES (lower(hex(randomblob(16))), 0, 0);
 CREATE TABLE entries (
   id INTEGER PRIMARY KEY,
   key TEXT NOT NULL,
+  position INTEGER NOT NULL,
   size INTEGER NOT NULL,
   stored_at INTEGER NOT NULL,
   expires_at INTEGER,
   used_at INTEGER NOT NULL
 );
 CREATE UNIQUE INDEX entries_by_key ON entries (key);
-CREATE INDEX entries_by_age ON entries (stored_at);
+CREATE INDEX entries_by_age ON entries (stored_at, position);
 CREATE INDEX entries_by_expiry ON entries (expires_at) WHERE expires_at IS NOT NULL;
 CREATE INDEX entries_by_use ON entries (used_at);
 
@@ -39,6 +43,10 @@ CREATE TABLE pinned_tags (tag TEXT PRIMARY KEY) WITHOUT ROWID;
 
 CREATE TRIGGER entry_added AFTER INSERT ON entries BEGIN
   UPDATE store SET entries = entries + 1, bytes = bytes + new.size;
+END;
+CREATE TRIGGER entry_replaced AFTER UPDATE OF size ON entries BEGIN
+  UPDATE store SET bytes = bytes - old.size + new.size;
+  DELETE FROM tags WHERE id = old.id;
 END;
 CREATE TRIGGER entry_removed AFTER DELETE ON entries BEGIN
   UPDATE store SET entries = entries - 1, bytes = bytes - old.size;
@@ -79,12 +87,15 @@ export function foreignFile(name: string): Error {
 export function setUp(sql: Connection, name: string): void {
   const exists = isStore(sql, name);
   if (!exists) {
-    sql.exec(`PRAGMA auto_vacuum = ${AUTO_VACUUM_FULL}`);
+    sql.exec(`PRAGMA page_size = ${PAGE_SIZE}; PRAGMA auto_vacuum = ${AUTO_VACUUM_FULL}`);
     // Once anything has been written, even a choice of journal mode, the setting takes a rebuild.
     const { auto_vacuum: mode } = sql.get<{ auto_vacuum: number }>("SELECT auto_vacuum FROM pragma_auto_vacuum")!;
     if (mode !== AUTO_VACUUM_FULL) sql.exec("VACUUM");
   }
   sql.exec("PRAGMA journal_mode = WAL");
-  sql.exec(`PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = ${LARGEST_IDLE_LOG}`);
+  sql.exec(`
+    PRAGMA synchronous = NORMAL;
+    PRAGMA wal_autocheckpoint = ${LOG_LENGTH / PAGE_SIZE};
+    PRAGMA journal_size_limit = ${1.25 * LOG_LENGTH}`);
   if (!exists) sql.transact(() => isStore(sql, name) || sql.exec(TABLES));
 }

@@ -74,7 +74,8 @@ export class PathSource implements Source {
 
   /** The last connection to close removes the log, so a file that still has one is in use. */
   removeFile(): void {
-    if (!statOf(`${this.name}-wal`)) fs.rmSync(this.name, { force: true });
+    const file = fs.realpathSync(this.name);
+    if (!statOf(`${file}-wal`)) fs.rmSync(file, { force: true });
   }
 
   protected setUp(connection: Connection): void {

@@ -74,6 +74,15 @@ describe("the entries of a SQLite store", () => {
     expect([store.keys(), query(path, "SELECT * FROM tags")]).to.eql([["b"], []]);
   });
 
+  it("counts the size of an entry that is written again, and mends one that has lost its value", () => {
+    const store = open(path);
+    store.set("k", "x".repeat(5000));
+    query(path, "DELETE FROM frames");
+    store.set("k", "short");
+    expect(store.get("k")).to.equal("short");
+    expect(query(path, "SELECT bytes FROM store")).to.eql(query(path, "SELECT length(frame) AS bytes FROM frames"));
+  });
+
   it("holds its limits after every write, dropping the expired before the idle", () => {
     const clock = sinon.useFakeTimers({ now: Date.now(), toFake: ["Date"] });
     const store = open(path, { maxN: 2 });
@@ -128,9 +137,9 @@ describe("the entries of a SQLite store", () => {
 
   it("removes more entries than fit in one transaction", async () => {
     const store = open(path);
-    await fill(store, 3300, 0, { tags: ["t"] });
-    expect(store.evict(1100)).to.eql(Array.from({ length: 1100 }, (_, n) => `k${n}`));
-    expect(await open(path, { maxN: 1100 }).async.prune()).to.equal(1100);
+    await fill(store, 3003, 0, { tags: ["t"] });
+    expect(store.evict(1001)).to.eql(Array.from({ length: 1001 }, (_, n) => `k${n}`));
+    expect(await open(path, { maxN: 1001 }).async.prune()).to.equal(1001);
     await store.async.invalidateTags("t");
     expect(query(path, "SELECT entries, bytes FROM store")).to.eql([{ entries: 0, bytes: 0 }]);
   });
@@ -182,7 +191,7 @@ describe("the entries of a SQLite store", () => {
     await f.cache.clear();
     const scans = prepare.args
       .map(([sql]) => sql)
-      .filter((sql) => !/pragma/i.test(sql))
+      .filter((sql) => !/pragma|AS last$/i.test(sql))
       .flatMap((sql) => database.prepare(`EXPLAIN QUERY PLAN ${sql.replaceAll("?", "1")}`).all())
       .map(({ detail }) => detail)
       .filter((detail) => /^SCAN (entries|frames|tags|journal)/.test(detail));

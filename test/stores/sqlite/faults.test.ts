@@ -30,7 +30,7 @@ describe("a SQLite store in trouble", () => {
     "an empty database of another application": [() => query(path, "PRAGMA application_id = 7"), /file of its own/],
     "a later version of the format": [edit((bytes) => bytes.with(63, 2)), /version 2 .*Upgrade/],
     "a file that is cut short": [edit((bytes) => bytes.subarray(0, 20_000)), /damaged.*delete it/],
-    "a file with pages of junk": [edit((bytes) => bytes.fill(0xab, 3 * 4096)), /damaged.*delete it/],
+    "a file with pages of junk": [edit((bytes) => bytes.fill(0xab, 3 * 2048)), /damaged.*delete it/],
   } as const;
 
   for (const [what, [make, message]] of Object.entries(files)) {
@@ -80,7 +80,7 @@ describe("a SQLite store in trouble", () => {
     const clock = sinon.useFakeTimers({ now: Date.now(), toFake: ["Date"] });
     const database = connect(path);
     const store = sqliteStore({ database, onEvent() {} }).async;
-    database.exec("PRAGMA max_page_count = 60");
+    database.exec("PRAGMA max_page_count = 100");
     const large = Buffer.alloc(100_000);
     await store.set("brief", large, { maxAge: 10 });
     const [a, b, c] = await Promise.allSettled([store.set("a", 1), store.set("b", large), store.set("c", 3)]);
