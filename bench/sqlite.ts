@@ -1,0 +1,156 @@
+// The SQLite store beside cache-manager-fs-hash, and how its costs change with its size. It uses node:sqlite where
+// there is one, and else libsql. Works in the temporary directory, where it needs 1 GB.
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { monitorEventLoopDelay } from "node:perf_hooks";
+import Libsql from "libsql";
+import { memoize } from "memostash";
+import { sqliteStore, type SqliteStore, type SqliteStoreOptions } from "memostash/sqlite";
+import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { randomOrder, timePerCall } from "./speed/timing.js";
+
+const SIZES = quick ? [1000, 5000] : [10_000, 100_000, 1_000_000];
+const BURST = quick ? 1000 : 100_000;
+const SAMPLES = quick ? 3 : 51;
+const VICTIMS = 100;
+const PEER = "cache-manager-fs-hash";
+const SCRIPT = new URL(import.meta.url);
+
+const hasBuiltIn = process.getBuiltinModule("node:sqlite") !== undefined;
+
+function open(dir: string, options: SqliteStoreOptions = {}): SqliteStore {
+  const path = join(dir, "cache.db");
+  return sqliteStore({ ...(hasBuiltIn ? { path } : { database: new Libsql(path) }), maxSize: Infinity, ...options });
+}
+
+const LIBRARIES: Record<
+  string,
+  (dir: string) => Promise<{ set(key: string, value: unknown): unknown; get(key: string): unknown }>
+> = {
+  sync: async (dir) => open(dir),
+  ".async": async (dir) => open(dir).async,
+  [PEER]: async (path) => new (await import("cache-manager-fs-hash")).DiskStore({ path }),
+};
+
+/** About 1 kB. */
+const valueOf = (n: number): unknown => ({
+  id: n,
+  items: Array.from({ length: 10 }, (_, i) => ({ id: i, name: `item ${i} of ${n}`, note: "x".repeat(60), open: true })),
+});
+
+/** In nanoseconds. A round is long enough to include checkpoints, and the writing of its hits to the file. */
+async function timeCall(dir: string, library: string, operation: string): Promise<number> {
+  const store = await LIBRARIES[library]!(dir);
+  const values = Array.from({ length: quick ? 20 : 2000 }, (_, n) => valueOf(n));
+  for (const [n, value] of values.entries()) await store.set(`key-${n}`, value);
+  for (const [n, value] of values.entries()) assert.deepEqual(await store.get(`key-${n}`), value);
+  const order = randomOrder(values.length, values.length);
+  let added = 0;
+  const call = {
+    add: (n: number) => store.set(`added-${added++}`, values[n]),
+    replace: (n: number) => store.set(`key-${n}`, values[n]),
+    get: (n: number) => store.get(`key-${n}`),
+  }[operation]!;
+  return timePerCall(order.length, async () => {
+    for (const n of order) {
+      const result = call(n);
+      if (result instanceof Promise) await result;
+    }
+  });
+}
+
+/** The median, in nanoseconds. `prepare` is not timed. */
+function timeOnce(work: () => void, prepare?: () => void): number {
+  return median(
+    Array.from({ length: SAMPLES }, () => {
+      prepare?.();
+      const start = performance.now();
+      work();
+      return (performance.now() - start) * 1e6;
+    }),
+  );
+}
+
+async function timeAtSize(dir: string, size: number): Promise<number[]> {
+  const store = open(dir);
+  const value = "x".repeat(200);
+  for (let n = 0; n < size; n += 1000)
+    await store.async.setMany(Array.from({ length: 1000 }, (_, i) => [`k${((n + i) * 7919) % size}`, value]));
+  const bounded = open(dir, { maxN: size });
+  let added = 0;
+  const overfill = (): void => {
+    for (let n = 0; n < VICTIMS; n++) store.set(`new ${added++}`, value);
+  };
+  return [
+    timeOnce(() => {
+      const opened = open(dir);
+      assert.equal(opened.get("k1"), value);
+      opened.close();
+    }),
+    timeOnce(() => assert.equal(store.size(), size)),
+    timeOnce(() => assert.equal(bounded.prune(), 0)),
+    timeOnce(() => assert.equal(bounded.prune(), VICTIMS), overfill),
+    timeOnce(() => bounded.set(`new ${added++}`, value)),
+  ];
+}
+
+async function burst(dir: string): Promise<{ time: number; memory: number; stall: number }> {
+  const store = open(dir);
+  const load = memoize(async (n: number) => ({ n, text: "x".repeat(200) }), store, { name: "load" });
+  const start = performance.now();
+  const calls = Array.from({ length: BURST }, (_, n) => load(n));
+  const delay = monitorEventLoopDelay({ resolution: 1 });
+  delay.enable();
+  await Promise.all(calls);
+  assert.equal(await store.async.size(), BURST);
+  return { time: performance.now() - start, memory: process.resourceUsage().maxRSS * 1024, stall: delay.max / 1e6 };
+}
+
+const whole = (n: number): string => Math.round(n).toLocaleString("en-US");
+const micros = (nanoseconds: number): string => `${whole(nanoseconds / 1000)} µs`;
+
+function report(): void {
+  console.log(`Values of 1 kB, through ${hasBuiltIn ? "node:sqlite" : "libsql"}.\n`);
+  const work = [
+    ["`set`, a new key", "add", 0.4],
+    ["`set`, replacing", "replace", 0.4],
+    ["`get`", "get", 0.25],
+  ] as const;
+  printTable(
+    ["Work", "memostash", PEER, "Ratio", "At most"],
+    work.flatMap(([title, operation, aim]) => {
+      const peer = inOwnProcess<number>(SCRIPT, "call", PEER, operation);
+      return ["sync", ".async"].map((face) => {
+        const ours = inOwnProcess<number>(SCRIPT, "call", face, operation);
+        return [`${title}, ${face}`, micros(ours), micros(peer), (ours / peer).toFixed(2), String(aim)];
+      });
+    }),
+  );
+  console.log("Medians, by the number of entries that stay.\n");
+  printTable(
+    ["Entries", "Open, `get`, close", "`size`", "`prune` of none", `\`prune\` of ${VICTIMS}`, "`set` that evicts"],
+    SIZES.map((size) => [whole(size), ...inOwnProcess<number[]>(SCRIPT, "size", String(size)).map(micros)]),
+  );
+  const { time, memory, stall } = inOwnProcess<Awaited<ReturnType<typeof burst>>>(SCRIPT, "burst");
+  printTable(
+    ["Cold async calls at once", "Until all are stored", "Peak of the process", "Longest stall after the calls"],
+    [[whole(BURST), `${whole(time)} ms`, `${whole(memory / 1e6)} MB`, `${whole(stall)} ms`]],
+  );
+}
+
+const [role, first, second] = process.argv.slice(2);
+const measure = {
+  call: (dir: string) => timeCall(dir, first!, second!),
+  size: (dir: string) => timeAtSize(dir, Number(first)),
+  burst,
+}[role!];
+if (measure) {
+  const dir = fs.mkdtempSync(join(tmpdir(), "memostash-bench-"));
+  try {
+    console.log(JSON.stringify(await measure(dir)));
+  } finally {
+    fs.rmSync(dir, { recursive: true });
+  }
+} else report();
