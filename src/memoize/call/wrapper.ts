@@ -1,5 +1,6 @@
 import { isThenable, promised } from "../../base/task.js";
-import { areTokens, flatten, isToken } from "../../keys/flatten.js";
+import { areTokens, isToken } from "../../keys/flatten.js";
+import { ArgumentShapes } from "../../keys/shapes.js";
 import { hasSignal } from "../../keys/signals.js";
 import { SOURCE, userSourceOf } from "../../keys/source.js";
 import type { Path } from "../../paths/path.js";
@@ -10,6 +11,7 @@ import type { ScopedCache } from "../function/scoped-cache.js";
 import type { Callable } from "../function/settings.js";
 import { Call } from "./call.js";
 import type { Memoizer } from "./memoizer.js";
+import { PlainRun, PlainRuns } from "./plain-run.js";
 import { currentTrackers, tracking } from "./tracking.js";
 
 /** Registered, so that both copies of this package recognise each other's functions. */
@@ -48,18 +50,24 @@ function answerUntracked(memoizer: Memoizer, call: Call): unknown {
   return memoizer.finish(call, result, false);
 }
 
-/** An answer in a box, since a result could be anything at all. */
-type Answered = { readonly value: unknown };
+/** An answer in a box, since a result could be anything at all. Its lack of a `cache` is the quickest sign. */
+type Answered = { readonly value: unknown; readonly cache?: undefined };
 
 /**
  * Makes the function that begins each call. It makes the key, and is the one fast path: a fresh result in plain memory
  * or a memory layer, for a caller without a signal, with nobody listening. It only ever does what the memoizer would
- * have done, and gives every other case back as a `Call`. `fn` answers a call that can have no key.
+ * have done, and gives every other case back as a `Call`, or a miss as one of `plainRuns` if those are given. `fn`
+ * answers a call that can have no key.
  */
-export function fastPathOf(memoizer: Memoizer, fn: Callable): (self: unknown, ...args: unknown[]) => Answered | Call {
+export function fastPathOf(
+  memoizer: Memoizer,
+  fn: Callable,
+  plainRuns?: PlainRuns,
+): (self: unknown, ...args: unknown[]) => Answered | Call | PlainRun {
   const { caches, isAsync, freshness } = memoizer;
   const { fixed } = caches;
   const standardKeys = hasStandardKeys(memoizer.spec.settings);
+  const shapes = new ArgumentShapes();
 
   return (self, ...args) => {
     let cache: ScopedCache | undefined;
@@ -75,7 +83,7 @@ export function fastPathOf(memoizer: Memoizer, fn: Callable): (self: unknown, ..
         else {
           abortable = hasSignal(list);
           const isDirect = index !== undefined && standardKeys && !abortable;
-          key = isDirect ? flatten(list, cache.functionCache.keying.reading) : cache.keyOf(list);
+          key = isDirect ? shapes.flatten(list, cache.functionCache.keying.reading) : cache.keyOf(list);
         }
       }
 
@@ -100,6 +108,8 @@ export function fastPathOf(memoizer: Memoizer, fn: Callable): (self: unknown, ..
         memoizer.hasPromised = true;
         return { value: Promise.resolve(held.value) };
       }
+      const run = index && held === undefined && !abortable ? plainRuns?.start(cache, key, self) : undefined;
+      if (run !== undefined) return run;
     } catch (error) {
       return { value: withoutKey(memoizer, cache, error, fn.bind(self, ...args)) };
     }
@@ -129,15 +139,24 @@ function withoutKey(memoizer: Memoizer, cache: ScopedCache | undefined, error: u
 /** The function that users call. */
 export function wrap(memoizer: Memoizer): Callable {
   const { fn, settings } = memoizer.spec;
-  const begin = fastPathOf(memoizer, fn);
+  const begin = fastPathOf(memoizer, fn, new PlainRuns(memoizer));
   const runsPlainly = !settings.dependsOn;
 
   // This is `answerUntracked` over again, so that each level of a recursion costs one small frame of ours and no more.
   function memoized(this: unknown, ...args: unknown[]): unknown {
     const call = begin(this, ...args);
-    if (!(call instanceof Call)) return call.value;
+    if (call.cache === undefined) return (call as Answered).value;
+    let result: unknown;
+    if (call instanceof PlainRun) {
+      try {
+        result = fn.apply(this, args);
+      } catch (error) {
+        return call.handOver(error, true, ...args);
+      }
+      return call.finish(result) ? result : call.handOver(result, false, ...args);
+    }
     if (!runsPlainly || tracking.loads > 0) return answer(memoizer, call);
-    let result: unknown = memoizer.begin(call);
+    result = memoizer.begin(call);
     if (!result) return call.answer;
     try {
       result = fn.apply(this, result as unknown[]);
