@@ -7,8 +7,9 @@ import { isObject, kindOf } from "../values/kinds.js";
 import { Memoizer } from "./call/memoizer.js";
 import { memoizerOf, wrap } from "./call/wrapper.js";
 import { Controls } from "./controls.js";
-import { checkSettings, type Callable } from "./function/settings.js";
+import { checkSettings, type Callable, type Settings } from "./function/settings.js";
 import type { FunctionSpec } from "./function/spec.js";
+import { memoizePromiseForm } from "./promisified.js";
 import type { AnyFunction, CallbackArguments, MemoizedOver, MemoizeOptions, ResultOf, StoreOrMap } from "./types.js";
 
 type OptionsFor<Fn> = NoInfer<MemoizeOptions<CallbackArguments<Fn>, ResultOf<Fn>, ThisParameterType<Fn>>>;
@@ -34,9 +35,30 @@ export function memoize<Fn extends AnyFunction, Held extends StoreOrMap = Store>
   },
 ): MemoizedOver<Fn, Held>;
 export function memoize(fn: unknown, storeOrOptions?: unknown, options?: unknown): unknown {
-  const memoizer = new Memoizer({ ...specFrom("memoize", fn, storeOrOptions, options), entry: memoize });
-  // It has the type of `fn`, so it must have its properties too.
-  return withControls(Object.setPrototypeOf(wrap(memoizer), fn as Callable) as Callable, memoizer);
+  const spec = { ...specFrom("memoize", fn, storeOrOptions, options), entry: memoize };
+  const memoized = memoizedFrom(spec);
+  memoizePromiseForm(spec.fn, memoized, (form) => {
+    const { name } = spec.settings;
+    const settings = { ...spec.settings, async: true, name: name && `${name} promisified` };
+    return memoizedFrom({
+      ...spec,
+      fn: form,
+      settings,
+      scoped: isScoped(form, settings),
+      ownName: `${spec.fn.name} promisified`,
+    });
+  });
+  return memoized;
+}
+
+function memoizedFrom(spec: FunctionSpec): Callable & { cache: Controls } {
+  const memoizer = new Memoizer(spec);
+  // It has the type of the function, so it must have its properties too.
+  return withControls(Object.setPrototypeOf(wrap(memoizer), spec.fn) as Callable, memoizer);
+}
+
+function isScoped(fn: Callable, { scope }: Settings): boolean {
+  return scope !== undefined || mayUseThis(fn);
 }
 
 /**
@@ -60,13 +82,15 @@ export function specFrom(
     settings.store = storeOrOptions;
   }
   if (settings.store !== undefined) settings.store = checkStore(settings.store, "The store");
-  const scoped = settings.scope !== undefined || mayUseThis(fn);
+  const scoped = isScoped(fn as Callable, settings);
   return { fn: fn as Callable, settings, scoped, ownName: fn.name, keepsSignature: false };
 }
 
 /** @internal */
-export function withControls(memoized: Callable, memoizer: Memoizer): Callable {
-  return Object.defineProperty(memoized, "cache", { value: new Controls(memoizer, undefined, "as the store") });
+export function withControls(memoized: Callable, memoizer: Memoizer): Callable & { cache: Controls } {
+  return Object.defineProperty(memoized, "cache", {
+    value: new Controls(memoizer, undefined, "as the store"),
+  }) as never;
 }
 
 function isOptions(value: unknown): boolean {
