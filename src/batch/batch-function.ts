@@ -49,7 +49,6 @@ export class BatchFunction implements BatchOwner {
     this.idOf = idOf;
     this.maxBatchSize = maxBatchSize;
     this.batchDelay = batchDelay;
-    // A refresh needs no read, so its load asks for a run or stands aside as any other does.
     const stepFor = (call: Call): Member => new Member(this, call);
     this.memoizer = new Memoizer({ ...spec, settings: { ...spec.settings, async: true } }, stepFor);
   }
@@ -64,9 +63,7 @@ export class BatchFunction implements BatchOwner {
     return function (this: unknown, ...args: unknown[]): unknown {
       const call = begin(this, ...args);
       if (!(call instanceof Call)) return call.value;
-      const member = (call.step = memoizer.stepFor!(call));
-      // A caller that has aborted already never reaches the store.
-      if (call.abortable && signalsIn(call.args).some(({ aborted }) => aborted)) member.standAside!();
+      call.step = memoizer.stepFor!(call);
       return answer(memoizer, call);
     };
   }
@@ -122,7 +119,10 @@ export class BatchFunction implements BatchOwner {
     const loaded = members.filter(({ load }) => load);
     // In plain memory the writes take no time.
     const writes = cache.index ? undefined : new Countdown(loaded.length);
-    for (const member of loaded) member.writes = writes;
+    for (const member of loaded) {
+      member.writes?.done();
+      member.writes = writes;
+    }
 
     const asked = this.asked(cache);
     let places: number[];
@@ -131,9 +131,12 @@ export class BatchFunction implements BatchOwner {
       return onBehalfOf(members, () => this.run(self, asked, furtherArguments(members)));
     }).then(
       (results) => {
-        // The core asks this of each call's own receiver, but the function has seen the first one's.
-        if (!this.memoizer.caches.stillApplies(cache, self)) members.forEach(storeNothing);
-        members.forEach(({ result }, i) => {
+        // The function has seen the first one's receiver. If that has changed its scope, the others need a run of their own.
+        const applies = this.memoizer.caches.stillApplies(cache, self);
+        const others = applies ? [] : members.filter(({ call }) => call.self !== self);
+        if (others.length > 0) this.loadTogether(others);
+        members.forEach(({ call, result }, i) => {
+          if (!applies && call.self !== self) return;
           const value = results[places[i]!];
           if (isError(value)) result.reject(value);
           else result.resolve(value);

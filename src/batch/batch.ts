@@ -8,6 +8,7 @@
  */
 import type { MaybePromise } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
+import { signalsIn } from "../keys/signals.js";
 import type { Call, LoadStep } from "../memoize/call/call.js";
 import type { Load } from "../memoize/call/load.js";
 import { currentTrackers, type Tracker } from "../memoize/call/tracking.js";
@@ -61,12 +62,14 @@ export class Member implements LoadStep {
   /** The writes of those that it was loaded with. */
   writes: Countdown | undefined = undefined;
   /** The batch that is waiting to hear from it. */
-  private awaitedBy: Batch | undefined;
+  private awaitedBy: Batch | undefined = undefined;
 
   constructor(
     private readonly owner: BatchOwner,
     readonly call: Call,
   ) {
+    // A caller that has aborted already is rejected before the core would ask anything of its step.
+    if (call.abortable && signalsIn(call.args).some(({ aborted }) => aborted)) return;
     (this.awaitedBy = owner.batchFor(call)).enlist();
   }
 

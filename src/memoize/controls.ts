@@ -61,11 +61,13 @@ export class Controls {
   refresh = (...args: unknown[]): unknown =>
     this.onCall(args, (call) => {
       call.forced = true;
-      call.step = this.memoizer.stepFor?.(call);
       // A function that may be sync is run on the spot, whichever controls ask.
       call.entries = call.cache.entries;
       call.waits = false;
-      return replace(this.memoizer, call, () => answer(this.memoizer, call));
+      return replace(this.memoizer, call, () => {
+        call.step = this.memoizer.stepFor?.(call);
+        return answer(this.memoizer, call);
+      });
     });
 
   set = (args: unknown, value: unknown): MaybePromise<boolean> =>

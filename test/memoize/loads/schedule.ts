@@ -1,7 +1,7 @@
 // One seeded interleaving of everything that can happen to a memoized function, and the rules that it must keep.
 import { getEventListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { CacheError, layeredStore, memoize, memoryStore, type AnyStore } from "memostash";
+import { CacheError, layeredStore, memoize, memoizeBatch, memoryStore, type AnyStore } from "memostash";
 import type { SinonFakeTimers } from "sinon";
 import { memoizerOf } from "../../../src/memoize/call/wrapper.js";
 import { engineOf } from "../../../src/stores/contract/facade.js";
@@ -43,6 +43,7 @@ class OriginError extends Error {
 const MAX_AGE = 1000;
 const GRACE = 3000;
 const TIMEOUT = 700;
+const REPEATED = "a batch has an id twice";
 
 export class Schedule {
   readonly log: string[] = [];
@@ -64,8 +65,9 @@ export class Schedule {
     private seed: number,
     private readonly clock: SinonFakeTimers,
     private readonly seen: Record<string, number>,
+    private readonly batched = false,
   ) {
-    this.keys = this.pick([1, 2]);
+    this.keys = this.pick([1, 2]) + (batched ? 1 : 0);
     const sizeOf = () => {
       if (!this.memoryFails) return 1;
       this.memoryFails = false;
@@ -88,7 +90,18 @@ export class Schedule {
     };
     const plain = (key: number, signal?: AbortSignal) => this.run(key, signal);
     const withKeyword = async (key: number, signal?: AbortSignal) => this.run(key, signal);
-    this.cached = memoize(this.pick([plain, withKeyword]), this.stores[0]!, this.options);
+    const many = (keys: number[], signal?: AbortSignal) => {
+      if (keys.length > 1) this.count("batch");
+      if (new Set(keys).size < keys.length) this.log.push(REPEATED);
+      return Promise.all(
+        keys.map((key) =>
+          this.run(key, signal).catch((error) => (error instanceof Error ? error : Promise.reject(error))),
+        ),
+      );
+    };
+    this.cached = batched
+      ? memoizeBatch(many, this.stores[0]!, { ...this.options, maxBatchSize: this.pick([2, Infinity]) })
+      : memoize(this.pick([plain, withKeyword]), this.stores[0]!, this.options);
   }
 
   async play(length: number) {
@@ -218,7 +231,7 @@ export class Schedule {
     }
     await this.finishRuns();
     // What was wrongly stored shows only when it is asked for.
-    for (const key of [0, 1]) this.call(key);
+    for (const key of [0, 1, 2]) this.call(key);
     await this.finishRuns();
     this.expectSettled("has nothing to wait for", () => true);
   }
@@ -228,6 +241,8 @@ export class Schedule {
     for (let round = 0; round < 2 || this.runs.length > 0; round++) {
       while (this.runs.length > 0) this.settle();
       await nextTurn();
+      // A batch begins at the end of the turn.
+      if (this.batched) await nextTurn();
       if (round === 0 && this.world !== "memory") this.clock.tick(100);
     }
   }
@@ -239,6 +254,7 @@ export class Schedule {
   }
 
   private checkAnswers() {
+    if (this.log.includes(REPEATED)) throw new Error(REPEATED);
     for (const invalidation of this.invalidations) {
       if (invalidation.succeeded === undefined) throw new Error(`Invalidation ${invalidation.at} still waits`);
       this.count(invalidation.succeeded ? invalidation.kind : "failed invalidation");

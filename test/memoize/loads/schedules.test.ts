@@ -4,10 +4,13 @@ import { Schedule, type World } from "./schedule.js";
 
 /** For a longer search, or to go over one failure: SCHEDULES=100000, or FIRST_SEED=1234 SCHEDULES=1. */
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 1);
-const WORLDS: [World, schedules: number, length: number][] = [
-  ["memory", 2000, 25],
-  ["layers with a slow store", 2000, 40],
-  ["a slow store", 500, 40],
+const WORLDS: [World, schedules: number, length: number, batched?: boolean][] = [
+  ["memory", 1000, 25],
+  ["layers with a slow store", 1000, 40],
+  ["a slow store", 400, 40],
+  ["memory", 400, 25, true],
+  ["layers with a slow store", 400, 40, true],
+  ["a slow store", 200, 40, true],
 ];
 
 const INVALIDATIONS = ["invalidate", "clear", "set", "invalidateTags", "remove", "reset"];
@@ -16,21 +19,22 @@ const REACHED = [...INVALIDATIONS, "hit", "miss", "stale", "error", "abort", "ti
 describe("calls, settlements, aborts, invalidations, store failures and clock steps in any order", () => {
   afterEach(() => sinon.restore());
 
-  for (const [world, usual, length] of WORLDS) {
+  for (const [world, usual, length, batched] of WORLDS) {
     const schedules = Number(process.env.SCHEDULES ?? usual);
 
-    it(`serve nothing invalidated, and leave no caller or record behind, on ${world}`, async function () {
+    it(`serve nothing invalidated, and leave no caller or record behind, on ${world}${batched ? ", in batches" : ""}`, async function () {
       this.timeout(schedules * 100 + 20_000);
       const clock = sinon.useFakeTimers({ toFake: ["Date", "setTimeout", "clearTimeout"] });
       const seen: Record<string, number> = {};
       for (let seed = FIRST_SEED; seed < FIRST_SEED + schedules; seed++) {
         clock.reset();
-        const schedule = new Schedule(world, seed, clock, seen);
+        const schedule = new Schedule(world, seed, clock, seen, batched);
         await schedule.play(length).catch((cause) => {
           throw new Error(`Seed ${seed}: ${cause.message}\n${schedule.log.join("\n")}`);
         });
       }
-      for (const what of REACHED) expect(seen[what] ?? 0, what).to.be.at.least(Math.floor(schedules / 20));
+      for (const what of batched ? [...REACHED, "batch"] : REACHED)
+        expect(seen[what] ?? 0, what).to.be.at.least(Math.floor(schedules / 20));
     });
   }
 });
