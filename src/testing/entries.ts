@@ -40,6 +40,20 @@ export const ENTRY_RULES: readonly Rule[] = [
     },
   },
   {
+    name: "reads and writes many keys at once",
+    async check(trial) {
+      const store = await trial.open();
+      assert.deepEqual(await store.setMany(Object.entries({ a: 1, b: 2 })), [true, true]);
+      assert.deepEqual(await store.setMany(new Map([["b", 3]])), [true]);
+      assert.deepEqual(await store.getMany(["b", "c", "a", "b"], { missing: "none" }), [3, "none", 1, 3]);
+      assert.deepEqual([await store.getMany([]), await store.setMany([])], [[], []]);
+      await refuses(() => store.getMany("ab"), "INVALID_ARGUMENT");
+      await refuses(() => store.getMany(["a", ""]), "INVALID_KEY");
+      await refuses(() => store.setMany(Object.entries({ c: 1, "": 2 })), "INVALID_KEY");
+      await trial.holds(store, ["a", "b"], ["a", "b", "c"]);
+    },
+  },
+  {
     name: "keeps falsy values and plain data",
     async check(trial) {
       const lookAlikes = [{ type: "Buffer", data: [1] }, { value: 1, expires: 1 }, ":base64:YQ==", "null"];
