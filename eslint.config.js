@@ -3,6 +3,33 @@ import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 import tseslint from "typescript-eslint";
 
+/** Each folder of src may import from those in earlier rows, and from no other. */
+const LEVELS = [
+  ["base"],
+  ["paths", "guesses"],
+  ["values"],
+  ["keys", "codec", "eviction"],
+  ["stores"],
+  ["loads", "cli", "testing"],
+  ["memoize"],
+  ["decorators", "http", "dependencies"],
+  ["batch", "streams"],
+];
+
+const importsPointOneWay = LEVELS.flatMap((folders, level) =>
+  folders.map((folder) => {
+    const above = LEVELS.slice(level)
+      .flat()
+      .filter((other) => other !== folder);
+    const regex = `^(\\.\\./)+((${above.join("|")})/|(index|browser)\\.js$)`;
+    const message = `src/${folder} may import only from the folders below it: see docs/architecture.md.`;
+    return {
+      files: [`src/${folder}/**`],
+      rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] },
+    };
+  }),
+);
+
 export default defineConfig(
   globalIgnores(["**/dist", "coverage", "**/.cache"]),
   js.configs.recommended,
@@ -22,4 +49,5 @@ export default defineConfig(
       "@typescript-eslint/no-misused-promises": "error",
     },
   },
+  importsPointOneWay,
 );

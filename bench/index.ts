@@ -1,10 +1,10 @@
-// npm run bench -- [speed | memory | behaviour | codec | disk-scale | redis | hit-ratio DIR] [--quick]
+// npm run bench -- [one of WITHOUT_DATA below | hit-ratio DIR] [--quick]
 // Without a name, runs all that need no data. --quick only shows that they run: its figures mean nothing.
 import { spawnSync } from "node:child_process";
 import { cpus, release, type } from "node:os";
 import { fileURLToPath } from "node:url";
 
-const WITHOUT_DATA = ["speed", "memory", "behaviour", "codec", "disk-scale", "redis", "batch"];
+const WITHOUT_DATA = ["speed", "memory", "behaviour", "codec", "disk-scale", "sqlite", "redis", "batch"];
 const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 const args = process.argv.slice(2);
