@@ -75,7 +75,8 @@ function meantBy(writer: Member, method: string | symbol, memoizers: Memoizer[],
 function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened: unknown[][]): AffectedCall[] {
   const cache = memoizer.caches.of(self);
   const targets: AffectedCall[] = [];
-  for (const list of [args, ...shortened]) {
+  // A method that takes a list has an entry for each item, and none of them is the whole result.
+  for (const list of [args, ...shortened].flatMap((whole) => spreadOf(memoizer, whole))) {
     try {
       const target = new AffectedCall(memoizer, self, list, cache);
       if (!targets.some((other) => isSame(target, other))) targets.push(target);
@@ -85,6 +86,11 @@ function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened
     }
   }
   return targets;
+}
+
+function spreadOf({ spread }: Memoizer, args: unknown[]): unknown[][] {
+  const lists = spread?.(args) ?? [];
+  return lists.length > 1 ? lists : [args];
 }
 
 function isSame({ cache, key }: Call, other: Call): boolean {

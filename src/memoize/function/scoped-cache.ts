@@ -45,10 +45,10 @@ export class ScopedCache {
     this.synchronous = engine.synchronous;
     this.topLayer = (engine.driver as Partial<LayeredDriver>).topLayer;
     this.keyStrings = this.topLayer ? new KeyStrings(this.topLayer.holds) : functionCache.keyStrings;
-    const { schema, dependsOn } = settings;
+    const { schema, dependsOn, check } = settings;
     // A process that would not check the dependencies must not take these results for its own.
     this.id = dependsOn ? { ...id, version: `${id.version}+${dependsOn.version}` } : id;
-    const ownChecks = [schema && engine.state.traits.persistent ? schema : [], dependsOn ?? []].flat();
+    const ownChecks = [schema && engine.state.traits.persistent ? schema : [], dependsOn ?? [], check ?? []].flat();
     this.checks = ownChecks.length > 0 ? [...scopeChecks, ...ownChecks] : scopeChecks;
     this.reporter = functionCache.reporter;
   }

@@ -30,10 +30,15 @@ export class SiteCheck implements EntryCheck {
     this.note = [short(files), short(files.map(digestOfFile)), short(positions)];
   }
 
-  verify({ cache }: Call, { stamp }: Entry): string | undefined {
-    const [ownFiles, ownText, ownPositions] = this.note;
-    const [files, text, positions] = (stamp!.notes?.site as SiteNote | undefined) ?? this.note;
-    if (text === ownText && positions === ownPositions) return undefined;
+  trusts({ stamp }: Entry): boolean {
+    const note = stamp!.notes?.site as SiteNote | undefined;
+    return note === undefined || (note[1] === this.note[1] && note[2] === this.note[2]);
+  }
+
+  verify({ cache }: Call, entry: Entry): string | undefined {
+    if (this.trusts(entry)) return undefined;
+    const [ownFiles, ownText] = this.note;
+    const [files, text] = entry.stamp!.notes!.site as SiteNote;
     if (text !== ownText && files === ownFiles)
       return this.hasVersion ? undefined : "the file that defines it was edited";
     const problem =
