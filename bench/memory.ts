@@ -22,9 +22,24 @@ function overhead(make: () => (n: number) => number): number {
   return bytes / MILLION;
 }
 
+async function burstOnRedis(library: "ioredis" | "node-redis", calls: number): Promise<Burst> {
+  const { redisBurst } = await import("../test/stores/redis/burst.js");
+  const { Server } = await import("../test/stores/redis/servers.js");
+  const server = await Server.start();
+  try {
+    const burst = await redisBurst({ library, ports: [server.port], calls });
+    assert.deepEqual([burst.answered, burst.errors], [calls, []]);
+    return burst;
+  } finally {
+    await server.stop();
+  }
+}
+
 const BURSTERS: Record<string, (calls: number) => Promise<Burst>> = {
   disk: diskBurst,
   "memory over disk": (calls) => diskBurst(calls, { underMemory: true }),
+  "Redis, ioredis": (calls) => burstOnRedis("ioredis", calls),
+  "Redis, node-redis": (calls) => burstOnRedis("node-redis", calls),
 };
 
 const MEASURES: Record<string, (...args: string[]) => unknown> = {
@@ -48,6 +63,16 @@ const MEASURES: Record<string, (...args: string[]) => unknown> = {
     assert.ok(functions.every((fn) => fn.cache.store.size()));
     return share;
   },
+
+  /** Nanoseconds for a set with a key and a tag of 16,384 characters, among 200 and among 2,000. */
+  longKeys: () =>
+    [200, 2000].map((count) => {
+      const store = memoryStore();
+      const names = Array.from({ length: count }, (_, n) => `${n}`.padStart(16_384));
+      const start = performance.now();
+      for (const name of names) store.set(name, 1, { tags: [name] });
+      return ((performance.now() - start) * 1e6) / count;
+    }),
 
   instances() {
     const total = memoize(
@@ -99,6 +124,7 @@ else {
   const megabytes = (bytes: number): string => `${(bytes / 1e6).toFixed(1)} MB`;
   const flat = measure<number[]>("flat");
   const [small, large] = measure<[number, number]>("mixedLifetimes");
+  const [few, many] = measure<[number, number]>("longKeys");
   printTable(
     ["Measure", "Result", "Target"],
     [
@@ -113,6 +139,7 @@ else {
         "flat",
       ],
       ["Heap after 1 and 10 million distinct calls", `${megabytes(flat[0]!)}, ${megabytes(flat[9]!)}`, "flat"],
+      ["`set` with a key and a tag of 16,384 characters, 2,000 ÷ 200", (many / few).toFixed(1), "1"],
       ["`set` with mixed lifetimes, a million entries ÷ 10,000", (large / small).toFixed(1), "O(log n)"],
     ],
   );
