@@ -4,7 +4,8 @@ import { ExpiryQueue } from "../../eviction/expiry.js";
 import type { Limits, Policy } from "../../eviction/policy.js";
 import { FifoQueue, LruQueue } from "../../eviction/queue.js";
 import { TinyLfu } from "../../eviction/tinylfu.js";
-import { isList, type Path, type Token } from "../../paths/path.js";
+import type { Path } from "../../paths/path.js";
+import { hashPath } from "../../paths/path-hash.js";
 import { deepCopy } from "../../values/copy.js";
 import { detached, detachedAlike, detachedPath } from "../../values/detach.js";
 import { isObject } from "../../values/kinds.js";
@@ -14,7 +15,7 @@ import type { StoreState } from "../contract/state.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { BufferPools } from "./buffer-pools.js";
-import { budgetFor, claimRoom, type Tenant } from "./heap-budget.js";
+import { adjustClaim, budgetFor, type Tenant } from "./heap-budget.js";
 import { MemoryEntry, KeySpace, TaggedEntry } from "./key-space.js";
 import { TagIndex } from "./tag-index.js";
 import { HAS_WEAK_REFERENCES, mayReach, WeakResult } from "./weak-result.js";
@@ -37,10 +38,11 @@ export class MemoryEntries implements Tenant {
   /** The functions' spaces that are in use, by prefix. */
   readonly spaces = new Map<string, KeySpace>();
   count = 0;
+  /** How many entries it has ever taken. */
   writes = 0;
   /** Some key that was set by string has the form of a result's. Until then no result's key is spelled out to look for it. */
   mayShadowResults = false;
-  claimed: number;
+  claimed = 0;
   private entryBytes = 0;
   private evictions = 0;
   private pools: BufferPools<MemoryEntry> | undefined = undefined;
@@ -54,9 +56,9 @@ export class MemoryEntries implements Tenant {
     readonly settings: MemorySettings,
   ) {
     const { evict } = settings;
+    const hashOf = ({ space, path }: MemoryEntry): number => hashPath(space.prefix, path);
     this.policy =
       evict === "tinylfu" ? new TinyLfu(settings, hashOf) : evict === "fifo" ? new FifoQueue() : new LruQueue();
-    this.claimed = settings.sharesHeap ? 0 : Infinity;
   }
 
   get bytes(): number {
@@ -97,7 +99,8 @@ export class MemoryEntries implements Tenant {
     const weakOwner = HAS_WEAK_REFERENCES ? owner : undefined;
     const footprint =
       isObject(value) && !sizeOf && maxSize !== Infinity ? new Footprint(value, weakOwner, maxSize) : undefined;
-    const size = this.measure(space, path, entry, footprint, owner);
+    // A receiver's first entry pays for it. The one user that its space may have by then is that entry's guard.
+    const size = this.measure(path, entry, footprint, owner !== undefined && space.users <= (guard ? 1 : 0));
     const isWeak = weakOwner !== undefined && mayReach(value, weakOwner);
 
     const older = tentative && writes === this.writes ? undefined : space.byPath.get(path);
@@ -126,7 +129,7 @@ export class MemoryEntries implements Tenant {
 
     this.dropExpired();
     this.evictDownTo(maxSize, 1);
-    if (this.bytes > this.claimed) claimRoom(this);
+    if (sharesHeap) adjustClaim(this);
     return true;
   }
 
@@ -203,28 +206,15 @@ export class MemoryEntries implements Tenant {
     this.entryBytes = --this.count === 0 ? 0 : this.entryBytes - held.size;
   }
 
-  private measure(space: KeySpace, path: Path, { value, tags }: Entry, footprint?: Footprint, owner?: object): number {
+  private measure(path: Path, { value, tags }: Entry, footprint: Footprint | undefined, hasNewOwner: boolean): number {
     const { sizeOf, maxSize } = this.settings;
     if (maxSize === Infinity) return 0;
-    // A receiver's first entry pays for it. The one user that its space may have by then is that entry's load.
-    const first = owner !== undefined && space.users <= 1 ? RECEIVER_OVERHEAD : 0;
-    if (!sizeOf) return first + estimateOverhead(path, tags) + (footprint?.bytes ?? estimateSize(value, owner));
+    if (!sizeOf) {
+      const overhead = estimateOverhead(path, tags) + (hasNewOwner ? RECEIVER_OVERHEAD : 0);
+      return overhead + (footprint?.bytes ?? estimateSize(value, undefined));
+    }
     const size = sizeOf(value);
     if (typeof size === "number" && size >= 0) return size;
     throw mustBe("The result of sizeOf", "a number of bytes, 0 or more", size);
   }
-}
-
-/** FNV-1a over the entry's key. It only feeds a frequency sketch, so a collision costs accuracy and nothing else. */
-function hashOf({ space, path }: MemoryEntry): number {
-  let hash = 0x811c9dc5;
-  const mix = (token: Token): void => {
-    const text = String(token);
-    for (let i = 0; i < text.length; i++) hash = Math.imul(hash ^ text.charCodeAt(i), 0x01000193);
-    hash = Math.imul(hash ^ 0xffff, 0x01000193);
-  };
-  mix(space.prefix);
-  if (isList(path)) path.forEach(mix);
-  else mix(path);
-  return hash;
 }

@@ -22,6 +22,8 @@ const HEADROOM = 1 / 256;
 const RESERVED = 1 / 8;
 /** Of the budget. */
 const UNWATCHED = 1 / 4;
+/** Of its claim, what a store must be using to keep it. */
+const LEAST_USED = 0.9;
 /** The weight left to earlier uses after each ranking. */
 const FADING = 0.9;
 
@@ -56,8 +58,14 @@ export function budgetFor(bytes: number): number {
   return (budget.limit ??= (heapStatistics()?.heap_size_limit || Infinity) / 4);
 }
 
-/** For a tenant that has outgrown its claim. It keeps its newest entry. */
-export function claimRoom(tenant: Tenant): void {
+/** Follows each write. The tenant keeps its newest entry. */
+export function adjustClaim(tenant: Tenant): void {
+  const { bytes, claimed } = tenant;
+  // A claim that is far too large would let an emptied store fill up again unnoticed.
+  if (bytes > claimed || bytes < claimed * LEAST_USED - CLAIM_STEP) renewClaim(tenant);
+}
+
+function renewClaim(tenant: Tenant): void {
   const claim = tenant.bytes * (1 + HEADROOM) + CLAIM_STEP;
   budget[budget.leased.has(tenant) ? "claimed" : "unwatched"] += claim - tenant.claimed;
   tenant.claimed = claim;

@@ -60,6 +60,14 @@ describe("memory stores without a maxSize", () => {
     expect([one.size(), other.size()]).to.deep.equal([0, 1]);
   });
 
+  it("must ask again for the room that they had before they were emptied", () => {
+    Object.assign(budget, { limit: Infinity, unwatched: 0 });
+    const stores = [1, 2, 3].map(() => fill(newStore(), 60));
+    for (const store of stores) store.reset();
+    Object.assign(budget, { limit: 400e6 / 3, unwatched: Infinity });
+    expect(megabytesIn(...stores.map((store) => fill(store, 60)))).to.be.at.most(100.01);
+  });
+
   it("leave alone a store that has a maxSize", () => {
     const sized = fill(newStore({ maxSize: "200MB" }), 150);
     expect([megabytesIn(fill(newStore(), 90)), megabytesIn(sized)]).to.deep.equal([90, 150]);

@@ -17,7 +17,7 @@ describe("a memory store on a host without WeakRef, FinalizationRegistry, Buffer
     const resolveDir = fileURLToPath(new URL("../../../src", import.meta.url));
     const { text } = buildSync({ stdin: { contents, resolveDir }, bundle: true, write: false }).outputFiles[0];
     let findings;
-    const host = { TextEncoder, TextDecoder, AbortSignal, report: (found) => (findings = { ...found }) };
+    const host = { TextEncoder, TextDecoder, AbortSignal, performance, report: (found) => (findings = { ...found }) };
     runInNewContext(`delete globalThis.WeakRef; delete globalThis.FinalizationRegistry; ${text}`, host);
     expect(findings).to.deep.equal({ right: true, runs: 200, size: 100 });
   });

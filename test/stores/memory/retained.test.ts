@@ -88,7 +88,7 @@ describe("the room that a memory store counts", () => {
   it("has a pool once, however many entries share it, and gets it back", () => {
     const store = memoryStore({ maxSize: "1MB" });
     for (let n = 0; n < 3000; n++) store.set(`${n}`, new Uint8Array(8000).subarray(0, 10));
-    expect(store.size()).to.be.within(100, 125);
+    expect(store.size()).to.be.within(100, 140);
     for (let n = 0; n < 3000; n++) store.set(`${n}`, Buffer.from(`id ${n}`));
     expect(store.size()).to.be.above(2000);
   });

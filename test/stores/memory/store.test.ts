@@ -187,6 +187,15 @@ describe("memoryStore", () => {
     });
   });
 
+  it("tells apart keys and tags that differ only after 16,383 characters", () => {
+    const store = memoryStore();
+    const names = ["a", "b", "c"].map((end) => end.padStart(16_384));
+    for (const name of names) store.set(name, name.trim(), { tags: [name] });
+    store.invalidateTags(names[0]);
+    store.remove(names[1]);
+    expect([store.keys(), store.get(names[2])]).to.deep.equal([[names[2]], "c"]);
+  });
+
   it("keeps a promise as it is, without waiting for it", () => {
     const [store, promise] = [memoryStore(), new Promise(() => {})];
     expect(store.set("a", promise)).to.equal(true);
