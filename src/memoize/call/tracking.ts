@@ -37,6 +37,11 @@ export function currentTrackers(): readonly Tracker[] | undefined {
   return tracking.loads > 0 ? tracking.context!.getStore() : undefined;
 }
 
+/** For work that a load has handed to a queue or a reader, and that would run in their context. */
+export function onBehalfOf<Result>(trackers: readonly Tracker[] | undefined, work: () => Result): Result {
+  return trackers && tracking.loads > 0 ? tracking.context!.run(trackers, work) : work();
+}
+
 export function noteFunction(memoizer: Memoizer): void {
   const { store } = memoizer.spec.settings;
   if (typeof store !== "function" && !engineOf(store)?.state.traits.persistent) return;
