@@ -1,13 +1,18 @@
 import { CacheError, messageOf, mustBe } from "../../base/errors.js";
-import { after, attempt, ignore, isThenable, type MaybePromise } from "../../base/task.js";
-import { within } from "../../base/timers.js";
+import { after, all, attempt, ignore, isThenable, type MaybePromise } from "../../base/task.js";
 import { isObject } from "../../values/kinds.js";
+import { PendingCalls } from "./pending-calls.js";
 
 /** A place that keeps strings by key, and answers at once. Keys are ASCII and at most 44 characters long. */
 export interface StoreBackend {
   /** `undefined` or `null` if there is none. */
   get(key: string): string | null | undefined;
-  /** `ttl` is in whole milliseconds, and `undefined` for no limit. It only frees space, so it may be ignored. */
+  /** What `get` gives for each of up to 1,000 keys, in the order asked. Batches and tags then take one call. */
+  getMany?(keys: string[]): readonly (string | null | undefined)[];
+  /**
+   * `ttl` is in whole milliseconds, and `undefined` for no limit. It only frees space, so it may be ignored, or raised
+   * to the shortest lifetime that the backend has.
+   */
   set(key: string, value: string, ttl: number | undefined): unknown;
   /** Must throw if it fails. */
   delete(key: string): unknown;
@@ -19,12 +24,16 @@ export interface StoreBackend {
 }
 
 /** The same as {@link StoreBackend}, returning promises. */
-export interface AsyncStoreBackend extends Omit<StoreBackend, "get" | "keys"> {
+export interface AsyncStoreBackend extends Omit<StoreBackend, "get" | "getMany" | "keys"> {
   get(key: string): PromiseLike<string | null | undefined>;
+  getMany?(keys: string[]): PromiseLike<readonly (string | null | undefined)[]>;
   keys?(): Iterable<string> | AsyncIterable<string> | PromiseLike<Iterable<string>>;
 }
 
 type AnyBackend = StoreBackend | AsyncStoreBackend;
+
+/** Databases limit the parameters of a query. */
+const KEYS_AT_ONCE = 1000;
 
 /** @internal */
 export function checkBackend(backend: unknown): AnyBackend {
@@ -46,21 +55,25 @@ export function checkBackend(backend: unknown): AnyBackend {
 export class CheckedBackend {
   /** Keys with a write that timed out and may yet land, after a removal that was meant to follow it. */
   private readonly unsettled = new Map<string, number>();
-  private silentUntil = -Infinity;
+  private readonly pending: PendingCalls | undefined;
+  private readsMany: boolean;
 
   /** Without a `timeout`, the backend must answer at once. */
   constructor(
     private readonly backend: AnyBackend,
-    private readonly timeout: number | undefined,
-  ) {}
+    timeout: number | undefined,
+    private readonly warn: (warning: CacheError) => void,
+  ) {
+    this.pending = timeout === undefined ? undefined : new PendingCalls(timeout);
+    this.readsMany = typeof backend.getMany === "function";
+  }
 
   get canList(): boolean {
     return this.backend.keys !== undefined;
   }
 
-  /** After a timeout, calls that can do without the backend are spared another for as long again. */
   assertResponsive(): void {
-    if (Date.now() < this.silentUntil) throw this.timedOut();
+    this.pending?.assertResponsive();
   }
 
   get(key: string): MaybePromise<string | undefined> {
@@ -68,10 +81,17 @@ export class CheckedBackend {
     return after(
       this.call("get", () => this.backend.get(key)),
       (text) => {
-        if (text === null || text === undefined || typeof text === "string") return text ?? undefined;
+        if (isRow(text)) return text ?? undefined;
         throw mustBe("The result of the backend's get", "the string that was set", text, "STORE_FAILED");
       },
     );
+  }
+
+  getMany(keys: string[]): MaybePromise<(string | undefined)[]> {
+    if (keys.length < 2 || !this.readsMany) return all(keys.map((key) => this.get(key)));
+    const parts: MaybePromise<(string | undefined)[]>[] = [];
+    for (let at = 0; at < keys.length; at += KEYS_AT_ONCE) parts.push(this.getPart(keys.slice(at, at + KEYS_AT_ONCE)));
+    return after(all(parts), (lists) => lists.flat());
   }
 
   set(key: string, value: string, ttl: number | undefined): MaybePromise<unknown> {
@@ -103,6 +123,23 @@ export class CheckedBackend {
     return this.call("close", () => this.backend.close?.());
   }
 
+  private getPart(keys: string[]): MaybePromise<(string | undefined)[]> {
+    const inDoubt = keys.map((key) => this.unsettled.has(key));
+    return after(
+      this.call("getMany", () => this.backend.getMany!([...keys])),
+      (texts) => {
+        if (Array.isArray(texts) && texts.length === keys.length && texts.every(isRow)) {
+          return keys.map((_, i) => (inDoubt[i] ? undefined : (texts[i] ?? undefined)));
+        }
+        // A client that is passed as it is may have a method of this name that means something else.
+        this.readsMany = false;
+        const expected = "a list with a string or undefined for each key. Keys are read one by one instead";
+        this.warn(new CacheError("STORE_FAILED", `The backend's getMany must give ${expected}`));
+        return this.getMany(keys);
+      },
+    );
+  }
+
   /** The timeout is for each step, so that a large backend can take as long as it needs. */
   private async drain(iterator: AsyncIterator<string>): Promise<string[]> {
     const keys: string[] = [];
@@ -127,32 +164,25 @@ export class CheckedBackend {
     method: () => unknown,
     onTimeout?: (late: Promise<unknown>) => void,
   ): MaybePromise<unknown> {
-    const result = attempt(method, (cause) => {
-      const message = `The backend's ${name} failed: ${messageOf(cause)}. Check that it is running and can be reached`;
-      throw new CacheError("STORE_FAILED", message, { cause });
-    });
+    const checked = (): unknown =>
+      attempt(method, (cause) => {
+        if (cause instanceof CacheError && cause.code === "UNSUPPORTED") throw cause;
+        const message = `The backend's ${name} failed: ${messageOf(cause)}. Check that it is running and can be reached`;
+        throw new CacheError("STORE_FAILED", message, { cause });
+      });
+    if (this.pending) return this.pending.run(checked, onTimeout);
+    const result = checked();
     if (!isThenable(result)) return result;
-    const answer = Promise.resolve(result);
-    if (this.timeout === undefined) {
-      answer.catch(ignore);
-      throw new CacheError(
-        "ASYNC_STORE",
-        `The backend's ${name} returned a promise, though its get does not. Make get async too`,
-      );
-    }
-    return within(this.timeout, answer, () => {
-      this.silentUntil = Date.now() + this.timeout!;
-      onTimeout?.(answer);
-      throw this.timedOut();
-    });
-  }
-
-  private timedOut(): CacheError {
-    return new CacheError(
-      "STORE_FAILED",
-      `The backend did not answer within ${this.timeout} ms. Check it, or raise commandTimeout`,
+    result.then(undefined, ignore);
+    throw new CacheError(
+      "ASYNC_STORE",
+      `The backend's ${name} returned a promise, though its get does not. Make get async too`,
     );
   }
+}
+
+function isRow(text: unknown): text is string | null | undefined {
+  return text === null || text === undefined || typeof text === "string";
 }
 
 function unsupported(ability: string, methods: string): CacheError {

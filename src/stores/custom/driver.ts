@@ -1,33 +1,19 @@
-import { digestText } from "../../base/digest.js";
 import { CacheError } from "../../base/errors.js";
 import type { RemovalCause } from "../../base/events.js";
-import { after, attempt, ignore, run, wait, type MaybePromise, type Task } from "../../base/task.js";
-import { readFrame, writeFrame, type Unreadable } from "../../codec/frame.js";
+import { after, all, attempt, ignore, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { writeFrame } from "../../codec/frame.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
 import type { Driver } from "../contract/driver.js";
 import { hasExpired, type Entry } from "../contract/entry.js";
-import { entryFrom, headerOf, type EntryHeader } from "../contract/entry-header.js";
+import { entryFrom, headerOf } from "../contract/entry-header.js";
 import { Sequencer } from "../contract/sequencer.js";
 import type { StoreState } from "../contract/state.js";
 import type { CheckedBackend } from "./backend.js";
-import { TagTokens, TOKEN_PREFIX, tokenKey } from "./tag-tokens.js";
+import { toBase64 } from "./base64.js";
+import { causeOfDeath, ENTRY_PREFIX, parseRow, slotOf, type Header, type Row } from "./rows.js";
+import { PIN_PREFIX, TagTokens, TOKEN_PREFIX, tokenKey, type CurrentTokens } from "./tag-tokens.js";
 
-/** A digest follows, since backends limit the length of keys, and some ignore case or refuse characters. */
-const ENTRY_PREFIX = "memostash-e-";
-
-interface Header extends EntryHeader {
-  /** One for each tag. */
-  readonly tokens?: readonly string[];
-  /** Orders the writes that one store made within a millisecond. */
-  readonly serial: number;
-}
-
-interface Stored {
-  readonly header: Header;
-  readonly body: Buffer;
-}
-
-/** Keeps each entry in a key-value backend, as a frame in base64. */
+/** Keeps each entry in a key-value backend. */
 export class BackendDriver implements Driver {
   private readonly tokens: TagTokens;
   /** The engine lets a write overtake a read or a prune, whose removal of a dead entry must not hit its successor. */
@@ -43,8 +29,25 @@ export class BackendDriver implements Driver {
   }
 
   read(key: string): MaybePromise<Entry | undefined> {
-    this.backend.assertResponsive();
-    return run(this.readEntry(key));
+    return after(run(this.fetchWithTokens([key])), ([[row], current]) => this.open(key, row, current));
+  }
+
+  /** An entry that cannot be read is reported, and is a miss that does not fail the others. */
+  readMany(keys: readonly string[]): MaybePromise<(Entry | undefined)[]> {
+    return after(run(this.fetchWithTokens(keys)), ([rows, current]) =>
+      all(
+        keys.map((key, i) =>
+          attempt(
+            () => this.open(key, rows[i], current),
+            (error) => void this.state.reporter.recovered(error, key),
+          ),
+        ),
+      ),
+    );
+  }
+
+  holdsExpired(key: string): MaybePromise<boolean> {
+    return after(this.fetch(slotOf(key)), (row) => typeof row === "object" && causeOfDeath(row.header) === "expired");
   }
 
   write(key: string, entry: Entry): MaybePromise<boolean> {
@@ -56,7 +59,15 @@ export class BackendDriver implements Driver {
   }
 
   removeTagged(tags: readonly string[]): MaybePromise<void> {
-    return run(this.tokens.revoke(tags));
+    return this.tokens.revoke(tags);
+  }
+
+  pinTag(tag: string): MaybePromise<void> {
+    return this.tokens.pin(tag);
+  }
+
+  knowsTag(tag: string): MaybePromise<boolean> {
+    return this.tokens.isKnown(tag);
   }
 
   removePrefixed(prefix: string): MaybePromise<void> {
@@ -89,19 +100,26 @@ export class BackendDriver implements Driver {
     this.backend.assertResponsive();
   }
 
-  private *readEntry(key: string): Task<Entry | undefined> {
-    const slot = slotOf(key);
-    const stored = yield* this.fetch(slot);
-    if (stored === undefined || stored === "foreign") return undefined;
-    const damaged = stored === "damaged" || stored.header.key !== key;
-    if (!damaged && !(yield* this.causeOfDeath(stored.header))) {
-      return entryFrom(stored.header, this.codec.decode(stored.body));
-    }
-    yield* wait(attempt(() => this.removeIfDead(slot), ignore));
-    if (!damaged) return undefined;
-    throw new CacheError(
-      "DAMAGED_ENTRY",
-      "An entry is damaged and was read as a miss. Check that the backend keeps long strings whole",
+  private *fetchWithTokens(keys: readonly string[]): Task<[Row[], CurrentTokens | undefined]> {
+    this.backend.assertResponsive();
+    const rows = (yield* wait(this.backend.getMany(keys.map(slotOf)))).map(parseRow);
+    const tags = rows.flatMap((row) => (typeof row === "object" && row.header.tags) || []);
+    return [rows, tags.length > 0 ? yield* wait(this.tokens.read(tags)) : undefined];
+  }
+
+  private open(key: string, row: Row, current: CurrentTokens | undefined): MaybePromise<Entry | undefined> {
+    if (row === undefined || row === "foreign") return undefined;
+    const damaged = row === "damaged" || row.header.key !== key;
+    if (!damaged && !causeOfDeath(row.header, current)) return entryFrom(row.header, this.codec.decode(row.body));
+    return after(
+      attempt(() => this.removeIfDead(slotOf(key)), ignore),
+      () => {
+        if (!damaged) return undefined;
+        throw new CacheError(
+          "DAMAGED_ENTRY",
+          "An entry is damaged and was read as a miss. Check that the backend keeps long strings whole",
+        );
+      },
     );
   }
 
@@ -111,9 +129,9 @@ export class BackendDriver implements Driver {
   }
 
   private *examine(slot: string): Task<{ header?: Header; cause?: RemovalCause }> {
-    const stored = yield* this.fetch(slot);
+    const stored = yield* wait(this.fetch(slot));
     const header = typeof stored === "object" ? stored.header : undefined;
-    const cause = stored === "damaged" ? stored : header && (yield* this.causeOfDeath(header));
+    const cause = stored === "damaged" ? stored : header && (yield* this.judge(header));
     if (cause) yield* this.drop(slot, header?.key, cause);
     return { header, cause };
   }
@@ -124,19 +142,32 @@ export class BackendDriver implements Driver {
       yield* this.removeEntry(key);
       return false;
     }
-    const tokens = entry.tags.length > 0 ? yield* this.tokens.current(entry.tags) : undefined;
+    try {
+      yield* this.store(key, entry, body);
+      return true;
+    } catch (error) {
+      // A full backend still deletes, and a function's older result must not be served in place of the newer.
+      if (entry.stamp) yield* wait(attempt(() => this.dropIfResponsive(key), ignore));
+      throw error;
+    }
+  }
+
+  private dropIfResponsive(key: string): MaybePromise<unknown> {
+    this.backend.assertResponsive();
+    return this.backend.delete(slotOf(key));
+  }
+
+  private *store(key: string, entry: Entry, body: Uint8Array): Task<void> {
+    const tokens = entry.tags.length > 0 ? yield* wait(this.tokens.tokensFor(entry.tags)) : undefined;
     const header: Header = { ...headerOf(key, entry), tokens, serial: this.writes++ };
     const ttl = entry.expiresAt === Infinity ? undefined : Math.max(1, Math.ceil(entry.expiresAt - Date.now()));
     const slot = slotOf(key);
-    yield* wait(
-      this.slots.change(slot, () => this.backend.set(slot, writeFrame(header, body).toString("base64"), ttl)),
-    );
-    return true;
+    yield* wait(this.slots.change(slot, () => this.backend.set(slot, toBase64(writeFrame(header, body)), ttl)));
   }
 
   private *removeEntry(key: string): Task<boolean> {
-    const stored = yield* this.fetch(slotOf(key));
-    const wasLive = typeof stored === "object" && !(yield* this.causeOfDeath(stored.header));
+    const stored = yield* wait(this.fetch(slotOf(key)));
+    const wasLive = typeof stored === "object" && !(yield* this.judge(stored.header));
     yield* this.drop(slotOf(key), wasLive ? key : undefined, "removed");
     return wasLive;
   }
@@ -144,11 +175,13 @@ export class BackendDriver implements Driver {
   private *removeStartingWith(prefix: string): Task<void> {
     const slots = yield* wait(this.backend.keys());
     for (const slot of slots.filter(isEntrySlot)) {
-      const stored = yield* this.fetch(slot);
+      const stored = yield* wait(this.fetch(slot));
       const key = typeof stored === "object" ? stored.header.key : undefined;
       if (prefix === "" || key?.startsWith(prefix)) yield* this.drop(slot, key, "cleared");
     }
-    if (prefix === "") for (const slot of slots.filter(isTokenSlot)) yield* wait(this.backend.delete(slot));
+    if (prefix !== "") return;
+    for (const slot of [...slots.filter(isTokenSlot), ...slots.filter(isPinSlot)])
+      yield* wait(this.backend.delete(slot));
   }
 
   private *removeDead(): Task<string[]> {
@@ -175,20 +208,18 @@ export class BackendDriver implements Driver {
   private *liveHeaders(): Task<Header[]> {
     const headers: Header[] = [];
     for (const slot of new Set((yield* wait(this.backend.keys())).filter(isEntrySlot))) {
-      const stored = yield* this.fetch(slot);
-      if (typeof stored === "object" && !(yield* this.causeOfDeath(stored.header))) headers.push(stored.header);
+      const stored = yield* wait(this.fetch(slot));
+      if (typeof stored === "object" && !(yield* this.judge(stored.header))) headers.push(stored.header);
     }
     return headers;
   }
 
-  private *fetch(slot: string): Task<Stored | Unreadable | undefined> {
-    const text = yield* wait(this.backend.get(slot));
-    return text === undefined ? undefined : readFrame<Header>(Buffer.from(text, "base64"));
+  private fetch(slot: string): MaybePromise<Row> {
+    return after(this.backend.get(slot), parseRow);
   }
 
-  private *causeOfDeath({ expiresAt = Infinity, tags = [], tokens = [] }: Header): Task<RemovalCause | undefined> {
-    if (hasExpired({ expiresAt })) return "expired";
-    return (yield* this.tokens.areCurrent(tags, tokens)) ? undefined : "invalidated";
+  private *judge(header: Header): Task<RemovalCause | undefined> {
+    return causeOfDeath(header) ?? (header.tags && causeOfDeath(header, yield* wait(this.tokens.read(header.tags))));
   }
 
   private *drop(slot: string, key: string | undefined, cause: RemovalCause): Task<void> {
@@ -197,9 +228,10 @@ export class BackendDriver implements Driver {
   }
 }
 
-function slotOf(key: string): string {
-  return ENTRY_PREFIX + digestText(key);
-}
-
-const isEntrySlot = (slot: unknown): boolean => typeof slot === "string" && slot.startsWith(ENTRY_PREFIX);
-const isTokenSlot = (slot: unknown): boolean => typeof slot === "string" && slot.startsWith(TOKEN_PREFIX);
+const startsWith =
+  (prefix: string) =>
+  (slot: unknown): boolean =>
+    typeof slot === "string" && slot.startsWith(prefix);
+const isEntrySlot = startsWith(ENTRY_PREFIX);
+const isTokenSlot = startsWith(TOKEN_PREFIX);
+const isPinSlot = startsWith(PIN_PREFIX);

@@ -49,8 +49,9 @@ export function storeOverBackend(
   const { commandTimeout = 5000, refObjects = "refuse" } = settings;
   const state = new StoreState({ info: { type, commandTimeout, refObjects }, persistent: true }, settings);
   const isAsync = answersLater(backend);
-  const codec = new ValueCodec(settings, (warning) => state.reporter.warnOnce(warning));
-  const driver = new BackendDriver(state, new CheckedBackend(backend, isAsync ? commandTimeout : undefined), codec);
+  const warn = (warning: CacheError): void => state.reporter.warnOnce(warning);
+  const checked = new CheckedBackend(backend, isAsync ? commandTimeout : undefined, warn);
+  const driver = new BackendDriver(state, checked, new ValueCodec(settings, warn));
   return storeFrom(isAsync ? Engine.async(state, driver) : Engine.sync(state, driver));
 }
 

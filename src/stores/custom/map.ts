@@ -1,5 +1,6 @@
 import type { RemovalCause } from "../../base/events.js";
 import { sharedByCopies } from "../../base/platform.js";
+import { hashable } from "../../paths/text-map.js";
 import { isObject } from "../../values/kinds.js";
 import type { Driver } from "../contract/driver.js";
 import { Engine } from "../contract/engine.js";
@@ -53,6 +54,11 @@ class MapDriver implements Driver {
     return entry && hasExpired(entry) ? void this.drop(key, "expired") : entry;
   }
 
+  holdsExpired(key: string): boolean {
+    const entry = this.held(key);
+    return entry !== undefined && hasExpired(entry);
+  }
+
   write(key: string, entry: Entry): boolean {
     if (hasExpired(entry)) this.remove(key);
     else this.map.set(key, entry as never);
@@ -64,7 +70,8 @@ class MapDriver implements Driver {
   }
 
   removeTagged(tags: readonly string[]): void {
-    this.dropWhere("invalidated", (entry) => entry.tags.some((tag) => tags.includes(tag)));
+    const gone = new Set(tags.map(hashable));
+    this.dropWhere("invalidated", (entry) => entry.tags.some((tag) => gone.has(hashable(tag))));
   }
 
   removePrefixed(prefix: string): void {

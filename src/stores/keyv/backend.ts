@@ -1,4 +1,7 @@
+import { CacheError } from "../../base/errors.js";
+import { ignore } from "../../base/task.js";
 import type { AsyncStoreBackend } from "../custom/backend.js";
+import { newToken } from "../custom/token.js";
 
 /** What we use of a Keyv instance. */
 export interface KeyvLike {
@@ -16,18 +19,36 @@ interface Adapter {
   iterator?(namespace: string | undefined): AsyncIterable<unknown>;
 }
 
+/** Keyv 6 wraps an adapter or a map that is not written for it, and the wrapper has every method. */
+interface Wrapper {
+  readonly store?: { readonly iterator?: unknown; readonly entries?: unknown; readonly getMany?: unknown };
+  readonly capabilities?: { readonly methods?: object };
+}
+
+const OUR_KEYS = "memostash-";
+/** In milliseconds. A canary is deleted at once, unless its process dies. */
+const CANARY_LIFE = 60_000;
+
 /**
  * Keyv turns its adapter's failures into events and carries on, so a removal that failed would look done.
  * @internal
  */
 export class KeyvBackend implements AsyncStoreBackend {
   readonly keys?: () => AsyncIterable<string>;
+  readonly getMany?: (keys: string[]) => Promise<(string | undefined)[]>;
   /** For each call under way, the errors since it began. We listen only while there are any such calls. */
   private readonly calls = new Set<unknown[]>();
   private readonly onError = (error: unknown): void => this.calls.forEach((errors) => errors.push(error));
 
   constructor(private readonly keyv: KeyvLike) {
-    if (keyv.iterator) this.keys = () => this.iterate();
+    const { store, getMany } = keyv as {
+      store?: Wrapper & Wrapper["store"];
+      getMany?: (keys: string[]) => Promise<unknown>;
+    };
+    const adapter = (store?.capabilities?.methods && store.store) ?? store;
+    if (keyv.iterator && (!adapter || adapter.iterator || adapter.entries)) this.keys = () => this.list();
+    // Without the adapter's help, Keyv reads one key after another, or hides their failures.
+    if (getMany && adapter?.getMany) this.getMany = (keys) => this.readMany(keys, () => getMany.call(keyv, keys));
   }
 
   async get(key: string): Promise<string | undefined> {
@@ -43,8 +64,45 @@ export class KeyvBackend implements AsyncStoreBackend {
     return this.checked(() => this.keyv.delete(key));
   }
 
-  clear(): Promise<unknown> {
-    return this.checked(() => this.keyv.clear());
+  clear(): Promise<void> {
+    return this.withCanary(async (canary) => {
+      await this.checked(() => this.keyv.clear());
+      if (await this.get(canary)) throw overlooks("clear");
+    });
+  }
+
+  private async readMany(keys: string[], read: () => Promise<unknown>): Promise<(string | undefined)[]> {
+    // Some adapters answer with an empty list when they find none.
+    const found = await this.checked(async () => {
+      const values = (await read()) as (string | undefined)[];
+      return values.some(Boolean) ? values : undefined;
+    });
+    return (found as (string | undefined)[] | undefined) ?? keys.map(() => undefined);
+  }
+
+  /** An adapter that lists none of our keys may be empty, or may be looking in another namespace than it writes to. */
+  private async *list(): AsyncIterable<string> {
+    let sawOurs = false;
+    for await (const key of this.iterate()) {
+      sawOurs ||= key.startsWith(OUR_KEYS);
+      yield key;
+    }
+    if (sawOurs) return;
+    await this.withCanary(async (canary) => {
+      for await (const key of this.iterate()) sawOurs ||= key.startsWith(OUR_KEYS);
+      if (!sawOurs && (await this.get(canary))) throw overlooks("iterator");
+    });
+  }
+
+  private async withCanary(check: (canary: string) => Promise<void>): Promise<void> {
+    const canary = `${OUR_KEYS}c-${newToken()}`;
+    // A database that is too full to take it must still be able to be emptied.
+    await this.set(canary, "canary", CANARY_LIFE).catch(ignore);
+    try {
+      await check(canary);
+    } finally {
+      await this.delete(canary).catch(ignore);
+    }
   }
 
   private async *iterate(): AsyncIterable<string> {
@@ -73,4 +131,11 @@ export class KeyvBackend implements AsyncStoreBackend {
       if (this.calls.size === 0) this.keyv.off("error", this.onError);
     }
   }
+}
+
+function overlooks(method: string): CacheError {
+  return new CacheError(
+    "UNSUPPORTED",
+    `The Keyv adapter's ${method} passes over the keys that it has stored. Use an adapter made for your version of Keyv, or invalidate by key or by tag`,
+  );
 }

@@ -58,8 +58,8 @@ export class RedisDriver implements Driver {
     try {
       return await (lease ? this.writer.storeResult(draft, lease, guard) : this.writer.set(draft));
     } catch (error) {
-      // A full server still removes, and the older value must not be served in place of the newer.
-      if (isOutOfMemory(error) && !guard?.vacant) await this.removeFor("evicted", key).catch(ignore);
+      // A full server still removes, and a function's older result must not be served in place of the newer.
+      if (entry.stamp && isOutOfMemory(error) && !guard?.vacant) await this.removeFor("evicted", key).catch(ignore);
       throw error;
     }
   }

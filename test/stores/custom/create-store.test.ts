@@ -1,7 +1,10 @@
+import { runInNewContext } from "node:vm";
 import { expect } from "chai";
+import { buildSync } from "esbuild";
 import { createStore, KEY_MISSING, layeredStore, memoize, memoryStore } from "memostash";
 import { storeContract } from "memostash/testing";
 import sinon from "sinon";
+import { engineOf } from "../../../src/stores/contract/facade.js";
 
 function syncBackend(rows = new Map()) {
   return {
@@ -199,6 +202,118 @@ describe("createStore", () => {
       code: "STORE_FAILED",
       cause,
     });
+  });
+
+  it("reads many with the backend's getMany, a thousand at a time, past dead and damaged entries", async () => {
+    const backend = asyncBackend();
+    const getMany = sinon.spy(async (keys) => keys.map((key) => backend.rows.get(key) ?? null));
+    const store = createStore({ ...backend, getMany }, { ...quiet, missing: 0 });
+    await store.set("damaged", 1);
+    backend.rows.set([...backend.rows.keys()][0], "junk");
+    await Promise.all([store.set("dead", 2, { tags: ["gone"] }), store.set("live", 3, { tags: ["kept"] })]);
+    await store.invalidateTags("gone");
+    const absent = Array.from({ length: 999 }, (_, n) => `${n}`);
+    expect(await store.getMany([...absent, "dead", "live", "damaged"])).to.deep.equal([
+      ...absent.map(() => 0),
+      0,
+      3,
+      0,
+    ]);
+    expect(getMany.args.map(([keys]) => keys.length)).to.deep.equal([1000, 2, 2]);
+    expect(await store.stats()).to.include({ errors: 1 });
+  });
+
+  it("reads one by one, and warns, where a backend's getMany means something else", () => {
+    const emitWarning = sinon.stub(process, "emitWarning");
+    const store = createStore({ ...syncBackend(), getMany: () => ({}) });
+    store.set("a", 1, { tags: ["x", "y"] });
+    expect([store.get("a"), store.get("a")]).to.deep.equal([1, 1]);
+    expect(emitWarning.args).to.have.length(1);
+    expect(emitWarning.args[0][0]).to.match(/getMany must give a list/);
+  });
+
+  it("gets a whole burst through a slow backend, a few hundred calls at a time", async () => {
+    const backend = asyncBackend();
+    let [open, most, freeAt] = [0, 0, 0];
+    // One connection, so that the calls under way take longer together than the timeout.
+    const set = async (key, value) => {
+      most = Math.max(most, ++open);
+      freeAt = Math.max(freeAt, Date.now()) + 10;
+      await new Promise((resolve) => setTimeout(resolve, freeAt - Date.now()));
+      open--;
+      backend.rows.set(key, value);
+    };
+    const store = createStore({ ...backend, set }, { commandTimeout: "1s" });
+    const sets = Promise.all(Array.from({ length: 600 }, (_, n) => store.set(`${n}`, n)));
+    await clock.tickAsync(6000);
+    await sets;
+    expect([backend.rows.size, most]).to.deep.equal([600, 256]);
+  });
+
+  it("costs a burst one timeout while the backend is silent", async () => {
+    const store = createStore(
+      { ...asyncBackend(), set: () => new Promise(() => {}) },
+      { ...quiet, commandTimeout: "1s" },
+    );
+    const failures = Promise.all(Array.from({ length: 600 }, (_, n) => failureOf(store.set(`${n}`, n))));
+    await clock.tickAsync(1000);
+    expect((await failures).at(-1).message).to.match(/did not answer/);
+  });
+
+  it("drops a function's older result when a full backend refuses the refreshed one", async () => {
+    const backend = asyncBackend();
+    let origin = "old";
+    const load = memoize(async () => origin, createStore(backend, quiet), { name: "load", ...quiet });
+    await load();
+    sinon.stub(backend, "set").rejects(new Error("quota exceeded"));
+    origin = "new";
+    await load.cache.refresh();
+    expect(await load()).to.equal("new");
+  });
+
+  it("ends an entry on time where the backend keeps it for its shortest lifetime", () => {
+    const store = createStore(syncBackend());
+    store.set("a", 1, { maxAge: "1s" });
+    expect(engineOf(store).holdsExpired("a")).to.equal(false);
+    clock.tick(1000);
+    expect(engineOf(store).holdsExpired("a")).to.equal(true);
+    expect(store.exists("a")).to.equal(false);
+  });
+
+  it("makes a pinned tag known to other stores, through a prune and until a reset", () => {
+    const backend = syncBackend();
+    const [store, other] = [createStore(backend), createStore(backend)];
+    const knows = () => engineOf(other).driver.knowsTag("tag");
+    expect([knows(), backend.rows.size]).to.deep.equal([false, 0]);
+    engineOf(store).driver.pinTag("tag");
+    store.prune();
+    expect([knows(), store.keys()]).to.deep.equal([true, []]);
+    store.reset();
+    expect([knows(), backend.rows.size]).to.deep.equal([false, 0]);
+    store.set("a", 1, { tags: ["tag"] });
+    expect(knows()).to.equal(true);
+  });
+
+  it("shares its rows with a host that has neither Node.js nor Web Crypto", async () => {
+    const contents = `export { createStore } from "./src/stores/custom/index.ts"; export { keyvStore } from "./src/stores/keyv/index.ts"`;
+    const stdin = { contents, resolveDir: process.cwd() };
+    const { outputFiles } = buildSync({ stdin, bundle: true, write: false, platform: "browser", globalName: "bare" });
+    const host = { TextEncoder, TextDecoder, atob, btoa, setTimeout, clearTimeout, queueMicrotask, console, Date };
+    const bare = runInNewContext(`${outputFiles[0].text}; bare`, host);
+    const backend = syncBackend();
+    const [there, here] = [
+      bare.createStore(backend, runInNewContext("({ onEvent() {}, missing: 0 })", host)),
+      createStore(backend),
+    ];
+    const text = "é\u{1f600}".repeat(5000);
+    there.set("theirs", text, runInNewContext(`({ tags: ["tag"] })`, host));
+    here.set("ours", text, { tags: ["tag"] });
+    expect([here.get("theirs"), there.get("ours")]).to.deep.equal([text, text]);
+    here.invalidateTags("tag");
+    expect(there.get("theirs")).to.equal(0);
+    for (const slot of backend.rows.keys()) backend.rows.set(slot, "not base64!");
+    expect(there.get("ours")).to.equal(0);
+    expect(there.stats()).to.include({ errors: 1 });
   });
 
   it("closes its backend", () => {
