@@ -68,7 +68,7 @@ describeOnCopyingStores("Drizzle's rows", (open) => {
       const user = await User.findOne();
       await nameOf(user);
       await nameOf(await User.findOne());
-      expect([nameO(await f.cache.stats()).hits, await nameOf(user.set("name", "Grace"))]).to.deep.equal([1, "Grace"]);
+      expect([(await nameOf.cache.stats()).hits, await nameOf(user.set("name", "Grace"))]).to.deep.equal([1, "Grace"]);
     });
 
     it("with associations come back, or are refused with a remedy that works", async () => {
