@@ -7,7 +7,7 @@ import { identityOf, newIdentity } from "../keys/identity.js";
 import { signalsIn, withoutSignals, withSignal } from "../keys/signals.js";
 import { Call } from "../memoize/call/call.js";
 import { Memoizer } from "../memoize/call/memoizer.js";
-import { tracking } from "../memoize/call/tracking.js";
+import { onBehalfOf } from "../memoize/call/tracking.js";
 import { answer, fastPathOf } from "../memoize/call/wrapper.js";
 import type { ScopedCache } from "../memoize/function/scoped-cache.js";
 import type { Callable } from "../memoize/function/settings.js";
@@ -96,7 +96,7 @@ export class BatchFunction implements BatchOwner {
       const { call, load } = member;
       const args = call.argumentsAsCalled();
       if (load?.abandoned) member.result.reject(load.signal.reason);
-      else if (args && this.memoizer.caches.stillApplies(call.cache, call.self)) {
+      else if (args && this.memoizer.caches.stillApplies(call.cache, call.self, false)) {
         if (args !== call.args) member.args = call.controller ? withSignal(args, call.controller.signal) : args;
         ready.push(member);
       } else {
@@ -128,7 +128,9 @@ export class BatchFunction implements BatchOwner {
     let places: number[];
     promised(() => {
       places = members.map(({ args }) => asked.add(args[0]));
-      return onBehalfOf(members, () => this.run(self, asked, furtherArguments(members)));
+      // The cached calls that the function makes count for each of its ids.
+      const trackers = [...new Set(members.flatMap((member) => member.trackers ?? []))];
+      return onBehalfOf(trackers, () => this.run(self, asked, furtherArguments(members)));
     }).then(
       (results) => {
         // The function has seen the first one's receiver. If that has changed its scope, the others need a run of their own.
@@ -193,10 +195,4 @@ function furtherArguments(members: Member[]): unknown[] {
     signal?.addEventListener("abort", () => --waiting === 0 && controller.abort(signal.reason), { once: true });
   }
   return withSignal(rest, controller.signal);
-}
-
-/** The cached calls that the function makes count for each of its ids. */
-function onBehalfOf<Result>(members: Member[], work: () => Result): Result {
-  if (tracking.loads === 0) return work();
-  return tracking.context!.run([...new Set(members.flatMap(({ trackers }) => trackers ?? []))], work);
 }

@@ -6,6 +6,7 @@ import { SharedStream, type Source, type Step } from "../loads/shared-stream.js"
 import type { StreamReader } from "../loads/stream-reader.js";
 import type { Call } from "../memoize/call/call.js";
 import type { Load } from "../memoize/call/load.js";
+import { currentTrackers, onBehalfOf } from "../memoize/call/tracking.js";
 import { ChunkList, copyForStore } from "./chunk-list.js";
 import type { StreamFunction } from "./stream-function.js";
 
@@ -62,7 +63,9 @@ export class Broadcast {
     const { call } = load;
     const result = new Promise<Chunks | undefined>((resolve) => (this.settle = resolve));
     const source = fn.open(call, args);
-    const kept: Source<unknown> = { ...source, read: () => this.readAndKeep(source) };
+    // A generator goes on in the async context of whoever asks for its next chunk.
+    const trackers = currentTrackers();
+    const kept: Source<unknown> = { ...source, read: () => onBehalfOf(trackers, () => this.readAndKeep(source)) };
     this.stream = new SharedStream(kept, new ChunkList(), load.signal, {
       limit: fn.maxStreamSize,
       // Those who wait for the whole, as a refresh does, ask for no chunk.

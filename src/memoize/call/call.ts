@@ -60,6 +60,8 @@ export class Call {
   around: ((invoke: () => unknown) => unknown) | undefined = undefined;
   /** Set by a check that finds the result outdated already. Those who joined the run must not get it. */
   outdated = false;
+  /** Set by a check that can tell so while the function still runs. Nobody joins the run after that. */
+  isOutdatedByNow: (() => boolean) | undefined = undefined;
 
   /** The arguments as they were when `key` was made. */
   private original: unknown[] | undefined = undefined;

@@ -193,8 +193,8 @@ export class Memoizer {
     if (forced) return undefined;
     const load = cache.loads.joinable(key, cache.id.version, this.freshness.fixedTags) as Load | undefined;
     const entry = load?.result?.entry;
-    // The checks have looked for the last time, and would not see a change since.
-    if (entry && cache.checks.length > 0) return undefined;
+    // With an entry, the checks have looked for the last time, and would not see a change since.
+    if (entry ? cache.checks.length > 0 : load?.call.isOutdatedByNow?.()) return undefined;
     return entry && !this.freshness.isFresh(entry) ? undefined : load;
   }
 
