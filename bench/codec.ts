@@ -18,7 +18,7 @@ class Money {
 }
 
 // Each is set up to keep as much as it can, and is told of the class if it has an option for that.
-const ours = new ValueCodec({ classes: new Map([["Money", Money.prototype]]) }, () => {});
+const ours = new ValueCodec({ classes: [Money] }, () => {});
 const packr = new Packr({ structuredClone: true, useBigIntExtension: true });
 const reducers = { Money: (value: unknown) => value instanceof Money && { ...value } };
 const revivers = { Money: (fields: object) => Object.assign(new Money(), fields) };

@@ -42,4 +42,6 @@ export { CachedStream } from "./streams/cached-stream.js";
 export { memoizeStream } from "./streams/memoize-stream.js";
 export type { CachedStreamOptions, MemoizedStream, MemoizeStreamOptions } from "./streams/types.js";
 export { defineType, type ListedType, type TypeDefinition, type TypeOptions } from "./values/definitions.js";
+export type { AsyncStoreBackend, StoreBackend } from "./stores/custom/backend.js";
+export { createStore, type BackendStoreOptions } from "./stores/custom/index.js";
 export type { MapLike } from "./stores/custom/map.js";

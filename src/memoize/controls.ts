@@ -82,7 +82,11 @@ export class Controls {
 
   key = (...args: unknown[]): MaybePromise<string> => this.onCall(args, (call) => call.keyString);
 
-  clear = (): MaybePromise<void> => this.onCache("widest", (cache, entries) => cache.clear(entries === cache.entries));
+  clear = (): MaybePromise<void> =>
+    this.onCache("widest", (cache, entries) => {
+      cache.functionCache.warnOfTwin();
+      return cache.clear(entries === cache.entries);
+    });
 
   stats = (): MaybePromise<FunctionStats> =>
     this.onCache("widest", ({ reporter: { hits, misses, staleHits, loads, loadErrors, loadTime, errors } }) => {

@@ -1,4 +1,5 @@
-import { wait, type Task } from "../base/task.js";
+import { after, wait, type MaybePromise, type Task } from "../base/task.js";
+import type { Entry } from "../stores/contract/entry.js";
 import type { Call } from "./call/call.js";
 import type { Memoizer } from "./call/memoizer.js";
 import { findEntry } from "./call/stored-results.js";
@@ -18,7 +19,9 @@ export function* expire(memoizer: Memoizer, call: Call): Task<boolean> {
     yield* wait(entries.confirm(guard));
     if (!entry || guard.blind || !guard.allows(entry.tags)) return yield* wait(invalidate(memoizer, call));
     const stale = freshness.shortened(entry, Date.now(), entry.writtenAt + engine.state.maxAge);
-    yield* wait(replace(memoizer, call, () => entries.write(key, stale)));
+    const write = (kept: Entry | undefined): MaybePromise<boolean> =>
+      kept ? entries.write(key, kept) : entries.remove(key);
+    yield* wait(replace(memoizer, call, () => after(call.cache.reattached(call, stale), write)));
     if (call.cache.index) void engine.removeDependents(() => call.keyString);
     return true;
   } finally {

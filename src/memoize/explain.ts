@@ -9,19 +9,23 @@ import type { Explanation } from "./types.js";
 
 type Finding = [reason: Explanation["reason"], message: string];
 
+const SCOPES = { class: "its class", scope: "scope()" };
 const EXPIRED: Finding = ["expired", "The result has expired"];
 
 export function* explain(memoizer: Memoizer, call: Call): Task<Explanation> {
   const { key, hash } = memoizer.spec.settings;
   const values = withoutSignals(key ? [key(...call.args)] : call.args);
   const byIdentity = hash ? [] : placesOfIdentities(values, call.cache.functionCache.keying.reading);
-  const scope: string[] = [];
+  const { by, fields, changed, apart } = memoizer.caches.scopeReport(call.self);
+  const scope = by === "instance" ? fields.map((field) => `this.${field}`) : by === "nothing" ? [] : [SCOPES[by]];
   const [found, finding] = yield* examine(memoizer, call);
   const reason = found === "not stored" && byIdentity.length > 0 ? "identity" : found;
   const sentences = [
     finding,
     byIdentity.length > 0 && `Only the very same object matches ${byIdentity.join(", ")}; "key" can say what counts`,
     scope.length > 0 && `Its scope is made of ${scope.join(", ")}`,
+    changed.length > 0 && `Changed since its first call: ${changed.join(", ")}`,
+    apart && `This instance keeps its results to itself, as ${apart}`,
   ];
   const message = `${sentences.filter(Boolean).join(". ")}.`;
   return { hit: reason === "fresh" || reason === "stale", reason, message, byIdentity, scope };

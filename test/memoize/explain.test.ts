@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { diskStore, memoize, type CacheEvent } from "memostash";
+import { Cached, cacheOf, diskStore, memoize, type CacheEvent } from "memostash";
 import sinon from "sinon";
 import { scratchDirectory, storeKinds } from "./stores.js";
 
@@ -35,6 +35,27 @@ describe("cache.explain", () => {
       }
     });
   }
+
+  it("names the fields that make a method's scope, and shows none of their values", () => {
+    for (const store of [undefined, diskStore({ dir: scratchDirectory() })]) {
+      class Api {
+        token = "secret-1";
+        region = "secret-2";
+
+        @Cached({ store }) me() {
+          return this.token.length + this.region.length;
+        }
+      }
+      const api = new Api();
+      api.me();
+      api.token = "secret-3";
+      const explanation = cacheOf(api, "me").explain();
+      expect(explanation.hit).to.equal(false);
+      expect(explanation.scope).to.have.members(["this.token", "this.region"]);
+      expect(explanation.message).to.match(/Changed since its first call: token/);
+      expect(JSON.stringify(explanation)).not.to.include("secret");
+    }
+  });
 
   it("names the arguments that count by identity, and the remedy makes the call hit", () => {
     type Job = { id: number; hooks: { onDone(): void } };

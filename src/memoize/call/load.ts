@@ -79,7 +79,7 @@ export class Load extends SharedLoad<Outcome | undefined> {
 
     // What the function would compute now is not what the key stands for, so nobody else may get it.
     const args = call.argumentsAsCalled();
-    if (!args || (call.interrupted && !caches.stillApplies(call.cache, call.self))) {
+    if (!args || (call.interrupted && !caches.stillApplies(call.cache, call.self, false))) {
       return yield* this.close({ value: undefined, takers: "none" });
     }
     call.args = args;
