@@ -1,17 +1,19 @@
 import type { AsyncLocalStorage } from "node:async_hooks";
 import { CacheError } from "../base/errors.js";
 import { builtin } from "../base/platform.js";
-import { after, isThenable, type MaybePromise, type Task } from "../base/task.js";
+import { after, attempt, ignore, isThenable, type MaybePromise, type Task } from "../base/task.js";
 import type { Call } from "../memoize/call/call.js";
 import { tracking } from "../memoize/call/tracking.js";
 import type { Dependency } from "../memoize/policy/depends-on.js";
-import type { Recording } from "../memoize/policy/entry-check.js";
 import { DEPENDENT } from "../stores/contract/dependents.js";
 import type { Entry } from "../stores/contract/entry.js";
-import { dependencyFrom, type Dependencies } from "./check.js";
+import { dependencyFrom, type CallsRecording, type Dependencies } from "./check.js";
 import { InnerCalls, type InnerNote } from "./inner-calls.js";
-import { functionsOf } from "./inner-functions.js";
-import { thisProcess } from "./other-stores.js";
+import { functionsOf, revisionOfFunctions } from "./inner-functions.js";
+import { processMark } from "./this-process.js";
+
+/** The notes that only name functions and have been found right, which spares a hit in a memory layer the search. */
+const verifiedAt = new WeakMap<object, number>();
 
 /**
  * A result is dropped when a cached call that its load made, at any depth, is invalidated, replaced or expires, or when
@@ -28,28 +30,31 @@ export function calls(): Dependency {
     );
   }
   tracking.context ??= new Storage();
-  return dependencyFrom("calls()", "", { calls: { record, verify } });
+  return dependencyFrom("calls()", "", { calls: { trusts, verify, record } });
 }
 
-function record(call: Call): MaybePromise<Recording> {
+function record(call: Call): MaybePromise<CallsRecording> {
   const { state, driver } = call.engine;
   const inner = new InnerCalls(call);
   call.around = (invoke) => tracked(inner, invoke);
   state.hasDependents = true;
+  const recording: CallsRecording = {
+    *changedSoFar(forNewcomer) {
+      if (inner.wasInvalidated() || (forNewcomer && (inner.isIncomplete || call.outdated))) return true;
+      return (yield* changeAmong(inner.notes.values())) !== undefined;
+    },
+    complete: (entry) => inner.complete(entry),
+  };
   // From now on other processes, which may never have heard of this function, invalidate the tags of what they change.
-  return after(driver.pinTag?.(DEPENDENT), (): Recording => (entry) => inner.complete(entry));
+  return after(driver.pinTag?.(DEPENDENT), () => recording);
 }
 
 function tracked(inner: InnerCalls, invoke: () => unknown): unknown {
   const context = tracking.context!;
   const end = (): void => {
-    if (--tracking.loads > 0) return;
-    try {
-      // While it is enabled, every promise in the process is slower.
-      context.disable();
-    } catch {
-      // workerd has no such cost, and no such method.
-    }
+    inner.close();
+    // While it is enabled, every promise in the process is slower. workerd has no such cost, and no such method.
+    if (--tracking.loads === 0) void attempt(() => context.disable(), ignore);
   };
   tracking.loads++;
   let result: unknown;
@@ -65,16 +70,29 @@ function tracked(inner: InnerCalls, invoke: () => unknown): unknown {
   }
 }
 
+function trusts({ stamp }: Entry): boolean {
+  const { notes } = stamp!;
+  return notes === undefined || verifiedAt.get(notes) === revisionOfFunctions();
+}
+
 function* verify({ engine }: Call, { stamp }: Entry): Task<string | undefined> {
   engine.state.hasDependents = true;
-  const { calls: notes = [], process } = (stamp!.notes ?? {}) as { calls?: InnerNote[]; process?: string };
-  if (process !== undefined && process !== thisProcess.id) return "It depends on another store of another process";
-  for (const [reference, name, states] of notes) {
-    const functions = functionsOf(reference);
-    if (functions.length === 0) return `${name}, which it calls, has changed or is not loaded`;
-    for (const { spec } of states === undefined ? [] : functions) {
-      const change = yield* (spec.settings.dependsOn as Dependencies).changed(states);
-      if (change) return `${change}, for ${name}, which it calls`;
+  if (!stamp!.notes) return undefined;
+  const { calls: notes = [], process } = stamp!.notes as { calls?: InnerNote[]; process?: string };
+  if (process !== undefined && process !== processMark()) return "It depends on another store of another process";
+  const change = yield* changeAmong(notes);
+  const isSettled = !change && process === undefined && notes.every(({ states }) => states === undefined);
+  if (isSettled) verifiedAt.set(stamp!.notes, revisionOfFunctions());
+  return change;
+}
+
+function* changeAmong(notes: Iterable<InnerNote>): Task<string | undefined> {
+  for (const note of notes) {
+    const functions = functionsOf(note);
+    if (!functions) return `${note.name}, which it calls, has changed or is not loaded`;
+    for (const { spec } of note.states === undefined ? [] : functions) {
+      const change = yield* (spec.settings.dependsOn as Dependencies).changed(note.states);
+      if (change) return `${change}, for ${note.name}, which it calls`;
     }
   }
   return undefined;

@@ -4,26 +4,35 @@
  * inner functions themselves check at each hit.
  */
 import { digestText } from "../base/digest.js";
-import { run, wait, type MaybePromise, type Task } from "../base/task.js";
+import { ignore, run, wait, type MaybePromise, type Task } from "../base/task.js";
 import type { Call } from "../memoize/call/call.js";
 import type { Dependency, DependencyCheck } from "../memoize/policy/depends-on.js";
 import { withNote, type Recording } from "../memoize/policy/entry-check.js";
 import type { Entry } from "../stores/contract/entry.js";
 
-/** A dependency that is looked at. `State` must survive JSON. */
-export interface Probe<State = unknown> {
+/** A dependency that is looked at. `State` must survive JSON. Without the optional methods, the snapshot is the state. */
+export interface Probe<State = unknown, Snapshot = State> {
   /** Before the function runs. */
-  snapshot(call: Call): MaybePromise<State>;
+  snapshot(call: Call): MaybePromise<Snapshot>;
+  /** While it runs. */
+  changedSoFar?(snapshot: Snapshot): boolean;
   /** Once the result is known. `undefined` if it has changed meanwhile. */
-  complete?(state: State, result: unknown, call: Call): MaybePromise<State | undefined>;
+  complete?(snapshot: Snapshot, result: unknown, call: Call): State | undefined;
   /** What has changed, if anything has, as a subject for "has changed". */
   changed(state: State): MaybePromise<string | undefined>;
 }
 
 /** What `calls()` does for a function that has it. */
 export interface CallsCheck {
-  record(call: Call): MaybePromise<Recording>;
+  trusts(entry: Entry): boolean;
   verify(call: Call, entry: Entry): Task<string | undefined>;
+  record(call: Call): MaybePromise<CallsRecording>;
+}
+
+export interface CallsRecording {
+  /** `forNewcomer` is for a caller who would join the run, and is better safe than sorry. */
+  changedSoFar(forNewcomer: boolean): Task<boolean>;
+  complete(entry: Entry): Entry | undefined;
 }
 
 type Part = { readonly probe: Probe } | { readonly calls: CallsCheck };
@@ -48,8 +57,8 @@ export class Dependencies implements DependencyCheck {
     this.calls = all.find((made) => "calls" in made)?.calls;
   }
 
-  trusts({ stamp }: Entry): boolean {
-    return stamp!.notes === undefined && this.probes.length === 0;
+  trusts(entry: Entry): boolean {
+    return this.probes.length === 0 && this.calls!.trusts(entry);
   }
 
   verify(call: Call, entry: Entry): MaybePromise<string | undefined> {
@@ -76,25 +85,52 @@ export class Dependencies implements DependencyCheck {
   private *recordAll(call: Call): Task<Recording> {
     // A callback gets the arguments after the run, by when they may have been edited.
     if (this.probes.some((probe) => probe.complete)) call.preserveArguments();
-    const states: unknown[] = [];
-    for (const probe of this.probes) states.push(yield* wait(probe.snapshot(call)));
-    const addCalls = this.calls && (yield* wait(this.calls.record(call)));
-    return (entry) => run(this.complete(call, entry, states, addCalls));
+    const snapshots: unknown[] = [];
+    for (const probe of this.probes) snapshots.push(yield* wait(probe.snapshot(call)));
+    const calls = this.calls && (yield* wait(this.calls.record(call)));
+    call.isOutdatedByNow = askedAtOnce(() => this.changedSoFar(snapshots, calls));
+    return (entry) => run(this.complete(call, entry, snapshots, calls));
+  }
+
+  private *changedSoFar(snapshots: unknown[], calls: CallsRecording | undefined): Task<boolean> {
+    if (calls && (yield* calls.changedSoFar(true))) return true;
+    for (const [i, probe] of this.probes.entries()) {
+      if (probe.changedSoFar?.(snapshots[i]) ?? (yield* wait(probe.changed(snapshots[i])))) return true;
+    }
+    return false;
   }
 
   private *complete(
     call: Call,
     bare: Entry,
-    before: unknown[],
-    addCalls: Recording | undefined,
+    snapshots: unknown[],
+    calls: CallsRecording | undefined,
   ): Task<Entry | undefined> {
-    const states: unknown[] = [];
-    for (const [i, probe] of this.probes.entries()) {
-      states.push(probe.complete ? yield* wait(probe.complete(before[i], bare.value, call)) : before[i]);
-    }
-    const noted = states.length > 0 ? withNote(bare, "states", states) : bare;
-    const entry = addCalls ? yield* wait<Entry | undefined>(addCalls(noted)) : noted;
-    call.outdated ||= states.includes(undefined) || (yield* this.verifyAll(call, entry ?? noted)) !== undefined;
-    return call.outdated ? undefined : entry;
+    const states = this.probes.map((probe, i) =>
+      probe.complete ? probe.complete(snapshots[i], bare.value, call) : snapshots[i],
+    );
+    call.outdated ||=
+      states.includes(undefined) ||
+      (yield* this.changed(states)) !== undefined ||
+      (calls !== undefined && (yield* calls.changedSoFar(false)));
+    if (call.outdated) return undefined;
+    const entry = states.length > 0 ? withNote(bare, "states", states) : bare;
+    return calls ? calls.complete(entry) : entry;
   }
+}
+
+/** Nobody can wait for this answer. One that takes time counts as "no", and is left to the check after the run. */
+function askedAtOnce(question: () => Task<boolean>): () => boolean {
+  let takesTime = false;
+  return () => {
+    try {
+      const step = takesTime ? undefined : question().next();
+      if (step?.done) return step.value;
+      step?.value.then(ignore, ignore);
+      takesTime = true;
+      return false;
+    } catch {
+      return true;
+    }
+  };
 }

@@ -28,12 +28,12 @@ export function code(...functions: FunctionOrClass[]): Dependency {
   return dependencyFrom("code()", String(functions.length), { probe: { snapshot, changed } });
 }
 
-/** A compiler may have moved a class's methods out of its source, and onto its prototype. */
+/** A compiler may have moved a class's methods out of its source, and onto it or its prototype. */
 function sourcesOf(fn: object | null): string[] {
   if (typeof fn !== "function" || isNative(fn)) return [];
-  const members = Object.values(Object.getOwnPropertyDescriptors(fn.prototype ?? {}));
+  const members = [fn, fn.prototype ?? {}].flatMap((holder) => Object.values(Object.getOwnPropertyDescriptors(holder)));
   const methods = members
-    .map((member): unknown => member.get ?? member.value)
+    .flatMap((member): unknown[] => [member.value, member.get, member.set])
     .filter((method) => typeof method === "function");
   return [...[fn, ...methods].map(userSourceOf), ...sourcesOf(Object.getPrototypeOf(fn) as object | null)];
 }

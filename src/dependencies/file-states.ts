@@ -27,9 +27,9 @@ export interface FileState {
 /** By absolute path. After a checkout no stored signature fits, and each file is then read once in a process. */
 const remembered = new Map<string, FileState>();
 
-export function statOf(path: string): BigIntStats | undefined {
+export function statOf(path: string, how: "statSync" | "lstatSync" = "statSync"): BigIntStats | undefined {
   try {
-    return builtin("fs")!.statSync(path, { bigint: true, throwIfNoEntry: false });
+    return builtin("fs")![how](path, { bigint: true, throwIfNoEntry: false });
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === "ENOTDIR") return undefined;
     throw error;
@@ -37,8 +37,37 @@ export function statOf(path: string): BigIntStats | undefined {
 }
 
 /** The latest time at which the file can have been changed. */
-export function changedBy({ ctimeNs, ctimeMs }: BigIntStats): number {
+function changedBy({ ctimeNs, ctimeMs }: BigIntStats): number {
   return Number(ctimeMs) + (ctimeNs % 1_000_000_000n === 0n ? COARSE_TICK : TICK);
+}
+
+/** The latest time at which one of these absolute paths can have come to stand for its present content. */
+export function lastChangeTo(paths: readonly string[]): number {
+  const now = realNow();
+  let latest = -Infinity;
+  const consider = (stat: BigIntStats | undefined): void => {
+    // A time in the future is from another machine's clock, and says nothing.
+    if (stat && Number(stat.ctimeMs) <= now + TICK) latest = Math.max(latest, changedBy(stat));
+  };
+  const seen = new Set<string>();
+  for (const path of paths) {
+    const steps = stepsTo(path);
+    // A file that is not there may have been removed from the nearest directory that is.
+    consider(steps.reduce<BigIntStats | undefined>((found, step) => found ?? statOf(step), undefined));
+    for (const step of steps.filter((one) => !seen.has(one))) {
+      seen.add(step);
+      // An old file comes to a path when a link is turned or a directory renamed. A new item in it sets both times.
+      const stat = statOf(step, "lstatSync");
+      if (stat && (stat.isSymbolicLink() || stat.ctimeNs !== stat.mtimeNs)) consider(stat);
+    }
+  }
+  return latest;
+}
+
+/** `path`, and then each directory above it. */
+function stepsTo(path: string): string[] {
+  const directory = builtin("path")!.dirname(path);
+  return directory === path ? [path] : [path, ...stepsTo(directory)];
 }
 
 export function signatureOf(stat: BigIntStats | undefined): string {

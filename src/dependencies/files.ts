@@ -8,7 +8,7 @@ import type { Callable } from "../memoize/function/settings.js";
 import type { Dependency } from "../memoize/policy/depends-on.js";
 import { isObject } from "../values/kinds.js";
 import { dependencyFrom, type Probe } from "./check.js";
-import { changedBy, realNow, signatureOf, stateOf, statOf, TICK } from "./file-states.js";
+import { lastChangeTo, realNow, signatureOf, stateOf, statOf, TICK } from "./file-states.js";
 
 type Paths = string | URL | Iterable<string | URL>;
 
@@ -23,10 +23,15 @@ const realSetTimeout = setTimeout;
 type Listed = readonly [path: string, digest: string, signature: string];
 
 interface Listing {
-  readonly cwd: string;
-  readonly files: readonly Listed[];
-  /** Some paths were absolute, and may be meant as they are. */
-  readonly absolute: boolean;
+  readonly listed: readonly Listed[];
+  /** Present if some of the paths were absolute. */
+  readonly cwd?: string;
+}
+
+/** What a run began with. Only `listed` is stored. */
+interface Start {
+  readonly listed: Listed[];
+  readonly signatures: string;
 }
 
 /**
@@ -47,20 +52,24 @@ export function files<Result = unknown, Args extends readonly unknown[] = readon
 }
 
 /** Files that are known before the function runs. */
-class GivenFiles implements Probe<Listing & { readonly before?: string }> {
+class GivenFiles implements Probe<readonly Listed[], Start> {
   constructor(private readonly paths: readonly string[]) {}
 
-  snapshot(): Listing & { before: string } {
-    return { before: this.signatures(), ...listingOf(this.paths) };
+  snapshot(): Start {
+    return { signatures: this.signatures(), listed: this.paths.map(listedOf) };
   }
 
   /** A file that was edited and put back has the content that it had, but the function may have read the edit. */
-  complete({ before, ...listing }: Listing & { before?: string }): Listing | undefined {
-    return before === this.signatures() ? listing : undefined;
+  complete({ listed, signatures }: Start): Listed[] | undefined {
+    return signatures === this.signatures() ? listed : undefined;
+  }
+
+  changedSoFar(snapshot: Start): boolean {
+    return !this.complete(snapshot) || this.changed(snapshot.listed) !== undefined;
   }
 
   /** By this process's own paths, wherever they lead. */
-  changed({ files: listed }: Listing): string | undefined {
+  changed(listed: readonly Listed[]): string | undefined {
     const edited = this.paths.find((path, i) => differs(absolute(path), listed[i]!));
     return edited && `The file ${portable(edited)}`;
   }
@@ -74,7 +83,7 @@ class GivenFiles implements Probe<Listing & { readonly before?: string }> {
  * Files that are known only from the result, so only their times can tell whether they were changed during the run. One
  * that was written within a tick before it cannot be told from those. Where that is likely, the run waits for a tick.
  */
-class FoundFiles implements Probe<Listing | number> {
+class FoundFiles implements Probe<Listing, number> {
   private expectsYoungFiles = true;
 
   constructor(private readonly find: Callable) {}
@@ -86,44 +95,34 @@ class FoundFiles implements Probe<Listing | number> {
     return after(waits ? new Promise<void>((resolve) => realSetTimeout(resolve, tick)) : sleep(tick, true), realNow);
   }
 
-  complete(startedAt: Listing | number, result: unknown, call: Call): Listing | undefined {
+  complete(startedAt: number, result: unknown, call: Call): Listing | undefined {
     const found = this.find(result, ...(call.argumentsAsCalled() ?? call.args));
     const paths = checkPaths(found, "The result of files' callback");
-    const listing = listingOf(paths);
-    // A time in the future is from another machine's clock, and says nothing.
-    const now = realNow();
-    const times = paths.map((path) => lastChange(absolute(path), now));
-    const latest = times.reduce((a, b) => Math.max(a, b), -Infinity);
-    this.expectsYoungFiles = latest > (startedAt as number) - YOUNG;
-    return latest < (startedAt as number) ? listing : undefined;
+    const listed = paths.map(listedOf);
+    const latest = lastChangeTo(paths.map((path) => absolute(path)));
+    this.expectsYoungFiles = latest > startedAt - YOUNG;
+    if (latest >= startedAt) return undefined;
+    return paths.some((path) => builtin("path")!.isAbsolute(path)) ? { listed, cwd: process.cwd() } : { listed };
   }
 
-  changed(state: Listing | number): string | undefined {
-    const { cwd, files: listed, absolute: wasAbsolute } = state as Listing;
-    const hasMoved = wasAbsolute && cwd !== process.cwd();
-    const edited = listed.find((file) => {
-      const original = hasMoved ? absolute(file[0], cwd) : undefined;
-      return differs(absolute(file[0]), file) || (original && statOf(cwd) && differs(original, file));
-    });
+  changedSoFar(): boolean {
+    return false;
+  }
+
+  changed({ listed, cwd }: Listing): string | undefined {
+    // An absolute path may be meant as it is, so it is also looked at where it led, if that place is still there.
+    const original = cwd !== undefined && cwd !== process.cwd() && statOf(cwd) ? cwd : undefined;
+    const edited = listed.find(
+      (file) => differs(absolute(file[0]), file) || (original && differs(absolute(file[0], original), file)),
+    );
     this.expectsYoungFiles ||= edited !== undefined;
     return edited && `The file ${edited[0]}`;
   }
 }
 
-/** For a file that is not there, the time of its directory, from which it may have been removed. */
-function lastChange(path: string, now: number): number {
-  const stat = statOf(path);
-  if (stat) return Number(stat.ctimeMs) > now + TICK ? -Infinity : changedBy(stat);
-  const directory = builtin("path")!.dirname(path);
-  return directory === path ? -Infinity : lastChange(directory, now);
-}
-
-function listingOf(paths: readonly string[]): Listing {
-  const listed = paths.map((path): Listed => {
-    const { digest, signature } = stateOf(absolute(path), statOf(path));
-    return [portable(path), digest, signature];
-  });
-  return { cwd: process.cwd(), files: listed, absolute: paths.some((path) => builtin("path")!.isAbsolute(path)) };
+function listedOf(path: string): Listed {
+  const { digest, signature } = stateOf(absolute(path), statOf(path));
+  return [portable(path), digest, signature];
 }
 
 function differs(path: string, [, digest, signature]: Listed): boolean {
@@ -146,8 +145,9 @@ function checkPaths(paths: unknown, name: string): string[] {
   const checked = list.map((path) => {
     const isUrl = path instanceof URL || (typeof path === "string" && path.startsWith("file://"));
     if (isUrl) return builtin("url")!.fileURLToPath(path);
-    if (typeof path !== "string" || path === "")
+    if (typeof path !== "string" || path === "") {
       throw mustBe(name, "a path, or an array of paths", path, "INVALID_ARGUMENT");
+    }
     // It would be a file that is never there, and so never changes.
     if (path.includes("*") && !statOf(path)) {
       throw mustBe(name, "paths, and no pattern (list the matches, and their directory)", path, "INVALID_ARGUMENT");

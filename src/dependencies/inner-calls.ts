@@ -1,22 +1,17 @@
 import { CacheError } from "../base/errors.js";
+import { ignore } from "../base/task.js";
 import type { Call } from "../memoize/call/call.js";
 import type { Memoizer } from "../memoize/call/memoizer.js";
 import type { Lifetime, Tracker } from "../memoize/call/tracking.js";
+import type { PersistentCache } from "../memoize/persistent/persistent-cache.js";
 import { withNote } from "../memoize/policy/entry-check.js";
 import { DEPENDENT, dependentsTag } from "../stores/contract/dependents.js";
 import type { Engine } from "../stores/contract/engine.js";
 import type { Entry } from "../stores/contract/entry.js";
 import type { StoreState } from "../stores/contract/state.js";
-import { fingerprintOf, localReferenceOf } from "./inner-functions.js";
-import {
-  areOneStore,
-  follow,
-  foreignTag,
-  forwardChangesOf,
-  isForeign,
-  lastLayerOf,
-  thisProcess,
-} from "./other-stores.js";
+import { referenceTo, type FunctionReference } from "./inner-functions.js";
+import { areOneStore, follow, foreignTag, isForeign, lastLayerOf, WHOLE_STORE } from "./other-stores.js";
+import { processMark } from "./this-process.js";
 
 /** Distinct calls and their tags. On disk each costs the write a file, and in Redis each hit a key to read. */
 const MOST_CALLS = 1000;
@@ -24,65 +19,47 @@ const MOST_CALLS = 1000;
 const MOST_NOTED = 1_500_000;
 
 /** An inner function, with the states of its own dependencies if it has any. */
-export type InnerNote = readonly [reference: string, name: string, states?: unknown];
+export interface InnerNote extends FunctionReference {
+  /** As events give it. */
+  readonly name: string;
+  readonly states?: unknown;
+}
 
 /** What one load has learned of the cached calls that it made. Each inner entry brings what it has learned of its own. */
 export class InnerCalls implements Tracker {
-  /** The load is over. What it has left running is no part of its result. */
+  /** By their JSON. */
+  readonly notes = new Map<string, InnerNote>();
+  /** An inner load with dependencies has left no entry to say what they were. */
+  isIncomplete = false;
   private closed = false;
   private readonly store: StoreState;
   private readonly tags = new Set([DEPENDENT]);
-  /** By their JSON. */
-  private readonly notes = new Map<string, InnerNote>();
   private count = 0;
   private noted = 0;
   private freshUntil = Infinity;
   private expiresAt = Infinity;
-  /** For each call that has no answer yet, adds what can be known without one. */
-  private readonly unanswered = new Set<() => void>();
+  private readonly unanswered = new Map<Call, Memoizer>();
 
   constructor(private readonly outer: Call) {
     this.store = outer.engine.state;
   }
 
   onCall(memoizer: Memoizer, call: Call): () => void {
+    if (this.closed) return ignore;
     const { state } = call.engine;
-    const { freshness, spec } = memoizer;
-    const { keyString, cache } = call;
-    this.expect(state, cache.id.name);
-    // `clear` goes by a prefix: the function's, or that of a scope.
-    const ends = [...keyString.matchAll(/[:@]/g)].map(({ index }) => index + 1);
-    const prefixes = ends.filter((end) => end > cache.id.name.length + 1).map((end) => keyString.slice(0, end));
-    this.addTags(state, [keyString, ...prefixes].map(dependentsTag));
-
-    const note = (states: unknown): void => {
-      const isPortable = state.traits.persistent && areOneStore(state, this.store);
-      if (!isPortable && states === undefined) return;
-      const reference = isPortable ? fingerprintOf(memoizer) : localReferenceOf(memoizer);
-      this.addNote(states === undefined ? [reference, cache.id.name] : [reference, cache.id.name, states]);
-    };
-    // A stream is read before it is stored. Any other call without an answer was not waited for.
-    const assume = (): void => {
-      const { maxAge = Infinity, dependsOn } = spec.settings;
-      const { fixedTags } = freshness;
-      if (typeof maxAge !== "number" || !fixedTags || dependsOn) return this.addLifetime(state, undefined);
-      const freshUntil = Date.now() + maxAge;
-      this.addLifetime(state, { freshUntil, expiresAt: freshUntil + freshness.grace, tags: fixedTags }, Date.now());
-      note(undefined);
-    };
-    this.unanswered.add(assume);
+    const { name } = call.cache.id;
+    this.expect(state, name);
+    // Where a guess has set the result apart, an invalidation may remove only the key that it hangs on.
+    const keys = [call.keyString, ...((call.cache as Partial<PersistentCache>).anchorsOf?.(call) ?? [])];
+    this.addTags(state, keys.flatMap((key) => [key, ...prefixesOf(key, name)]).map(dependentsTag));
+    this.unanswered.set(call, memoizer);
     return () => {
-      if (!this.unanswered.delete(assume) || this.closed) return;
-      const { source } = call;
-      if (!source) return this.addLifetime(state, undefined);
-      const { expiresAt, tags, writtenAt, stamp } = source;
-      this.addLifetime(state, { freshUntil: freshness.freshUntil(source), expiresAt, tags }, writtenAt);
-      note(stamp!.notes?.states);
-      for (const inherited of (stamp!.notes?.calls ?? []) as InnerNote[]) this.addNote(inherited);
+      if (this.unanswered.delete(call)) this.addAnswer(memoizer, call);
     };
   }
 
   onRequest({ state }: Engine): (key: string, lifetime: Lifetime | undefined) => void {
+    if (this.closed) return ignore;
     this.expect(state, "cachedFetch");
     return (key, lifetime) => {
       if (this.closed) return;
@@ -91,29 +68,39 @@ export class InnerCalls implements Tracker {
     };
   }
 
+  /** The function has returned. What it has left running is no part of its result. */
+  close(): void {
+    this.closed = true;
+    for (const [call, memoizer] of this.unanswered) this.assumeAnswer(memoizer, call);
+    this.unanswered.clear();
+  }
+
+  /** Whether an inner result may have been invalidated since the load began. */
+  wasInvalidated(): boolean {
+    const { guard } = this.outer;
+    if (guard?.blind === false && !guard.allows(this.tooMany ? undefined : [...this.tags])) return true;
+    return [...this.unanswered.keys()].some((call) => call.isOutdatedByNow?.());
+  }
+
   /** `entry` with all that it depends on, or `undefined` if that is over already. */
   complete(entry: Entry): Entry | undefined {
-    for (const assume of this.unanswered) assume();
-    this.closed = true;
-    const { outer, tags } = this;
     if (this.tooMany) {
       throw new CacheError(
         "TOO_MANY_DEPENDENCIES",
-        `A result that depends on over ${MOST_CALLS} cached calls and tags is not cached. Give the inner results one tag, and the outer one that tag in place of calls()`,
+        `A result that depends on over ${MOST_CALLS} cached calls and tags, or on over 10000 files through them, is not cached. In place of calls(), give the inner and the outer results one tag, and invalidate that`,
       );
     }
-    for (const tag of entry.tags) tags.add(tag);
-    if (outer.guard?.allows([...tags]) === false && !outer.guard.blind) outer.outdated = true;
     const { writtenAt, stamp } = entry;
-    if (this.expiresAt <= writtenAt) return undefined;
-
+    const { staleWhileRevalidate = 0, staleIfError = 0 } = this.outer.cache.functionCache.settings;
     const freshFor = Math.max(0, Math.min(stamp!.freshFor, this.freshUntil - writtenAt));
-    const grace = stamp!.freshFor === Infinity ? 0 : entry.expiresAt - writtenAt - stamp!.freshFor;
-    const expiresAt = Math.min(writtenAt + freshFor + grace, this.expiresAt);
-    let complete: Entry = { ...entry, expiresAt, tags: [...tags], stamp: { ...stamp!, freshFor } };
+    const expiresAt = Math.min(writtenAt + freshFor + Math.max(staleWhileRevalidate, staleIfError), this.expiresAt);
+    if (expiresAt <= writtenAt) return undefined;
+
+    const tags = [...new Set([...entry.tags, ...this.tags])];
+    let complete: Entry = { ...entry, expiresAt, tags, stamp: { ...stamp!, freshFor } };
     if (this.notes.size > 0) complete = withNote(complete, "calls", [...this.notes.values()]);
-    const isBound = this.store.traits.persistent && [...tags].some(isForeign);
-    return isBound ? withNote(complete, "process", thisProcess.id) : complete;
+    const isBound = this.store.traits.persistent && tags.some(isForeign);
+    return isBound ? withNote(complete, "process", processMark()) : complete;
   }
 
   private get tooMany(): boolean {
@@ -124,11 +111,34 @@ export class InnerCalls implements Tracker {
   private expect(inner: StoreState, name: string): void {
     inner.hasDependents = lastLayerOf(inner).hasDependents = true;
     if (areOneStore(inner, this.store)) return;
-    forwardChangesOf(inner);
-    this.addTags(inner, [""]);
+    const { reporter, functionCache } = this.outer.cache;
+    follow(inner, functionCache.engine);
+    this.addTags(inner, [WHOLE_STORE]);
     if (!inner.traits.persistent && !this.store.traits.persistent) return;
     const message = `It depends on ${name}, which has another store, so that holds only within this process. Give both the same store`;
-    this.outer.cache.reporter.warnOnce(new CacheError("UNTRACKED_DEPENDENCY", message));
+    reporter.warnOnce(new CacheError("UNTRACKED_DEPENDENCY", message));
+  }
+
+  private addAnswer(memoizer: Memoizer, call: Call): void {
+    const { source, engine } = call;
+    this.isIncomplete ||= !source && memoizer.spec.settings.dependsOn !== undefined;
+    this.outer.outdated ||= !source && call.outdated;
+    if (!source) return this.addLifetime(engine.state, undefined);
+    const { expiresAt, tags, writtenAt, stamp } = source;
+    this.addLifetime(engine.state, { freshUntil: memoizer.freshness.freshUntil(source), expiresAt, tags }, writtenAt);
+    this.addFunction(memoizer, call, source);
+    for (const inherited of (stamp!.notes?.calls ?? []) as InnerNote[]) this.addNote(inherited);
+  }
+
+  /** A stream is read before it is stored, and any other call without an answer was not waited for. */
+  private assumeAnswer(memoizer: Memoizer, call: Call): void {
+    const { state } = call.engine;
+    const { maxAge = Infinity, dependsOn } = memoizer.spec.settings;
+    const { fixedTags, grace } = memoizer.freshness;
+    if (typeof maxAge !== "number" || !fixedTags || dependsOn) return this.addLifetime(state, undefined);
+    const now = Date.now();
+    this.addLifetime(state, { freshUntil: now + maxAge, expiresAt: now + maxAge + grace, tags: fixedTags }, now);
+    this.addFunction(memoizer, call, undefined);
   }
 
   /** An answer without a lifetime is an error or a result that is not kept, and so is not to be kept within another. */
@@ -143,11 +153,19 @@ export class InnerCalls implements Tracker {
     const isOwn = areOneStore(inner, this.store);
     for (const innerTag of tags) {
       const tag = isOwn ? innerTag : foreignTag(inner, innerTag);
-      if (this.closed || this.tooMany || this.tags.has(tag) || innerTag === DEPENDENT) continue;
-      if (isForeign(tag)) follow(this.outer.cache.functionCache.engine);
+      if (this.tooMany || this.tags.has(tag) || innerTag === DEPENDENT) continue;
       this.tags.add(tag);
+      // Those for a function or a store come with a call's own.
       if (!(tag.startsWith(DEPENDENT) && /[:@]$/.test(tag))) this.count++;
     }
+  }
+
+  /** Within one process a function cannot be edited, so it is noted only for its dependencies. */
+  private addFunction(memoizer: Memoizer, { engine: { state }, cache }: Call, source: Entry | undefined): void {
+    const states = source?.stamp!.notes?.states;
+    const isPortable = state.traits.persistent === true && areOneStore(state, this.store);
+    if (!isPortable && states === undefined) return;
+    this.addNote({ name: cache.id.name, ...referenceTo(memoizer, isPortable, source), states });
   }
 
   private addNote(note: InnerNote): void {
@@ -156,4 +174,10 @@ export class InnerCalls implements Tracker {
     this.notes.set(text, note);
     this.noted += text.length;
   }
+}
+
+/** Those by which `clear` can reach a key: its function's, and those of its scope. */
+function prefixesOf(key: string, name: string): string[] {
+  const ends = [...key.matchAll(/[:@]/g)].map(({ index }) => index + 1);
+  return ends.filter((end) => end > name.length + 1).map((end) => key.slice(0, end));
 }

@@ -5,55 +5,118 @@ import { identityOf } from "../keys/identity.js";
 import { userSourceOf } from "../keys/source.js";
 import type { Memoizer } from "../memoize/call/memoizer.js";
 import { tracking } from "../memoize/call/tracking.js";
+import { SiteCheck } from "../memoize/persistent/site-check.js";
+import type { Entry } from "../stores/contract/entry.js";
 
 /** So many are listed before the first look for those that have been collected. */
 const FIRST_SWEEP = 256;
 
+/** How a stored result names a function. It needs no receiver, so a method need not have been called to be found. */
+export interface FunctionReference {
+  /** Its name, or for a function that only this process can know, its number. */
+  readonly listedAs: string;
+  readonly fingerprint: string;
+  /** How many there were. Methods of two classes may read the same, and one must not stand in for the other's edit. */
+  readonly count: number;
+  /** For a wrapper, whose source says little: a digest of the files that define it. */
+  readonly files?: string | undefined;
+}
+
+interface Listed {
+  readonly fingerprint: string;
+  readonly memoizer: Weak<Memoizer>;
+}
+
 const known = sharedByCopies("innerFunctions", () => ({
-  byReference: new Map<string, Weak<Memoizer>[]>(),
+  lists: new Map<string, Listed[]>(),
   room: FIRST_SWEEP,
+  revision: 0,
 }));
 const fingerprints = new WeakMap<Memoizer, string>();
+const filesDigests = new WeakMap<Memoizer, string | undefined>();
 
-/** The same in every process that has the function unedited. It needs no receiver, so a method need not have been called. */
-export function fingerprintOf(memoizer: Memoizer): string {
+/** For a function that has just answered with `source`. `isPortable` says that other processes are to find it too. */
+export function referenceTo(memoizer: Memoizer, isPortable: boolean, source: Entry | undefined): FunctionReference {
+  const { name, version } = memoizer.spec.settings;
+  const listedAs = isPortable ? nameOf(memoizer) : `#${identityOf(memoizer)}`;
+  const fingerprint = fingerprintOf(memoizer);
+  const found = listedWith(listedAs, fingerprint);
+  if (!found.includes(memoizer)) {
+    // If it was taken for an old copy, it has now proved to be in use.
+    list(listedAs, memoizer);
+    found.push(memoizer);
+  }
+  const hasSite = isPortable && version === undefined && source?.stamp!.notes?.site !== undefined;
+  const files = hasSite ? filesOf(memoizer) : undefined;
+  return { listedAs, fingerprint, count: name === undefined ? found.length : 1, files };
+}
+
+/** `undefined` if it has been edited, or is not loaded. */
+export function functionsOf({ listedAs, fingerprint, count, files }: FunctionReference): Memoizer[] | undefined {
+  const found = listedWith(listedAs, fingerprint);
+  return found.length >= count && (!files || found.some((one) => filesOf(one) === files)) ? found : undefined;
+}
+
+/** While this stays the same, a function that was found is found again. */
+export function revisionOfFunctions(): number {
+  if (tracking.functions.length > 0) listNewFunctions();
+  return known.revision;
+}
+
+function nameOf({ spec }: Memoizer): string {
+  return spec.settings.name ?? spec.fn.name;
+}
+
+/** The same in every process that has the function unedited. A lifetime counts, since the outer result inherits it. */
+function fingerprintOf(memoizer: Memoizer): string {
   let fingerprint = fingerprints.get(memoizer);
   if (fingerprint === undefined) {
     const { fn, settings } = memoizer.spec;
-    const { name = fn.name, version, key, hash, scope, dependsOn } = settings;
+    const { version, key, hash, scope, maxAge, dependsOn } = settings;
     const sources = [fn, key, hash, scope].map((part) => (typeof part === "function" ? userSourceOf(part) : ""));
-    fingerprint = digestText(name, version ?? digestText(...sources), dependsOn?.version ?? "");
+    const life = typeof maxAge === "number" ? String(maxAge) : "";
+    fingerprint = digestText(version ?? digestText(...sources), life, dependsOn?.version ?? "");
     fingerprints.set(memoizer, fingerprint);
   }
   return fingerprint;
 }
 
-/** For a function whose results no other process sees, or a store that this one does not share. */
-export function localReferenceOf(memoizer: Memoizer): string {
-  const reference = `#${identityOf(memoizer)}`;
-  if (!known.byReference.has(reference)) list(reference, weakly(memoizer));
-  return reference;
+function filesOf(memoizer: Memoizer): string | undefined {
+  const site = memoizer.caches["site"];
+  if (!filesDigests.has(memoizer)) filesDigests.set(memoizer, site && new SiteCheck(site, false).note[1]);
+  return filesDigests.get(memoizer);
 }
 
-/** Two methods may have the same name and source. */
-export function functionsOf(reference: string): Memoizer[] {
-  for (const added of tracking.functions.splice(0)) {
-    const memoizer = added.deref();
-    if (memoizer) list(fingerprintOf(memoizer), added);
+function listedWith(listedAs: string, fingerprint: string): Memoizer[] {
+  if (tracking.functions.length > 0) listNewFunctions();
+  const listed = known.lists.get(listedAs) ?? [];
+  return listed.flatMap((one) => (one.fingerprint === fingerprint && one.memoizer.deref()) || []);
+}
+
+/** A namesake that comes later and reads differently may be a reloaded module's, so the earlier one is struck off. */
+function listNewFunctions(): void {
+  const added = tracking.functions.splice(0).flatMap((reference) => reference.deref() ?? []);
+  const current = new Set(added.map(fingerprintOf));
+  for (const name of new Set(added.map(nameOf))) {
+    const earlier = known.lists.get(name) ?? [];
+    const kept = earlier.filter(({ fingerprint }) => current.has(fingerprint));
+    if (kept.length < earlier.length) known.revision++;
+    known.lists.set(name, kept);
   }
-  return known.byReference.get(reference)?.flatMap((listed) => listed.deref() ?? []) ?? [];
+  for (const memoizer of added) list(nameOf(memoizer), memoizer);
 }
 
-function list(reference: string, added: Weak<Memoizer>): void {
-  const { byReference } = known;
+function list(listedAs: string, memoizer: Memoizer): void {
+  const { lists } = known;
   if (--known.room < 0) {
     known.room = FIRST_SWEEP;
-    for (const [other, listed] of byReference) {
-      const alive = listed.filter((one) => one.deref());
+    for (const [other, listed] of lists) {
+      const alive = listed.filter((one) => one.memoizer.deref());
       known.room += alive.length;
-      if (alive.length > 0) byReference.set(other, alive);
-      else byReference.delete(other);
+      if (alive.length > 0) lists.set(other, alive);
+      else lists.delete(other);
     }
   }
-  if (!byReference.get(reference)?.push(added)) byReference.set(reference, [added]);
+  const added = { fingerprint: fingerprintOf(memoizer), memoizer: weakly(memoizer) };
+  if (!lists.get(listedAs)?.push(added)) lists.set(listedAs, [added]);
 }

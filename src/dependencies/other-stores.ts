@@ -1,4 +1,7 @@
-// An inner result in another store than the outer one. Only this process can carry a change from one to the other.
+/*
+ * An inner result in another store than the outer one. Only this process can carry a change from one to the other: the
+ * outer store follows the inner one, and its entries have the inner store's tags under foreign names.
+ */
 import { sharedByCopies, weakly, type Weak } from "../base/platform.js";
 import { attempt } from "../base/task.js";
 import { identityOf } from "../keys/identity.js";
@@ -6,18 +9,21 @@ import { DEPENDENT } from "../stores/contract/dependents.js";
 import type { Engine } from "../stores/contract/engine.js";
 import type { Change } from "../stores/contract/entry.js";
 import type { StoreState } from "../stores/contract/state.js";
+import { renewProcessMark } from "./this-process.js";
 
 const FOREIGN = `${DEPENDENT} in `;
+/** Stands for every entry of a store. No user can give an empty tag. */
+export const WHOLE_STORE = "";
+/** So many follow one store before the first look for those that have been collected. */
+const FIRST_SWEEP = 64;
 
-/** Lazily, since Workers allow no randomness outside a request. */
-export const thisProcess = sharedByCopies("thisProcess", () => ({
-  nonce: undefined as string | undefined,
-  get id(): string {
-    return (this.nonce ??= Math.random().toString(36).slice(2) + Date.now().toString(36));
-  },
-  /** The stores that hold results which depend on another's. */
-  followers: new Map<number, Weak<Engine>>(),
-}));
+interface Followers {
+  readonly byId: Map<number, Weak<Engine>>;
+  nextSweep: number;
+}
+
+/** By the last layer of the store that they follow. */
+const followers = sharedByCopies("followers", () => new WeakMap<StoreState, Followers>());
 
 /** The slowest layer, which is where two layered stores meet. */
 export function lastLayerOf(state: StoreState): StoreState {
@@ -34,47 +40,50 @@ export function isForeign(tag: string): boolean {
   return tag.startsWith(FOREIGN);
 }
 
-/** What stands for a tag of `source` in other stores. The empty tag is for all of `source`. */
+/** What stands for a tag of `source` in other stores. */
 export function foreignTag(source: StoreState, tag: string): string {
-  return isForeign(tag) ? tag : `${FOREIGN}${identityOf(source)}:${tag}`;
+  return isForeign(tag) ? tag : `${FOREIGN}${identityOf(lastLayerOf(source))}:${tag}`;
 }
 
-export function follow(engine: Engine): void {
-  const id = identityOf(engine.state);
-  if (!thisProcess.followers.has(id)) thisProcess.followers.set(id, weakly(engine));
-}
-
-export function forwardChangesOf(source: StoreState): void {
-  if (source.forward) return;
-  source.forward = (change) => forward(source, change);
+/** From now on each change to `source` is passed on to `follower`. */
+export function follow(source: StoreState, follower: Engine): void {
   const last = lastLayerOf(source);
-  if (last === source) return;
   // The layer may be changed directly, or by another process.
-  forwardChangesOf(last);
-  const own = last.forward!;
-  const above = weakly(source);
-  last.forward = (change) => {
-    own(change);
-    above.deref()?.forward!(change);
-  };
+  source.forward = last.forward ??= (change) => forward(last, change);
+  const own = followers.get(last) ?? { byId: new Map<number, Weak<Engine>>(), nextSweep: FIRST_SWEEP };
+  followers.set(last, own);
+  const id = identityOf(follower.state);
+  if (own.byId.has(id) || own.byId.set(id, weakly(follower)).size < own.nextSweep) return;
+  own.nextSweep = FIRST_SWEEP + 2 * followersOf(last).length;
+}
+
+/** It forgets those that are gone. */
+function followersOf(source: StoreState): Engine[] {
+  const byId = followers.get(lastLayerOf(source))?.byId;
+  return [...(byId ?? [])].flatMap(([id, reference]) => {
+    const engine = reference.deref();
+    if (engine && !engine.state.destroyed) return engine;
+    byId!.delete(id);
+    return [];
+  });
 }
 
 /** A change to a key or a prefix comes by here again as one to its dependents' tag. */
 function forward(source: StoreState, change: Change): void {
-  const own = "tags" in change ? change.tags : "prefix" in change && change.prefix === "" ? [""] : [];
+  const own = "tags" in change ? change.tags : "prefix" in change && change.prefix === "" ? [WHOLE_STORE] : [];
   const tags = own.filter((tag) => !isForeign(tag)).map((tag) => foreignTag(source, tag));
-  for (const [id, reference] of tags.length > 0 ? thisProcess.followers : []) {
-    const engine = reference.deref();
-    if (!engine || engine.state.destroyed) thisProcess.followers.delete(id);
-    else {
-      void attempt(
-        () => engine.removeTagged(tags),
-        (error) => {
-          // What it failed to remove is bound to this process, and so is never served again.
-          thisProcess.nonce = undefined;
-          engine.state.reporter.swallowed(error);
-        },
-      );
-    }
+  if (tags.length === 0) return;
+  // A result has the tags of those inside it, so the followers of a follower may have these too.
+  const reached = new Set(followersOf(source));
+  for (const engine of reached) {
+    for (const next of followersOf(engine.state)) reached.add(next);
+    void attempt(
+      () => engine.removeTagged(tags),
+      (error) => {
+        // What it failed to remove has this process's mark.
+        renewProcessMark();
+        engine.state.reporter.swallowed(error);
+      },
+    );
   }
 }

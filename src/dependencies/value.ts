@@ -5,7 +5,10 @@ import { userSourceOf } from "../keys/source.js";
 import type { Dependency } from "../memoize/policy/depends-on.js";
 import { digestPath } from "../paths/path.js";
 import { dependencyFrom } from "./check.js";
-import { thisProcess } from "./other-stores.js";
+import { processMark } from "./this-process.js";
+
+/** Such as `() => process.env.TARGET`. Any other source may hold a secret, and stays out of messages. */
+const PLAIN_READ = /^\(\) *=> *([\w$]+(?:\??\.[\w$]+)*(?:\(\))?)$/;
 
 /**
  * A result is dropped when `read` returns something else, compared as arguments are. For the environment and captured
@@ -18,12 +21,10 @@ export function value(read: () => unknown): Dependency {
     const expected = "a function without parameters, such as () => config.mode (defineDependency gets the arguments)";
     throw mustBe("The argument of value", expected, read, "INVALID_ARGUMENT");
   }
-  // Not its source, which may hold a secret.
-  const name = read.name ? `value(${read.name})` : "A value()";
+  const name = `value(${read.name || (PLAIN_READ.exec(userSourceOf(read))?.[1] ?? "")})`;
   const snapshot = (): string => digestOf(read());
-  return dependencyFrom(name, userSourceOf(read), {
-    probe: { snapshot, changed: (before) => (before === snapshot() ? undefined : name) },
-  });
+  const changed = (before: string): string | undefined => (before === snapshot() ? undefined : name);
+  return dependencyFrom(name, userSourceOf(read), { probe: { snapshot, changed } });
 }
 
 function digestOf(current: unknown): string {
@@ -34,6 +35,6 @@ function digestOf(current: unknown): string {
   } catch (error) {
     if (!(error instanceof CacheError && error.code === "UNKEYABLE_ARGUMENT")) throw error;
     // What counts by identity is another thing in any other process.
-    return digestPath(thisProcess.id, flatten([current], { ...reading, persistent: false }));
+    return digestPath(processMark(), flatten([current], { ...reading, persistent: false }));
   }
 }
