@@ -18,6 +18,7 @@ const SETS = quick ? 100 : 8000;
 const OPENINGS = quick ? 10 : 200;
 const VISITED_SIZES = quick ? [200, 2000] : [2000, 20_000, 200_000];
 const VISITS = quick ? 400 : 1200;
+const LONG_KEYS = quick ? 100 : 2000;
 const SHARED_LIMITS = quick ? [100] : [100, 1000, 5000];
 const WRITING_TIME = quick ? 300 : 4000;
 /** As in src/stores/disk/pruner.ts. */
@@ -180,8 +181,33 @@ async function reportVisits(): Promise<void> {
   );
 }
 
+/** V8 hashes a string of over 16,383 characters by its length alone, which makes a Map of such strings quadratic. */
+async function reportLongKeys(): Promise<void> {
+  const cost = (length: number): Promise<number> =>
+    inNewDirectory(async (dir) => {
+      const store = diskStore({ dir }).async;
+      const keys = Array.from({ length: LONG_KEYS }, (_, n) => `${n}`.padStart(length, "k"));
+      const before = process.cpuUsage();
+      await Promise.all(keys.map((key, n) => store.set(key, n, { tags: [key] })));
+      assert.deepEqual(await Promise.all(keys.map((key) => store.get(key))), [...keys.keys()]);
+      await store.invalidateTags(...keys);
+      assert.equal(await store.size(), 0);
+      const { user, system } = process.cpuUsage(before);
+      return (user + system) / 1000;
+    });
+  const [shorter, longer] = [await cost(16_383), await cost(16_384)];
+  console.log(
+    `Processor time to write, read and invalidate ${whole(LONG_KEYS)} keys at once, each with a tag as long.\n`,
+  );
+  printTable(
+    ["16,383 characters", "16,384", "Ratio"],
+    [[millis(shorter), millis(longer), (longer / shorter).toFixed(2)]],
+  );
+}
+
 async function report(): Promise<void> {
   await reportVisits();
+  await reportLongKeys();
   const shared: string[][] = [];
   for (const maxN of SHARED_LIMITS) shared.push(await inNewDirectory((dir) => overshoot(dir, maxN)));
   const results: (Costs & { size: number })[] = [];
@@ -227,5 +253,6 @@ const [role, dir, limit] = process.argv.slice(2);
 if (role === "measure") console.log(JSON.stringify(await measure(dir!, Number(limit))));
 else if (role === "visit") console.log(visit(dir!, Number(limit)));
 else if (role === "visits") await reportVisits();
+else if (role === "long-keys") await reportLongKeys();
 else if (role === "write") writeUntilKilled(dir!, Number(limit));
 else await report();
