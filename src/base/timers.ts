@@ -1,5 +1,5 @@
 import { HOST_ENDS_REQUESTS } from "./platform.js";
-import type { MaybePromise } from "./task.js";
+import { promised, type MaybePromise } from "./task.js";
 
 /** Node.js fires a longer timer at once. At 24 days, never firing is the better reading. */
 const LONGEST_DELAY = 2 ** 31 - 1;
@@ -28,9 +28,13 @@ export function within<Result>(
   work: Promise<Result>,
   late: () => MaybePromise<Result>,
 ): Promise<Result> {
-  let timer: Timer;
-  const deadline = new Promise<void>((resolve) => (timer = startTimer(limit, resolve))).then(late);
-  return Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+  // One promise and no race, since every call of a burst holds this while its write waits.
+  return new Promise((resolve, reject) => {
+    const timer = startTimer(limit, () => void promised(late).then(resolve, reject));
+    const stop = (): void => clearTimeout(timer);
+    work.then(stop, stop);
+    work.then(resolve, reject);
+  });
 }
 
 /** In milliseconds. Longer than a remote store takes to write, and short enough for a request to sit through once. */

@@ -18,7 +18,7 @@ export function* expire(memoizer: Memoizer, call: Call): Task<boolean> {
     const entry = yield* wait(findEntry(call, "peek"));
     yield* wait(entries.confirm(guard));
     if (!entry || guard.blind || !guard.allows(entry.tags)) return yield* wait(invalidate(memoizer, call));
-    const stale = freshness.shortened(entry, Date.now(), entry.writtenAt + engine.state.maxAge);
+    const stale = freshness.staleFromNow(entry, engine.state.maxAge);
     const write = (kept: Entry | undefined): MaybePromise<boolean> =>
       kept ? entries.write(key, kept) : entries.remove(key);
     yield* wait(replace(memoizer, call, () => after(call.cache.reattached(call, stale), write)));

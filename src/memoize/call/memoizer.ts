@@ -161,7 +161,7 @@ export class Memoizer {
 
   /** Waits for `started`, or else for a load under way, or else for a new one. */
   private async joinOrLoad(call: Call, waiter: Waiter | undefined, started?: Load): Promise<unknown> {
-    for (let load = started; !waiter?.gone; load = undefined) {
+    for (let load = started, isFirstTry = true; !waiter?.gone; load = undefined, isFirstTry = false) {
       if ((load ??= this.joinable(call))?.guard && load !== started) {
         // Another process may have invalidated it.
         const confirmed = load!.entries.confirm(load!.guard!);
@@ -182,7 +182,8 @@ export class Memoizer {
         if (!waiter?.gone) return (await this.staleInstead(call, error)).value;
       }
       if (waiter) waiter.load = undefined;
-      const outdated = load.call.outdated && load.call !== call;
+      // A later load began after this call, so its result is good enough for it.
+      const outdated = isFirstTry && load.call.outdated && load.call !== call;
       if (outcome && !outdated && !waiter?.gone) return this.take(call, load, outcome);
     }
     return call.step?.standAside?.();

@@ -36,11 +36,13 @@ export class Freshness {
     return Math.min(writtenAt + Math.min(stamp!.freshFor, this.maxAge), expiresAt);
   }
 
-  /** `entry`, going stale at `end` if not before, and kept no later than `limit`. */
-  shortened(entry: Entry, end: number, limit: number): Entry {
+  /** `entry`, stale from now on. `storeMaxAge` still counts from when it was written. */
+  staleFromNow(entry: Entry, storeMaxAge: number): Entry {
     const { value, writtenAt, tags, stamp } = entry;
-    const freshFor = Math.max(0, Math.min(end - writtenAt, stamp!.freshFor, this.maxAge));
-    const expiresAt = Math.min(writtenAt + freshFor + this.grace, limit);
+    const freshFor = Math.max(0, Math.min(Date.now() - writtenAt, stamp!.freshFor, this.maxAge));
+    // A memory layer may have cut its life short, which is undone here. A dependency may have too, which must stand.
+    const limit = this.settings.dependsOn ? entry.expiresAt : Infinity;
+    const expiresAt = Math.min(writtenAt + Math.min(freshFor + this.grace, storeMaxAge), limit);
     return { value, writtenAt, expiresAt, tags, stamp: { ...stamp!, freshFor } };
   }
 
