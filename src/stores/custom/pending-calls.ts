@@ -1,4 +1,5 @@
 import { CacheError } from "../../base/errors.js";
+import { Fifo } from "../../base/fifo.js";
 import { promised } from "../../base/task.js";
 import { startTimer, unlessKilled } from "../../base/timers.js";
 
@@ -14,7 +15,6 @@ const LAST_STRETCH = 0.2;
 interface Waiter {
   resolve(): void;
   reject(error: CacheError): void;
-  next?: Waiter;
 }
 
 type OnTimeout = (late: Promise<unknown>) => void;
@@ -22,9 +22,7 @@ type OnTimeout = (late: Promise<unknown>) => void;
 /** The calls to an async backend: only so many at once, and each with a deadline. */
 export class PendingCalls {
   private free = MOST_AT_ONCE;
-  private first: Waiter | undefined = undefined;
-  private last: Waiter | undefined = undefined;
-  private waiting = 0;
+  private readonly waiting = new Fifo<Waiter>();
   private started = 0;
   /** The number of the call that was answered last. */
   private answered = 0;
@@ -42,15 +40,11 @@ export class PendingCalls {
       this.free--;
       return this.start(call, onTimeout);
     }
-    if (this.waiting >= MOST_WAITING) {
+    if (this.waiting.size >= MOST_WAITING) {
       const message = `${MOST_WAITING} calls are waiting for the backend already. Make fewer calls at once`;
       return Promise.reject(new CacheError("STORE_FAILED", message));
     }
-    const turn = new Promise<void>((resolve, reject) => {
-      const waiter = { resolve, reject };
-      this.waiting++;
-      this.last = this.last ? (this.last.next = waiter) : (this.first = waiter);
-    });
+    const turn = new Promise<void>((resolve, reject) => this.waiting.push({ resolve, reject }));
     return unlessKilled(turn, () => this.forgetAll()).then(() => this.start(call, onTimeout));
   }
 
@@ -83,27 +77,20 @@ export class PendingCalls {
   }
 
   private passOn(): void {
-    if (this.first) this.takeFirst().resolve();
+    if (this.waiting.size > 0) this.waiting.shift().resolve();
     else this.free = Math.min(MOST_AT_ONCE, this.free + 1);
   }
 
   private fallSilent(): void {
     this.silentUntil = Date.now() + this.timeout;
     const error = this.timedOut();
-    while (this.first) this.takeFirst().reject(error);
+    while (this.waiting.size > 0) this.waiting.shift().reject(error);
   }
 
   /** The calls under way were of requests that their host has ended, so they will never make room. */
   private forgetAll(): void {
-    while (this.first) this.takeFirst().resolve();
+    while (this.waiting.size > 0) this.waiting.shift().resolve();
     this.free = MOST_AT_ONCE;
-  }
-
-  private takeFirst(): Waiter {
-    const waiter = this.first!;
-    this.first = waiter.next;
-    if (--this.waiting === 0) this.last = undefined;
-    return waiter;
   }
 
   private timedOut(): CacheError {

@@ -72,8 +72,9 @@ export class RedisDriver implements Driver {
     return this.tags.invalidate(tags);
   }
 
-  pinTag(tag: string): Promise<void> {
-    return this.tags.pin(tag);
+  /** The load that asks is about to read the layers above, and what it finds there goes into a result that lasts. */
+  async pinTag(tag: string): Promise<void> {
+    await Promise.all([this.tags.pin(tag), this.subscription.catchUp()]);
   }
 
   knowsTag(tag: string): Promise<boolean> {

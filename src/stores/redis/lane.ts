@@ -7,6 +7,7 @@
  * gets to read its socket.
  */
 import { CacheError, messageOf } from "../../base/errors.js";
+import { Fifo } from "../../base/fifo.js";
 import { ignore, promised } from "../../base/task.js";
 import { startTimer, type Timer } from "../../base/timers.js";
 import { Breaker } from "./breaker.js";
@@ -33,6 +34,8 @@ export interface Handling<Reply = never> {
   readonly undo?: (reply: Reply) => unknown;
   /** It gives something back, so it is sent even during an outage, and then nobody waits for it. */
   readonly tidies?: boolean;
+  /** It begins new work, so it lets the others pass. A burst then ends its loads as fast as it starts them. */
+  readonly yields?: boolean;
 }
 
 interface Request {
@@ -42,7 +45,6 @@ interface Request {
   readonly askedAt: number;
   resolve(reply: unknown): void;
   reject(error: CacheError): void;
-  next: Request | undefined;
 }
 
 interface Flight {
@@ -54,9 +56,8 @@ interface Flight {
 
 export class Lane {
   readonly breaker: Breaker;
-  private first: Request | undefined = undefined;
-  private last: Request | undefined = undefined;
-  private waiting = 0;
+  private readonly waiting = new Fifo<Request>();
+  private readonly yielding = new Fifo<Request>();
   private willSend = false;
   private readonly flights = new Set<Flight>();
   private weightInFlight = 0;
@@ -80,42 +81,37 @@ export class Lane {
   ask<Reply>(command: Command, handling?: Handling<Reply>): Promise<Reply> {
     return new Promise((resolve, reject) => {
       const weight = weightOf(command);
-      const request: Request = { command, handling, weight, askedAt: this.beats, resolve, reject, next: undefined };
+      const request: Request = { command, handling, weight, askedAt: this.beats, resolve, reject };
       if (this.breaker.outage) return this.refuse(request, this.breaker.outage);
-      if (this.waiting >= MOST_WAITING) {
+      const queue = handling?.yields ? this.yielding : this.waiting;
+      if (queue.size >= MOST_WAITING) {
         const message = `${MOST_WAITING} commands are waiting for Redis already. Make fewer calls at once`;
         return this.refuse(request, new CacheError("STORE_FAILED", message));
       }
-      this.waiting++;
-      this.last = this.last ? (this.last.next = request) : (this.first = request);
+      queue.push(request);
       this.sendSoon();
     });
   }
 
   private sendSoon(): void {
-    if (this.willSend || !this.first) return;
+    if (this.willSend || this.waiting.size + this.yielding.size === 0) return;
     this.willSend = true;
     atEndOfTurn(() => {
       this.willSend = false;
-      while (this.first && this.weightInFlight < MOST_IN_FLIGHT) this.launch();
+      for (const queue of [this.waiting, this.yielding]) {
+        while (queue.size > 0 && this.weightInFlight < MOST_IN_FLIGHT) this.launch(queue);
+      }
     });
   }
 
-  private launch(): void {
-    const { command } = this.first!;
-    const merges = this.mayMerge();
-    const requests: Request[] = [];
-    let weight = 0;
-    do {
-      weight += this.first!.weight;
-      requests.push(this.takeFirst());
-    } while (
-      merges &&
-      this.first &&
-      weight + this.first.weight <= HEAVIEST_COMMAND &&
-      canMerge(command, this.first.command)
-    );
-
+  private launch(queue: Fifo<Request>): void {
+    const requests = [queue.shift()];
+    let { weight } = requests[0]!;
+    for (let next = queue.first; next && this.mayMerge(); next = queue.first) {
+      if (weight + next.weight > HEAVIEST_COMMAND || !canMerge(requests[0]!.command, next.command)) break;
+      weight += next.weight;
+      requests.push(queue.shift());
+    }
     if (this.flights.size === 0) {
       this.silentSince = this.beats;
       this.beatLater();
@@ -131,14 +127,6 @@ export class Lane {
         this.fail(flight, redisFailure(cause));
       },
     );
-  }
-
-  private takeFirst(): Request {
-    const request = this.first!;
-    this.first = request.next;
-    request.next = undefined;
-    if (--this.waiting === 0) this.last = undefined;
-    return request;
   }
 
   private land(flight: Flight, replies: readonly unknown[]): void {
@@ -200,7 +188,7 @@ export class Lane {
     );
     this.breaker.open(outage, () => ping(this.client, unanswered));
     for (const flight of this.flights) this.fail(flight, outage);
-    while (this.first) this.refuse(this.takeFirst(), outage);
+    for (const queue of [this.waiting, this.yielding]) while (queue.size > 0) this.refuse(queue.shift(), outage);
   }
 
   private refuse(request: Request, error: CacheError): void {

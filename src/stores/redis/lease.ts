@@ -58,7 +58,7 @@ export class Lease implements Renewable {
       (error: Error) => void (this.logFailure = error),
     );
     try {
-      const terms = { undo: () => this.returnTicket(), patience: link.timeout };
+      const terms = { undo: () => this.returnTicket(), patience: link.timeout, yields: true };
       const found = Number(await link.run(BEGIN_LOAD, this.keys, [this.ticket, exclusive ? this.thread : ""], terms));
       this.ticketed = true;
       this.guard.contended = (found & CONTENDED) !== 0;
@@ -102,13 +102,14 @@ export class Lease implements Renewable {
   }
 
   /** `commit` has been sent. It uses up the ticket and the lock, whether or not it may store. */
-  async spend(commit: Promise<Buffer | undefined>): Promise<boolean> {
+  spend(commit: Promise<Buffer | undefined>): Promise<boolean> {
     this.written = commit;
     // Right behind the write, where it costs no round trip.
     this.leaveLog();
-    const fingerprint = await commit;
-    this.ticketed = this.locked = false;
-    return fingerprint !== undefined;
+    return commit.then((fingerprint) => {
+      this.ticketed = this.locked = false;
+      return fingerprint !== undefined;
+    });
   }
 
   async unlock(): Promise<void> {

@@ -72,7 +72,7 @@ export class Link {
   }
 
   /** Waits for work on another connection to `server`. If that is slow, the commands of this one go on. */
-  async aside(server: Server, work: () => Promise<void>): Promise<void> {
+  async aside(server: Server, work: () => Promise<unknown>): Promise<void> {
     const lane = new Lane(this.client, this.timeout, () => false);
     await lane.ask({ server, send: work }).finally(() => lane.breaker.close());
   }

@@ -4,6 +4,7 @@
  * read waits: while Redis answers, nothing is served from above that could have missed a message.
  */
 import { CacheError, messageOf } from "../../base/errors.js";
+import { NextRun } from "../../base/next-run.js";
 import { ignore, type MaybePromise } from "../../base/task.js";
 import { startBackgroundTimer, type Timer } from "../../base/timers.js";
 import { EVERYTHING } from "../contract/entry.js";
@@ -21,6 +22,7 @@ const RETRY_PAUSE = 1000;
 
 /** One connection, from the attempt to its loss. */
 interface Session {
+  readonly server: Server;
   subscriber?: Subscriber;
   live: boolean;
   silentBeats: number;
@@ -33,6 +35,7 @@ export class Subscription {
   private session: Session | undefined = undefined;
   private starting: Promise<void> | undefined = undefined;
   private pause: Timer = undefined;
+  private readonly pings = new NextRun();
 
   constructor(
     state: StoreState,
@@ -52,6 +55,15 @@ export class Subscription {
   ensure(): MaybePromise<void> {
     if (!this.isDue) return;
     return (this.starting ??= this.start().finally(() => (this.starting = undefined)));
+  }
+
+  /** Resolves once all that its server has published so far is heard, since the answer to a PING comes after that. */
+  catchUp(): MaybePromise<void> {
+    if (!this.session?.live) return;
+    return this.pings.share(async () => {
+      const { session } = this;
+      if (session?.live) await this.link.aside(session.server, () => session.subscriber!.ping());
+    });
   }
 
   async close(): Promise<void> {
@@ -78,7 +90,7 @@ export class Subscription {
   }
 
   private async connect(server: Server): Promise<void> {
-    const session: Session = (this.session = { live: false, silentBeats: 0 });
+    const session: Session = (this.session = { server, live: false, silentBeats: 0 });
     this.beatLater(session);
     try {
       session.subscriber = await server.newSubscriber((cause) => this.lose(session, cause));

@@ -29,7 +29,12 @@ sample();
 clearInterval(sampler);
 
 const answered = results.filter((result, id) => result.id === id).length;
-const report: BurstReport = { answered, stored: await redis.size(), errors: [...errors], peakHeap, seconds };
-await redis.reset();
+let stored = 0;
+for (let first = 0; first < calls; first += 1000) {
+  const ids = Array.from({ length: Math.min(1000, calls - first) }, (_, n) => first + n);
+  const values = await redis.getMany(await Promise.all(ids.map((id) => cached.cache.key(id))));
+  stored += values.filter((value, n) => (value as { id?: number }).id === ids[n]).length;
+}
+const report: BurstReport = { answered, stored, errors: [...errors], peakHeap, seconds };
 console.log(JSON.stringify(report));
 connection.close();

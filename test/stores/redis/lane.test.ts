@@ -70,6 +70,15 @@ describe("commands that queue for a Redis node", () => {
     expect(mostInFlight).to.equal(16);
   });
 
+  it("pass those that would begin more work", async () => {
+    const order: string[] = [];
+    const command = { script: "10", keys: Array(16_384).fill(""), args: [] };
+    void lane.ask(command, { yields: true }).then(() => order.push("claim"));
+    void lane.ask(command).then(() => order.push("write"));
+    await clock.tickAsync(100);
+    expect(order).to.eql(["write", "claim"]);
+  });
+
   it("pile up only so far in a client that is offline", async () => {
     await failureTimes([NEVER]);
     const before = inFlight;
