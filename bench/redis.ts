@@ -1,15 +1,18 @@
-// A hit in Redis, beside a bare GET and bentocache. It starts its own redis-server. Usage: npm run bench -- redis
+// A hit in Redis, beside a bare GET and bentocache; a batch, beside a bare MGET; and round trips.
+// It starts its own redis-server. Usage: npm run bench -- redis
 import { deepStrictEqual, strictEqual } from "node:assert";
 import { Redis } from "ioredis";
-import { layeredStore, memoize, memoryStore } from "memostash";
+import { layeredStore, memoize, memoizeBatch, memoryStore } from "memostash";
 import { redisStore } from "memostash/redis";
 import { createClient } from "redis";
+import { startCountingProxy } from "../test/stores/redis/counting-proxy.js";
 import { HOST, Server } from "../test/stores/redis/servers.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
 
 const KEYS = 100;
 const ROUNDS = quick ? 1 : 7;
 const CALLS = quick ? 200 : 20_000;
+const BATCHES = quick ? 20 : 500;
 const CHANGES = quick ? 5 : 500;
 /** One at a time shows the latency. Many at a time hide the network, and show what a hit costs the processor. */
 const IN_FLIGHT = [1, 50];
@@ -35,6 +38,11 @@ async function load(id: number): Promise<unknown> {
 
 // A timeout of any length costs the same, and this one keeps a busy machine from turning hits into misses.
 const storeOn = (client: Client) => redisStore({ client, commandTimeout: "10s" });
+
+async function connect(library: Library, port: number): Promise<Client> {
+  const address = { host: HOST, port };
+  return library === "ioredis" ? new Redis(address) : ((await createClient({ socket: address }).connect()) as Client);
+}
 
 const BASELINE = "bare GET";
 const CONTENDERS: Record<
@@ -64,8 +72,7 @@ const CONTENDERS: Record<
 /** Microseconds a call, for each of IN_FLIGHT. */
 async function measure(name: string, library: Library, port: number): Promise<number[]> {
   const address = { host: HOST, port };
-  const client = library === "ioredis" ? new Redis(address) : await createClient({ socket: address }).connect();
-  const lookUp = await CONTENDERS[name]!(client as Client, address);
+  const lookUp = await CONTENDERS[name]!(await connect(library, port), address);
   for (let i = 0; i < 2 * KEYS; i++) deepStrictEqual(await lookUp(i % KEYS), userOf(i % KEYS));
 
   const time = async (inFlight: number): Promise<number> => {
@@ -110,6 +117,68 @@ async function compare(library: Library, server: Server): Promise<void> {
   );
 }
 
+/** Microseconds for all the keys at once, by contender. They take turns, so that a drift falls on all alike. */
+async function measureBatches(library: Library, port: number): Promise<[name: string, time: number][]> {
+  const client = await connect(library, port);
+  const ids = Array.from({ length: KEYS }, (_, id) => id);
+  const keys = ids.map((id) => `user:${id}`);
+  for (const id of ids) await client.set(keys[id]!, JSON.stringify(userOf(id)));
+  const store = storeOn(client);
+  await Promise.all(ids.map((id) => store.set(keys[id]!, userOf(id))));
+  const batch = memoizeBatch(async (some: number[]) => some.map(userOf), { store: storeOn(client), name: "users" });
+  const contenders: Record<string, () => Promise<unknown>> = {
+    "bare MGET": async () =>
+      (await (client instanceof Redis ? client.mget(keys) : client.mGet(keys))).map(
+        (text) => JSON.parse(text!) as unknown,
+      ),
+    "memostash store.getMany": () => store.getMany(keys),
+    "memostash memoizeBatch": () => batch.many(ids),
+  };
+  const times = Object.keys(contenders).map((): number[] => []);
+  for (const read of Object.values(contenders)) deepStrictEqual(await read(), ids.map(userOf));
+  // The first round warms up.
+  for (let round = 0; round <= ROUNDS; round++) {
+    for (const [i, read] of Object.values(contenders).entries()) {
+      const start = performance.now();
+      for (let n = 0; n < BATCHES; n++) await read();
+      if (round > 0) times[i]!.push(((performance.now() - start) * 1000) / BATCHES);
+    }
+  }
+  return Object.keys(contenders).map((name, i) => [name, median(times[i]!)]);
+}
+
+function compareBatches(library: Library, { port }: Server): void {
+  const times = inOwnProcess<[string, number][]>(new URL(import.meta.url), "--batches", "", library, String(port));
+  printTable(
+    [`${KEYS} keys at once, with ${library}`, "µs", "× bare MGET"],
+    times.map(([name, time]) => [name, time.toFixed(0), (time / times[0]![1]).toFixed(2)]),
+  );
+}
+
+async function countRoundTrips(server: Server): Promise<void> {
+  const proxy = await startCountingProxy(server.port);
+  const client = new Redis({ host: HOST, port: proxy.port });
+  await client.ping();
+  const store = storeOn(client);
+  const ids = Array.from({ length: 1000 }, (_, id) => id);
+  const rows: string[][] = [];
+  for (const tags of [undefined, ["users", "people"]]) {
+    const kind = tags ? "with tags" : "without tags";
+    const one = memoize(load, store, { name: `one ${kind}`, tags });
+    const batch = memoizeBatch(async (some: number[]) => some.map(userOf), { store, name: `batch ${kind}`, tags });
+    for (const [name, call] of Object.entries({
+      "One call": () => one(1),
+      "A batch of 1,000": () => batch.many(ids),
+    })) {
+      const [miss, hit] = [await proxy.roundTrips(call), await proxy.roundTrips(call)];
+      rows.push([`${name}, ${kind}`, String(miss), String(hit)]);
+    }
+  }
+  printTable(["Round trips", "Miss", "Hit"], rows);
+  client.disconnect();
+  proxy.close();
+}
+
 /** From the call of an invalidation on one node until another node's memory layer has dropped its copy. */
 async function timeCoherence({ port }: Server): Promise<void> {
   let onDrop = (): void => {};
@@ -141,8 +210,9 @@ async function timeCoherence({ port }: Server): Promise<void> {
 }
 
 const [mode, name, library, port] = process.argv.slice(2);
-if (mode === "--measure") {
-  const times = await measure(name!, library as Library, Number(port));
+if (mode === "--measure" || mode === "--batches") {
+  const at = [library as Library, Number(port)] as const;
+  const times = await (mode === "--measure" ? measure(name!, ...at) : measureBatches(...at));
   process.stdout.write(JSON.stringify(times), () => process.exit());
 } else {
   const server = await Server.start().catch((cause) => {
@@ -153,7 +223,9 @@ if (mode === "--measure") {
     console.log(`Redis ${version} on loopback; medians of ${ROUNDS} rounds. The bare GET includes JSON.parse.\n`);
     await compare("ioredis", server);
     await compare("node-redis", server);
+    for (const library of ["ioredis", "node-redis"] as const) compareBatches(library, server);
     await server.admin.flushall();
+    await countRoundTrips(server);
     await timeCoherence(server);
   } finally {
     await server.stop();

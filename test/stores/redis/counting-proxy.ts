@@ -1,4 +1,5 @@
 // Counts round trips without a clock: all that a client says before it falls quiet is one, and gets its answers at once.
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { once } from "node:events";
 import { connect, createServer, type AddressInfo, type Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
@@ -26,17 +27,26 @@ export interface CountingProxy {
 export async function startCountingProxy(serverPort: number): Promise<CountingProxy> {
   let rounds = 0;
   let open = 0;
+  const outgoing: Socket[] = [];
+  const noteSocket = (message: unknown) => outgoing.push((message as { socket: Socket }).socket);
+  subscribe("net.client.socket", noteSocket);
 
   function relay(client: Socket): void {
     const server = connect({ host: HOST, port: serverPort, noDelay: true });
     const asked: Buffer[] = [];
     let answers = Buffer.alloc(0);
     let busy = false;
+    // Bytes that are still in the kernel, either way, are no quiet.
+    const progress = () => {
+      const far = outgoing.find((socket) => socket.localPort === client.remotePort);
+      const inTransit = far && (far.bytesWritten !== client.bytesRead || far.bytesRead !== client.bytesWritten);
+      return inTransit ? NaN : asked.length;
+    };
     const beginRound = async () => {
       if (busy || asked.length === 0) return;
       busy = true;
       open++;
-      await untilQuiet(() => asked.length);
+      await untilQuiet(progress);
       rounds++;
       server.write(Buffer.concat([...asked.splice(0), Buffer.from(LAST_COMMAND)]));
     };
@@ -65,6 +75,9 @@ export async function startCountingProxy(serverPort: number): Promise<CountingPr
       await settle();
       return rounds - before;
     },
-    close: () => void proxy.close(),
+    close() {
+      unsubscribe("net.client.socket", noteSocket);
+      proxy.close();
+    },
   };
 }

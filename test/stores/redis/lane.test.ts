@@ -62,7 +62,7 @@ describe("commands that queue for a Redis node", () => {
   });
 
   it("give up on a server that is a minute behind", async () => {
-    expect((await failureTimes(steadily(330, 200))).at(-1)).to.equal(60_000);
+    expect((await failureTimes(steadily(310, 200))).at(-1)).to.equal(60_000);
   });
 
   it("are in flight only so many at a time", async () => {
