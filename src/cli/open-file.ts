@@ -145,7 +145,7 @@ export class OpenFile {
 /** Where there is no node:sqlite, the project whose file this is must have a driver of its own. */
 function projectDriver(): OpenDatabase {
   const load = createRequire(join(process.cwd(), "package.json"));
-  const name = DRIVERS.find((driver) => attempt(() => load.resolve(driver), ignore));
+  const name = DRIVERS.find((driver) => attempt(() => load.resolve(driver), ignore) !== undefined);
   if (!name) {
     throw new CacheError(
       "UNSUPPORTED",
