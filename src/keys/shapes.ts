@@ -57,10 +57,12 @@ export class ArgumentShapes {
 
 /** Whether `value` fits `part`. Its primitives go into `path`. */
 function fill(value: unknown, part: Part, path: Token[]): boolean {
-  if (typeof part === "number") return isToken((path[part] = value as Token));
-  if (!isLiteral(value, part.isArray)) return false;
-  const { names, parts } = part;
-  if (part.isArray) {
+  return typeof part === "number" ? isToken((path[part] = value as Token)) : fillLiteral(value, part, path);
+}
+
+function fillLiteral(value: unknown, { names, parts, isArray }: Literal, path: Token[]): boolean {
+  if (!isLiteral(value, isArray)) return false;
+  if (isArray) {
     if ((value as unknown[]).length !== parts.length || !fillItems(value as unknown[], parts, path)) return false;
     const keys = Object.keys(value);
     // Indexes are listed first, so if the last name is the same, it has the same items and nothing else.

@@ -201,7 +201,8 @@ export class MemoryEntries implements Tenant {
     held.older = held.newer = undefined;
     this.expiry.remove(held);
     if (held instanceof TaggedEntry) this.byTag.remove(held);
-    if (held.value instanceof WeakResult) held.value.release();
+    // The value has mostly left the processor's cache by now, so it is looked at only if it could be weak.
+    if (this.orphans !== undefined && held.value instanceof WeakResult) held.value.release();
     this.pools?.remove(held);
     this.entryBytes = --this.count === 0 ? 0 : this.entryBytes - held.size;
   }
