@@ -94,7 +94,7 @@ export class FieldUses {
       this.reads.set(read, isMethod && ADDS.test(path.at(-1)!) && this.reads.get(read) !== false);
     }
     const isSure = ({ at, until }: Mention): boolean =>
-      /^[\s)};]*$/.test(code.slice(until)) && !/\bif\b|\?/.test(code.slice(0, at));
+      /^[\s()};]*$/.test(code.slice(until)) && !/\bif\b|\?/.test(code.slice(0, at));
     return sets.filter(([, mention]) => isSure(mention)).map(([field]) => field);
   }
 }

@@ -162,7 +162,8 @@ export abstract class Scopes {
       if (isThenable(chosen)) throw mustBe("The result of scope", "the scope itself, so scope cannot be async", chosen);
       return this.bindTo(flatten(["scope", chosen], (this.scopeReading ??= this.readingOf("scope()"))), self, known);
     }
-    if (isAbsent) return { cache: this.unscoped };
+    // That is what a bundle without "use strict" makes of no receiver.
+    if (isAbsent || self === globalThis) return { cache: this.unscoped };
     const receiver = Object(self) as object;
     if (scope === "class") {
       return this.bindTo(["class", this.classToken(receiver)], self, known, receiver === self ? FOR_GOOD : undefined);

@@ -1,0 +1,184 @@
+import { expect } from "chai";
+import { cacheOf, memoize, memoryStore } from "memostash";
+import { expectRefusal, newDiskStore, storeKinds } from "../memoize/stores.js";
+import { catchWarnings } from "../stores/fixtures.js";
+import { decorate, describePrograms } from "./field-programs.js";
+
+describe("The fields of a cached method", () => {
+  catchWarnings();
+  describePrograms("as written", (source) => source);
+});
+
+/** Gives instances of a class with these members, whose `get` is cached. */
+function classWith(members: string, options = {}, name = "get") {
+  const Subject = new Function(`let runs = 0; return class Subject { ${members} }`)();
+  decorate(Subject, name, options);
+  return () => new Subject();
+}
+
+for (const { kind, make } of storeKinds) {
+  describe(`A field that changes, over ${kind}`, () => {
+    catchWarnings();
+    const inbox = "userId = 1; async get() { await this.gate; return `${this.userId}.${++runs}`; }";
+
+    it("brings back each user's results, until an invalidation for any of them", async () => {
+      const session = classWith(inbox, { store: make() })();
+      const getAs = (userId) => Object.assign(session, { userId }).get();
+      const all = async () => [await getAs(1), await getAs(2), await getAs(3)];
+      expect([await all(), await all()]).to.eql(Array(2).fill(["1.1", "2.2", "3.3"]));
+      await cacheOf(session, "get").async.invalidate();
+      expect(await all()).to.eql(["1.4", "2.5", "3.6"]);
+      session.userId = 1;
+      await cacheOf(session, "get").async.set([], "put");
+      expect(await all()).to.eql(["put", "2.7", "3.8"]);
+      await cacheOf(session, "get").async.clear();
+      expect(await all()).to.eql(["1.9", "2.10", "3.11"]);
+    });
+
+    for (const scope of [undefined, (self) => self.userId]) {
+      it(`keeps a result out of the store if it does so during the load (${scope ? "scope" : "no scope"})`, async () => {
+        const members = "userId = 1; async get() { await 0; this.constructor.meanwhile?.(); return this.userId; }";
+        const session = classWith(members, { store: make(), scope })();
+        session.constructor.meanwhile = () => (session.userId = 2);
+        expect(await session.get()).to.equal(2);
+        session.constructor.meanwhile = undefined;
+        session.userId = 1;
+        expect(await session.get()).to.equal(1);
+      });
+    }
+
+    it("starts a new scope if it is named for a user, though the method is not seen to read it", async () => {
+      const session = classWith("accountId = 1; async get() { return ++runs; }", { store: make() })();
+      expect([await session.get(), await Object.assign(session, { accountId: 2 }).get()]).to.eql([1, 2]);
+    });
+
+    it("is an error under strict", async () => {
+      const session = classWith(inbox, { store: make(), strict: true })();
+      await session.get();
+      session.userId = 2;
+      for (let call = 0; call < 2; call++) await expectRefusal(() => session.get(), "SCOPE_REQUIRED", "self.userId");
+    });
+  });
+}
+
+describe("The scope of an instance", () => {
+  const warnings = catchWarnings();
+  const inbox = "userId = 1; get() { return `${this.userId}.${++runs}`; }";
+
+  it("does not store a result that was computed while another user was logged in", async () => {
+    for (const store of [memoryStore(), newDiskStore()]) {
+      const members =
+        "userId = 1; async get(steps, began) { began?.(); await steps[0]; const { userId } = this; await steps[1]; return userId; }";
+      const session = classWith(members, { store, key: () => 0, lock: false })();
+      const settle = [];
+      const steps = [0, 1].map(() => new Promise((resolve) => settle.push(resolve)));
+      let first;
+      await new Promise((began) => (first = session.get(steps, began)));
+      await Object.assign(session, { userId: 2 }).get([]);
+      await settle[0]();
+      session.userId = 1;
+      settle[1]();
+      await first;
+      expect(await session.get([])).to.equal(1);
+    }
+  });
+
+  it("does not run a lazy getter again for a field that it never reads", () => {
+    const subject = classWith("token = 'a'; size = 1; get table() { return [this.size, ++runs]; }", {}, "table")();
+    expect([subject.table, Object.assign(subject, { token: "b" }).table]).to.eql([
+      [1, 1],
+      [1, 1],
+    ]);
+    expect(Object.assign(subject, { size: 2 }).table).to.eql([2, 2]);
+  });
+
+  it("joins, once changed, the instances that were made that way", () => {
+    const make = classWith(inbox, { store: newDiskStore() });
+    const changed = make();
+    changed.get();
+    changed.userId = 2;
+    const born = Object.assign(make(), { userId: 2 });
+    expect([changed.get(), born.get()]).to.eql(["2.2", "2.2"]);
+    cacheOf(born, "get").invalidate();
+    expect(changed.get()).to.equal("2.3");
+  });
+
+  it("notices a change between the first calls of two methods", () => {
+    const store = newDiskStore();
+    const make = classWith(`${inbox} other() {}`, { store });
+    decorate(make().constructor, "other", { store });
+    const session = make();
+    session.other();
+    session.userId = 2;
+    expect([session.get(), make().get()]).to.eql(["2.1", "1.2"]);
+  });
+
+  it('under "instance" ignores changes in memory, and stores nothing under the first value elsewhere', () => {
+    const afterChange = (store) => {
+      const make = classWith(inbox, { store, scope: "instance" });
+      const session = make();
+      session.get();
+      const changed = Object.assign(session, { userId: 2 }).get();
+      cacheOf(session, "get").invalidate();
+      session.get();
+      return [changed, make().get()];
+    };
+    expect(afterChange(memoryStore())).to.eql(["1.1", "1.3"]);
+    expect(afterChange(newDiskStore())).to.eql(["2.2", "1.4"]);
+  });
+
+  it("follows a #private field through its getter, and warns where there is none", () => {
+    const members = "#id = 1; logIn(id) { this.#id = id; } #path() { return this.#id; } get() { return this.#path(); }";
+    const shown = classWith(`${members} get id() { return this.#id; }`)();
+    expect([shown.get(), shown.logIn(2), shown.get(), warnings.codes()]).to.eql([1, undefined, 2, []]);
+    classWith("#id; #n = 0; constructor() { this.#id = 1; } get() { return this.#id + this.#n++; }")().get();
+    expect(warnings.codes()).to.eql([]);
+    const make = classWith(members);
+    for (const hidden of [make(), make()]) hidden.get();
+    expect(warnings.codes()).to.eql(["SCOPE_REQUIRED"]);
+  });
+
+  it("follows the fields of a method that another decorator has wrapped", () => {
+    const Subject = new Function(
+      "let runs = 0; return class { page = 1; n = 0; get() { this.n++; return [this.page, ++runs]; } }",
+    )();
+    const inner = Subject.prototype.get;
+    Subject.prototype.get = function (...args) {
+      return inner.apply(this, args);
+    };
+    decorate(Subject, "get", {});
+    const subject = new Subject();
+    expect([subject.get(), subject.get(), Object.assign(subject, { page: 2 }).get()]).to.eql([
+      [1, 1],
+      [1, 1],
+      [2, 2],
+    ]);
+  });
+
+  it("learns that a field counts the calls, where no source shows it", () => {
+    const subject = classWith("n = 0; get(tick) { tick(this); return ++runs; }", { key: () => 0 })();
+    const tick = (self) => self.n++;
+    expect([1, 2, 3, 4, 5].map(() => subject.get(tick))).to.eql([1, 2, 2, 2, 2]);
+  });
+
+  it("keeps the results of a bounded number of users", () => {
+    const store = memoryStore();
+    const session = classWith(inbox, { store })();
+    for (let userId = 0; userId < 300; userId++) Object.assign(session, { userId }).get();
+    expect(store.size()).to.equal(256);
+  });
+
+  it("is followed by memoize too, over a Map", () => {
+    let runs = 0;
+    const shop = {
+      rate: 2,
+      price: memoize(function (this: { rate: number }, n: number) {
+        return `${this.rate * n}.${++runs}`;
+      }, new Map()),
+    };
+    const at = (rate) => Object.assign(shop, { rate }).price(1);
+    expect([at(2), at(3), at(2)]).to.eql(["2.1", "3.2", "2.1"]);
+    cacheOf(shop, "price").invalidate(1);
+    expect(at(3)).to.equal("3.3");
+  });
+});
