@@ -34,10 +34,9 @@ export class ScopedCache {
     readonly scope: Path,
     readonly prefix: string,
     owner?: object,
-    id: FunctionId = functionCache.id,
     scopeChecks: readonly EntryCheck[] = [],
   ) {
-    const { engine, settings } = functionCache;
+    const { engine, settings, id } = functionCache;
     // Not instanceof: the store may come from the other copy of this package.
     this.index = (engine.driver as Partial<MemoryDriver>).index?.(prefix, owner);
     this.entries = this.index ?? engine;

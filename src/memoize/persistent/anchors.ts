@@ -6,12 +6,12 @@
  * key ends all that hang on it, without knowing them. That includes a process of an earlier release, which knows no
  * other key. The anchor is whatever is there, such as that process's own result, or else an entry that no function serves.
  */
-import { after, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { after, run, wait, type Task } from "../../base/task.js";
 import type { EntryAccess } from "../../stores/contract/driver.js";
 import { NO_TAGS, type Entry } from "../../stores/contract/entry.js";
 import type { Call } from "../call/call.js";
 import type { Settings } from "../function/settings.js";
-import { withNote, type EntryCheck, type Recording } from "../policy/entry-check.js";
+import { withNote, type Recording } from "../policy/entry-check.js";
 import { randomText } from "./random-text.js";
 
 const ANCHOR = "memostash:anchor";
@@ -23,29 +23,29 @@ const LIKELY_LIFE = 86_400_000;
 /** Users who miss at the same moment would each set an anchor, and undo the other's. */
 const beingSet = new WeakMap<EntryAccess, Map<string, Promise<unknown>>>();
 
-export class AnchorCheck implements EntryCheck {
+/** The key of an anchor, and the mark that it had when a result was computed. */
+export type Link = readonly [key: string, mark: unknown];
+
+export function linksOf({ stamp }: Entry): readonly Link[] {
+  return (stamp!.notes?.anchors as Link[] | undefined) ?? [];
+}
+
+/** Sets the anchors of one function. */
+export class Anchors {
   /** How long a result is kept. */
   private life: number;
 
-  constructor(
-    private readonly anchorsOf: (call: Call) => string[],
-    { maxAge = Infinity, staleWhileRevalidate = 0, staleIfError = 0 }: Settings,
-  ) {
+  constructor({ maxAge = Infinity, staleWhileRevalidate = 0, staleIfError = 0 }: Settings) {
     this.life = typeof maxAge === "function" ? LIKELY_LIFE : maxAge + Math.max(staleWhileRevalidate, staleIfError);
   }
 
-  verify(call: Call, entry: Entry, counted: boolean): MaybePromise<string | undefined> {
-    return run(this.brokenAnchor(call, counted, entry.stamp!.notes?.anchors as unknown[] | undefined));
-  }
-
-  record(call: Call): MaybePromise<Recording> {
-    return run(this.recording(call, this.anchorsOf(call)));
-  }
-
-  private *recording(call: Call, keys: string[]): Task<Recording> {
+  /** To be run before the load. Gives what hangs its result on the anchors at `keys`. */
+  *recording(call: Call, keys: string[]): Task<Recording> {
     const seal = (entry: Entry, marks: unknown[]): Entry | undefined => {
       this.life = Math.max(this.life, entry.expiresAt - entry.writtenAt);
-      return marks.includes(undefined) ? undefined : marks.length > 0 ? withNote(entry, "anchors", marks) : entry;
+      if (marks.includes(undefined)) return undefined;
+      const links = keys.map((key, i): Link => [key, marks[i]]);
+      return links.length > 0 ? withNote(entry, "anchors", links) : entry;
     };
     try {
       const marks = yield* this.marksFor(call, keys, null);
@@ -55,15 +55,6 @@ export class AnchorCheck implements EntryCheck {
       if ((error as { code?: string }).code !== "UNSTORABLE_VALUE") throw error;
       return (entry) => after(run(this.marksFor(call, keys, entry.value)), (marks) => seal(entry, marks));
     }
-  }
-
-  private *brokenAnchor(call: Call, counted: boolean, marks: unknown[] = []): Task<string | undefined> {
-    for (const [i, key] of this.anchorsOf(call).entries()) {
-      // A counted use, or a store would evict the anchor first and never copy it to a faster layer.
-      const anchor = marks[i] === undefined ? undefined : yield* wait(call.entries[counted ? "read" : "peek"](key));
-      if (!anchor || markOf(anchor) !== marks[i]) return "it was invalidated for another user, order or process";
-    }
-    return undefined;
   }
 
   private *marksFor({ entries, cache }: Call, keys: string[], filler: unknown): Task<unknown[]> {
@@ -113,6 +104,6 @@ export class AnchorCheck implements EntryCheck {
 }
 
 /** `cache.expire` changes nothing of an entry but how long it is fresh. */
-function markOf({ stamp, writtenAt }: Entry): string {
+export function markOf({ stamp, writtenAt }: Entry): string {
   return `${(stamp?.notes?.mark as string | undefined) ?? writtenAt} ${stamp?.freshFor}`;
 }

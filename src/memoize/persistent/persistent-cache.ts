@@ -6,7 +6,8 @@ import type { Call } from "../call/call.js";
 import type { FunctionCache } from "../function/function-cache.js";
 import { ScopedCache } from "../function/scoped-cache.js";
 import type { EntryCheck } from "../policy/entry-check.js";
-import type { AnchorCheck } from "./anchors.js";
+import { AnchorCheck } from "./anchor-check.js";
+import type { Anchors } from "./anchors.js";
 
 /** Where the results of one scope go. */
 export interface Placement {
@@ -20,31 +21,32 @@ export interface Placement {
 export class PersistentCache extends ScopedCache {
   /** How often the fields of its receiver had changed when it was opened. */
   changes = 0;
+  private readonly anchorCheck: AnchorCheck;
 
   constructor(
     functionCache: FunctionCache,
     private readonly placement: Placement,
-    private readonly anchorCheck: AnchorCheck,
+    anchors: Anchors,
     siteChecks: readonly EntryCheck[],
   ) {
     const { prefixes, distinction } = placement;
-    const prefix = prefixes[0] + (distinction && `${distinction}:`);
-    const isApart = distinction !== "" || prefixes.length > 1;
     super(
       functionCache,
       prefixes.join() + distinction,
-      prefix,
+      prefixes[0] + (distinction && `${distinction}:`),
       undefined,
-      undefined,
-      isApart ? [...siteChecks, anchorCheck] : siteChecks,
+      siteChecks,
     );
+    const shared = distinction ? prefixes : prefixes.slice(1);
+    this.anchorCheck = new AnchorCheck(this, anchors, shared);
+    if (shared.length > 0) this.checks = [this.anchorCheck, ...this.checks];
   }
 
   override keyOf(args: readonly unknown[]): Path {
     const path = this.functionCache.keying.pathOf(args);
     // Most functions never see a key in which order counts, and their hits are spared the check.
     if (dependsOnOrder(path) && !this.checks.includes(this.anchorCheck))
-      this.checks = [...this.checks, this.anchorCheck];
+      this.checks = [this.anchorCheck, ...this.checks];
     return this.keyString(path);
   }
 

@@ -13,7 +13,7 @@ import type { FunctionSpec } from "../function/spec.js";
 import { classOf, kindOfReceiver } from "../scope/properties.js";
 import { SCOPED, Scopes, type Binding, type Removal, type ScopeReport } from "../scope/scopes.js";
 import type { SearchedService } from "../scope/services.js";
-import { AnchorCheck } from "./anchors.js";
+import { Anchors } from "./anchors.js";
 import { guessAbout, type FunctionGuesses } from "./function-guesses.js";
 import { InstanceTracker, type InstanceState } from "./instance-tracker.js";
 import { PersistentCache } from "./persistent-cache.js";
@@ -38,14 +38,14 @@ const likenesses = new WeakMap<object, string>();
 class PersistentScopes extends Scopes {
   readonly unscoped: ScopedCache;
   private readonly guesses: FunctionGuesses;
-  private readonly anchorCheck: AnchorCheck;
+  private readonly anchors: Anchors;
   /** For each scope that was derived from an instance's data or class name, the services of the first such instance. */
   private readonly servicesByScope = new Map<string, string>();
 
   constructor(functionCache: FunctionCache, spec: FunctionSpec, ownName: string) {
     super(functionCache, spec, ownName);
     this.guesses = guessAbout(functionCache, spec, ownName);
-    this.anchorCheck = new AnchorCheck((call) => (call.cache as PersistentCache).anchorsOf(call), spec.settings);
+    this.anchors = new Anchors(spec.settings);
     this.unscoped = this.cacheAt([functionCache.id.prefix], []);
   }
 
@@ -178,7 +178,7 @@ class PersistentScopes extends Scopes {
     return new PersistentCache(
       this.functionCache,
       { prefixes, distinction },
-      this.anchorCheck,
+      this.anchors,
       siteCheck ? [siteCheck] : [],
     );
   }

@@ -40,11 +40,11 @@ export class SiteCheck implements EntryCheck {
     const [ownFiles, ownText] = this.note;
     const [files, text] = entry.stamp!.notes!.site as SiteNote;
     if (text !== ownText && files === ownFiles)
-      return this.hasVersion ? undefined : "the file that defines it was edited";
+      return this.hasVersion ? undefined : "The file that defines the function was edited";
     const problem =
       "its name and source are those of a function that is defined elsewhere, and that stored this result";
     cache.reporter.warnOnce(nameRequired(problem));
-    return problem;
+    return "It is the result of a function that is defined elsewhere";
   }
 
   record(): Recording {

@@ -6,6 +6,8 @@ interface Listing {
   readonly holder: Holder;
   readonly names: readonly string[];
   readonly values: readonly unknown[];
+  /** For each, whether it is a number or a boolean that nothing rests on. */
+  readonly loose: boolean[];
 }
 
 /** What `read` gives for a property that cannot be read without doing work, such as a getter's. */
@@ -14,7 +16,7 @@ export const NOT_READ = Symbol("not read");
 /** All that was read to work out a scope. While it still holds so does the scope, and that is quick to check. */
 export class Observations {
   /** Holders, names and values in turn. */
-  private readonly reads: unknown[] = [];
+  private reads: unknown[] = [];
   private listings: Listing[] | undefined = undefined;
   private tests: (() => boolean)[] | undefined = undefined;
 
@@ -25,7 +27,7 @@ export class Observations {
       const value = (holder as Holder)[name];
       // A proxy may make up a new answer each time, or refuse a name that it does not know.
       if (!Object.is(value, (holder as Holder)[name])) return NOT_READ;
-      this.reads.push(holder, name, value);
+      this.keep(holder, name, value);
       return value;
     } catch {
       return NOT_READ;
@@ -41,7 +43,13 @@ export class Observations {
       return property && "value" in property ? [[name, property.value]] : [];
     });
     if (fields.length === names.length) {
-      (this.listings ??= []).push({ holder: holder as Holder, names, values: fields.map(([, value]) => value) });
+      if (this.listings?.some((listing) => listing.holder === holder)) return fields;
+      const values = fields.map(([, value]) => value);
+      const loose = values.map((value) => typeof value === "number" || typeof value === "boolean");
+      (this.listings ??= []).push({ holder: holder as Holder, names, values, loose });
+      const { reads } = this;
+      this.reads = [];
+      for (let i = 0; i < reads.length; i += 3) this.keep(reads[i] as object, reads[i + 1] as string, reads[i + 2]);
     } else {
       for (const [name] of fields) this.read(holder, name);
       this.compute(() => Object.keys(holder).length);
@@ -59,22 +67,33 @@ export class Observations {
   hold(): boolean {
     const { reads, listings, tests } = this;
     for (let i = 0; i < reads.length; i += 3) {
-      if (!Object.is((reads[i] as Holder)[reads[i + 1] as string], reads[i + 2])) return false;
+      if (!isSame((reads[i] as Holder)[reads[i + 1] as string], reads[i + 2])) return false;
     }
     if (listings !== undefined) for (let i = 0; i < listings.length; i++) if (!isAsListed(listings[i]!)) return false;
     return tests === undefined || tests.every((test) => test());
   }
+
+  private keep(holder: object, name: PropertyKey, value: unknown): void {
+    const listing = this.listings?.find((one) => one.holder === holder && one.names.includes(name as string));
+    if (listing) listing.loose[listing.names.indexOf(name as string)] = false;
+    else this.reads.push(holder, name, value);
+  }
+}
+
+/** `Object.is`, which V8 would call for values of unknown type. */
+function isSame(a: unknown, b: unknown): boolean {
+  return (a === b && a !== 0) || Object.is(a, b);
 }
 
 /** V8 steps through the fields of an object with `for in` several times as fast as it looks them up by name. */
-function isAsListed({ holder, names, values }: Listing): boolean {
+function isAsListed({ holder, names, values, loose }: Listing): boolean {
   let i = 0;
   for (const name in holder) {
     if (name !== names[i]) return false;
-    const now = holder[name];
-    const then = values[i++];
-    if (!Object.is(now, then) && (typeof now !== typeof then || (typeof now !== "number" && typeof now !== "boolean")))
+    const value = holder[name];
+    if (!isSame(value, values[i]) && !(loose[i] && (typeof value === "number" || typeof value === "boolean")))
       return false;
+    i++;
   }
   return i === names.length;
 }

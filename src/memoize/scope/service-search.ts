@@ -249,7 +249,8 @@ export class ServiceSearch {
               : inherited;
     if (within === "sent") this.shown.push(placeOf(step));
     // A login may add a property to these. Listing every object would make each hit as slow as this search.
-    if (within || SETTINGS.test(name) || (isService(value) && step.services <= 1)) {
+    const isInstance = typeof value === "object" && isService(value);
+    if (within !== "hooks" && (within || SETTINGS.test(name) || (isInstance && step.services <= 1))) {
       this.watch(step);
       this.seen.list(value);
     }
