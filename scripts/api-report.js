@@ -1,17 +1,17 @@
 // Writes api/*.api.md from the build. With --check, fails if that would change them.
 import { Extractor, ExtractorConfig } from "@microsoft/api-extractor";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
+import { entryPoints } from "./entry-points.js";
 
 const check = process.argv.includes("--check");
-const { exports } = JSON.parse(readFileSync("package.json", "utf8"));
 const scratch = mkdtempSync(join(tmpdir(), "memostash-api-"));
 const silent = { default: { logLevel: "none" } };
 mkdirSync("api", { recursive: true });
 
-for (const [path, { import: file }] of Object.entries(exports).filter(([, target]) => target.import)) {
-  const entry = resolve(file.replace(/\.js$/, ".d.ts"));
+for (const { path, file } of entryPoints) {
+  const entry = resolve("dist/esm", file.replace(/\.js$/, ".d.ts"));
   const config = ExtractorConfig.prepare({
     packageJsonFullPath: resolve("package.json"),
     configObject: {

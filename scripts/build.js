@@ -1,13 +1,17 @@
-// Builds the package twice. Node.js can require an ES module, but Jest and older bundlers need CommonJS.
+// Builds dist/esm, a module for each source file, from which bundlers take only what a program uses. Then links those
+// into dist/cjs, a few large files, which Node.js and Jest load many times faster.
 import { execFileSync } from "node:child_process";
-import { rmSync, writeFileSync } from "node:fs";
+import { cpSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
+import { linkForNode } from "./link-for-node.js";
 
 const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-const compile = (...flags) =>
-  execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", ...flags], { stdio: "inherit" });
 
 rmSync("dist", { recursive: true, force: true });
-compile();
-compile("--module", "commonjs", "--moduleResolution", "bundler", "--outDir", "dist/cjs", "--noCheck");
-writeFileSync("dist/cjs/package.json", JSON.stringify({ type: "commonjs", sideEffects: ["./cli/bin.js"] }));
+execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", ...process.argv.slice(2)], { stdio: "inherit" });
+await linkForNode("dist/esm", "dist/cjs");
+
+// The same declarations serve both: the nearest package.json tells TypeScript which kind of module they describe.
+const isDeclaration = (path) => /\.d\.c?ts$/.test(path) || (statSync(path).isDirectory() && !path.endsWith("cli"));
+cpSync("dist/esm", "dist/cjs", { recursive: true, filter: isDeclaration });
+writeFileSync("dist/cjs/package.json", JSON.stringify({ type: "commonjs", sideEffects: false }));

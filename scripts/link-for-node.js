@@ -1,0 +1,115 @@
+// Loading costs Node.js time for each file and for each byte. So what the main entry point needs at once is one chunk,
+// and the rest is loaded when it is first used. Only `require` can do that at once, so the chunks are CommonJS, and
+// `import` reaches them through a small .mjs file for each entry point. A program that does both gets one copy.
+import { build, transform } from "esbuild";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { basename, dirname, join, posix, resolve } from "node:path";
+import { entryPoints } from "./entry-points.js";
+
+const MAIN = "index.js";
+const PORTABLE = "browser.js";
+
+/** The modules that the main entry point loads on the first call of their one function. */
+const ON_FIRST_USE = { "stores/disk/index.js": "diskStore", "stores/custom/index.js": "createStore" };
+
+/** These keep the real clock, so they must load before a test can install a fake one. */
+const AT_ONCE = ["stores/disk/clock.js"];
+
+/** Stands for `require` while the modules are linked, so that esbuild leaves those calls as they are. */
+const REQUIRE = "requireLater";
+
+export async function linkForNode(from, to) {
+  const root = resolve(from);
+  const others = [...entryPoints.map(({ file }) => file), ...Object.keys(ON_FIRST_USE)];
+  const { outputFiles, metafile } = await build({
+    absWorkingDir: root,
+    entryPoints: [PORTABLE, ...others],
+    outdir: resolve(to),
+    outbase: ".",
+    chunkNames: "chunk-[hash]",
+    bundle: true,
+    // Or it would drop the import that `withOneCore` adds.
+    ignoreAnnotations: true,
+    // It splits only ES modules, so each file becomes CommonJS afterwards.
+    splitting: true,
+    format: "esm",
+    platform: "node",
+    packages: "external",
+    define: { require: REQUIRE },
+    plugins: [withOneCore(root, others), deferring(root)],
+    tsconfigRaw: {},
+    metafile: true,
+    write: false,
+  });
+
+  for (const { path, text } of outputFiles) {
+    const { code } = await transform(text, {
+      format: "cjs",
+      platform: "node",
+      define: { [REQUIRE]: "require" },
+      // Quicker to parse by a tenth. The names stay, for stack traces.
+      minifyWhitespace: true,
+      lineLimit: 120,
+    });
+    write(path, withClassNames(code));
+  }
+  for (const { entryPoint, exports } of Object.values(metafile.outputs)) {
+    if (entryPoints.some(({ file }) => file === entryPoint)) writeImportable(join(to, entryPoint), exports);
+  }
+}
+
+/** esbuild makes a chunk for each set of entry points that reach a module. So let each reach all that is portable. */
+function withOneCore(root, files) {
+  const paths = files.map((file) => join(root, file));
+  const importOfCore = `import ${JSON.stringify(join(root, PORTABLE))};`;
+  return {
+    name: "one-core",
+    setup(bundler) {
+      bundler.onLoad({ filter: /./, namespace: "file" }, ({ path }) =>
+        paths.includes(path) ? { contents: importOfCore + readFileSync(path, "utf8") } : undefined,
+      );
+    },
+  };
+}
+
+/** Gives the main entry point a stand-in for each module that it loads on first use. */
+function deferring(root) {
+  const importers = [MAIN, PORTABLE].map((file) => join(root, file));
+  return {
+    name: "on-first-use",
+    setup(bundler) {
+      bundler.onResolve({ filter: /^\.\// }, ({ importer, path }) => {
+        const file = posix.normalize(path);
+        return importers.includes(importer) && file in ON_FIRST_USE ? { path: file, namespace: "stand-in" } : undefined;
+      });
+      bundler.onLoad({ filter: /./, namespace: "stand-in" }, ({ path }) => {
+        const name = ON_FIRST_USE[path];
+        const early = AT_ONCE.filter((file) => dirname(file) === dirname(path)).map((file) => `import "./${file}";`);
+        const contents = `${early.join("")}
+          export function ${name}(...args) { return ${REQUIRE}("./${path}").${name}(...args); }`;
+        return { contents, resolveDir: root };
+      });
+    },
+  };
+}
+
+/** esbuild renames a class that refers to itself, and users would see `_CacheError`. */
+function withClassNames(code) {
+  const names = Array.from(code.matchAll(/(\w+)=\s*class\s_\1\b/g), ([, name]) => name);
+  return names.reduce((text, name) => text.replace(new RegExp(`\\b_${name}\\b`, "g"), name), code);
+}
+
+/** Node.js scans a CommonJS file for its exports before it imports it, and slowly, so it is given one of a line. */
+function writeImportable(file, names) {
+  const name = basename(file, ".js");
+  write(file.replace(/js$/, "cjs"), `exports.all = require("./${name}.js");\n`);
+  write(
+    file.replace(/js$/, "mjs"),
+    `import linked from "./${name}.cjs";\nexport const { ${names.join(", ")} } = linked.all;\n`,
+  );
+}
+
+function write(path, text) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, text);
+}
