@@ -7,6 +7,7 @@ import { tracking } from "../memoize/call/tracking.js";
 import type { Dependency } from "../memoize/policy/depends-on.js";
 import { DEPENDENT } from "../stores/contract/dependents.js";
 import type { Entry } from "../stores/contract/entry.js";
+import type { StoreState } from "../stores/contract/state.js";
 import { dependencyFrom, type CallsRecording, type Dependencies } from "./check.js";
 import { InnerCalls, type InnerNote } from "./inner-calls.js";
 import { functionsOf, revisionOfFunctions } from "./inner-functions.js";
@@ -41,7 +42,7 @@ function record(call: Call): MaybePromise<CallsRecording> {
   const recording: CallsRecording = {
     *changedSoFar(forNewcomer) {
       if (inner.wasInvalidated() || (forNewcomer && (inner.isIncomplete || call.outdated))) return true;
-      return (yield* changeAmong(inner.notes.values())) !== undefined;
+      return (yield* changeAmong(inner.notes.values(), state)) !== undefined;
     },
     complete: (entry) => inner.complete(entry),
   };
@@ -80,15 +81,15 @@ function* verify({ engine }: Call, { stamp }: Entry): Task<string | undefined> {
   if (!stamp!.notes) return undefined;
   const { calls: notes = [], process } = stamp!.notes as { calls?: InnerNote[]; process?: string };
   if (process !== undefined && process !== processMark()) return "It depends on another store of another process";
-  const change = yield* changeAmong(notes);
+  const change = yield* changeAmong(notes, engine.state);
   const isSettled = !change && process === undefined && notes.every(({ states }) => states === undefined);
   if (isSettled) verifiedAt.set(stamp!.notes, revisionOfFunctions());
   return change;
 }
 
-function* changeAmong(notes: Iterable<InnerNote>): Task<string | undefined> {
+function* changeAmong(notes: Iterable<InnerNote>, store: StoreState): Task<string | undefined> {
   for (const note of notes) {
-    const functions = functionsOf(note);
+    const functions = functionsOf(note, note.elsewhere ? undefined : store);
     if (!functions) return `${note.name}, which it calls, has changed or is not loaded`;
     for (const { spec } of note.states === undefined ? [] : functions) {
       const change = yield* (spec.settings.dependsOn as Dependencies).changed(note.states);

@@ -40,8 +40,8 @@ type Made = Dependency & Part & { readonly id: string };
 
 /** `id` tells it from other dependencies with its name: when it differs, a stored state may mean something else. */
 export function dependencyFrom(name: string, id: string, part: Part): Dependency {
-  const made: Made = { ...part, name, id, checkOf: (all) => new Dependencies(all as Made[]) };
-  return Object.freeze(made);
+  const checkOf = (all: readonly Dependency[]): Dependencies => new Dependencies(all as Made[]);
+  return Object.freeze({ ...part, name, id, checkOf }) as unknown as Made;
 }
 
 /** All the dependencies of one function. */

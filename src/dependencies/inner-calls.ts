@@ -23,6 +23,8 @@ export interface InnerNote extends FunctionReference {
   /** As events give it. */
   readonly name: string;
   readonly states?: unknown;
+  /** Its store may be another than the outer result's. */
+  readonly elsewhere?: true | undefined;
 }
 
 /** What one load has learned of the cached calls that it made. Each inner entry brings what it has learned of its own. */
@@ -79,7 +81,8 @@ export class InnerCalls implements Tracker {
   wasInvalidated(): boolean {
     const { guard } = this.outer;
     if (guard?.blind === false && !guard.allows(this.tooMany ? undefined : [...this.tags])) return true;
-    return [...this.unanswered.keys()].some((call) => call.isOutdatedByNow?.());
+    const running = [...this.unanswered.keys()];
+    return running.some((call) => call.outdated || (call.guard?.closed === false && call.isOutdatedByNow?.()));
   }
 
   /** `entry` with all that it depends on, or `undefined` if that is over already. */
@@ -127,7 +130,10 @@ export class InnerCalls implements Tracker {
     const { expiresAt, tags, writtenAt, stamp } = source;
     this.addLifetime(engine.state, { freshUntil: memoizer.freshness.freshUntil(source), expiresAt, tags }, writtenAt);
     this.addFunction(memoizer, call, source);
-    for (const inherited of (stamp!.notes?.calls ?? []) as InnerNote[]) this.addNote(inherited);
+    const isOwn = areOneStore(engine.state, this.store);
+    for (const note of (stamp!.notes?.calls ?? []) as InnerNote[]) {
+      this.addNote(isOwn ? note : { ...note, elsewhere: true });
+    }
   }
 
   /** A stream is read before it is stored, and any other call without an answer was not waited for. */
@@ -164,8 +170,9 @@ export class InnerCalls implements Tracker {
   private addFunction(memoizer: Memoizer, { engine: { state }, cache }: Call, source: Entry | undefined): void {
     const states = source?.stamp!.notes?.states;
     const isPortable = state.traits.persistent === true && areOneStore(state, this.store);
-    if (!isPortable && states === undefined) return;
-    this.addNote({ name: cache.id.name, ...referenceTo(memoizer, isPortable, source), states });
+    const { name } = cache.id;
+    if (isPortable) this.addNote({ name, states, ...referenceTo(memoizer, source, state) });
+    else if (states !== undefined) this.addNote({ name, states, ...referenceTo(memoizer, source), elsewhere: true });
   }
 
   private addNote(note: InnerNote): void {

@@ -7,6 +7,9 @@ import type { Memoizer } from "../memoize/call/memoizer.js";
 import { tracking } from "../memoize/call/tracking.js";
 import { SiteCheck } from "../memoize/persistent/site-check.js";
 import type { Entry } from "../stores/contract/entry.js";
+import { engineOf } from "../stores/contract/facade.js";
+import type { StoreState } from "../stores/contract/state.js";
+import { areOneStore } from "./other-stores.js";
 
 /** So many are listed before the first look for those that have been collected. */
 const FIRST_SWEEP = 256;
@@ -35,25 +38,26 @@ const known = sharedByCopies("innerFunctions", () => ({
 const fingerprints = new WeakMap<Memoizer, string>();
 const filesDigests = new WeakMap<Memoizer, string | undefined>();
 
-/** For a function that has just answered with `source`. `isPortable` says that other processes are to find it too. */
-export function referenceTo(memoizer: Memoizer, isPortable: boolean, source: Entry | undefined): FunctionReference {
+/** For a function that has answered with `source`. With a `store`, other processes that use it are to find it too. */
+export function referenceTo(memoizer: Memoizer, source: Entry | undefined, store?: StoreState): FunctionReference {
   const { name, version } = memoizer.spec.settings;
-  const listedAs = isPortable ? nameOf(memoizer) : `#${identityOf(memoizer)}`;
+  const listedAs = store ? nameOf(memoizer) : `#${identityOf(memoizer)}`;
   const fingerprint = fingerprintOf(memoizer);
-  const found = listedWith(listedAs, fingerprint);
+  const found = listedWith(listedAs, fingerprint, store);
   if (!found.includes(memoizer)) {
     // If it was taken for an old copy, it has now proved to be in use.
     list(listedAs, memoizer);
     found.push(memoizer);
   }
-  const hasSite = isPortable && version === undefined && source?.stamp!.notes?.site !== undefined;
+  const hasSite = store && version === undefined && source?.stamp!.notes?.site !== undefined;
   const files = hasSite ? filesOf(memoizer) : undefined;
   return { listedAs, fingerprint, count: name === undefined ? found.length : 1, files };
 }
 
 /** `undefined` if it has been edited, or is not loaded. */
-export function functionsOf({ listedAs, fingerprint, count, files }: FunctionReference): Memoizer[] | undefined {
-  const found = listedWith(listedAs, fingerprint);
+export function functionsOf(reference: FunctionReference, store: StoreState | undefined): Memoizer[] | undefined {
+  const { listedAs, fingerprint, count, files } = reference;
+  const found = listedWith(listedAs, fingerprint, store);
   return found.length >= count && (!files || found.some((one) => filesOf(one) === files)) ? found : undefined;
 }
 
@@ -87,10 +91,14 @@ function filesOf(memoizer: Memoizer): string | undefined {
   return filesDigests.get(memoizer);
 }
 
-function listedWith(listedAs: string, fingerprint: string): Memoizer[] {
+function listedWith(listedAs: string, fingerprint: string, store: StoreState | undefined): Memoizer[] {
   if (tracking.functions.length > 0) listNewFunctions();
   const listed = known.lists.get(listedAs) ?? [];
-  return listed.flatMap((one) => (one.fingerprint === fingerprint && one.memoizer.deref()) || []);
+  const alike = listed.flatMap((one) => (one.fingerprint === fingerprint && one.memoizer.deref()) || []);
+  return alike.filter(({ spec }) => {
+    const own = store && engineOf(spec.settings.store)?.state;
+    return !own || areOneStore(own, store);
+  });
 }
 
 /** A namesake that comes later and reads differently may be a reloaded module's, so the earlier one is struck off. */

@@ -5,8 +5,11 @@ import type { EntryCheck } from "./entry-check.js";
 export interface Dependency<Result = unknown, Args extends readonly unknown[] = readonly unknown[]> {
   /** What `explain` calls it. */
   readonly name: string;
-  /** Is never there. It lets the compiler match the dependency's callbacks with the function. */
-  readonly fits?: (result: Result, ...args: Args) => void;
+  /**
+   * It cannot be called. This matches its callbacks with the memoized function, and as a call signature it makes the
+   * compiler put them off until that function's type is known.
+   */
+  (this: never, result: Result, ...args: Args): never;
   /**
    * The check for a whole list. It comes with the dependencies, so a program that has none does not load it.
    * @internal
