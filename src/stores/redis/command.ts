@@ -19,7 +19,7 @@ interface Keyless {
 
 export type Command = Keyed | Keyless;
 
-const BYTES_PER_WEIGHT = 1024;
+export const BYTES_PER_WEIGHT = 1024;
 
 /** Roughly the work that it makes for the server: one for each key, and one for each kilobyte. */
 export function weightOf(command: Command): number {

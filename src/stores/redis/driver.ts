@@ -53,7 +53,7 @@ export class RedisDriver implements Driver {
 
   async write(key: string, entry: Entry, guard: WriteGuard | undefined): Promise<boolean> {
     const draft = { key, entry, body: this.codec.encode(entry.value) };
-    if (entry.tags.length > 0) this.reader.expectTags();
+    this.reader.expect(draft.body.length, entry.tags.length > 0);
     const lease = guard && this.leases.get(guard);
     try {
       return await (lease ? this.writer.storeResult(draft, lease, guard) : this.writer.set(draft));

@@ -50,8 +50,9 @@ export class Keyspace {
   private async trial(): Promise<void> {
     const { client, names } = this;
     const keys = Array.from({ length: TRIAL_KEYS }, () => names.of("lock", `trial:${newNonce()}`));
-    const undeclared = keys.slice(2).map((key) => client.keyPrefix + key);
+    const undeclared = keys.slice(TRIAL_KEYS / 2).map((key) => client.keyPrefix + key);
     for (const key of keys) client.evaluate(LEAVE_KEY, [key], []).catch(ignore);
-    this.isWhole = Number(await client.evaluate(COLLECT_KEYS, keys.slice(0, 2), undeclared)) === TRIAL_KEYS;
+    this.isWhole =
+      Number(await client.evaluate(COLLECT_KEYS, keys.slice(0, TRIAL_KEYS / 2), undeclared)) === TRIAL_KEYS;
   }
 }

@@ -36,6 +36,8 @@ export interface Handling<Reply = never> {
   readonly tidies?: boolean;
   /** It begins new work, so it lets the others pass. A burst then ends its loads as fast as it starts them. */
   readonly yields?: boolean;
+  /** What its reply is expected to weigh. */
+  readonly replyWeight?: number;
 }
 
 interface Request {
@@ -80,7 +82,7 @@ export class Lane {
 
   ask<Reply>(command: Command, handling?: Handling<Reply>): Promise<Reply> {
     return new Promise((resolve, reject) => {
-      const weight = weightOf(command);
+      const weight = weightOf(command) + (handling?.replyWeight ?? 0);
       const request: Request = { command, handling, weight, askedAt: this.beats, resolve, reject };
       if (this.breaker.outage) return this.refuse(request, this.breaker.outage);
       const queue = handling?.yields ? this.yielding : this.waiting;

@@ -2,7 +2,7 @@
 import { messageOf } from "../../base/errors.js";
 import { sleep } from "../../base/timers.js";
 import { UNNAMED_NODE, type Argument, type Client, type KeylessCommand, type Server } from "./client.js";
-import { GET, type Command } from "./command.js";
+import { BYTES_PER_WEIGHT, GET, type Command } from "./command.js";
 import { Keyspace } from "./keyspace.js";
 import { HEAVIEST_COMMAND, Lane, type Handling } from "./lane.js";
 import type { Names } from "./names.js";
@@ -36,18 +36,28 @@ export class Link {
     return this.unnamed.breaker.outage !== undefined;
   }
 
-  /** In one round trip to each node. */
+  /** For small values, in one round trip to each node. */
   get(keys: readonly string[]): Promise<(Buffer | null)[]> {
-    return this.forParts(keys, (part) => this.run(GET, part));
+    return this.readInParts(keys, 0, (part, terms) => this.run(GET, part, [], terms));
   }
 
-  /** Splits `keys` into as few parts as one command can take, and joins the lists that `command` gives for them. */
-  forParts<Item>(keys: readonly string[], command: (part: readonly string[]) => Promise<Item[]>): Promise<Item[]> {
-    const size = this.keyspace.isWhole ? HEAVIEST_COMMAND : 1;
-    if (keys.length > 0 && keys.length <= size) return command(keys);
+  /**
+   * Splits `keys`, whose values are expected to have `bytesEach`, into as few parts as one command can take. Joins the
+   * lists that `read` gives for them.
+   */
+  readInParts<Item>(
+    keys: readonly string[],
+    bytesEach: number,
+    read: (part: readonly string[], terms: Terms<unknown>) => Promise<Item[]>,
+  ): Promise<Item[]> {
+    const valueWeight = Math.floor(bytesEach / BYTES_PER_WEIGHT);
+    const size = this.keyspace.isWhole ? Math.ceil(HEAVIEST_COMMAND / (1 + valueWeight)) : 1;
     const parts: Promise<Item[]>[] = [];
-    for (let start = 0; start < keys.length; start += size) parts.push(command(keys.slice(start, start + size)));
-    return Promise.all(parts).then((lists) => lists.flat());
+    for (let start = 0; start < keys.length; start += size) {
+      const part = keys.slice(start, start + size);
+      parts.push(read(part, { replyWeight: part.length * valueWeight }));
+    }
+    return parts.length === 1 ? parts[0]! : Promise.all(parts).then((lists) => lists.flat());
   }
 
   run<Reply>(

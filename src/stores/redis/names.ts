@@ -15,6 +15,8 @@ const HASH_DIGITS = 4;
 
 // With the `u` flag only lone surrogates match, which UTF-8 would merge into one character.
 const UNSAFE_IN_NAME = /[%\p{Surrogate}]/gu;
+/** Much quicker, and nearly always enough. */
+const MAY_BE_UNSAFE = /[%\ud800-\udfff]/;
 const UNSAFE_IN_PREFIX = /[%{}\p{Surrogate}]/gu;
 
 export class Names {
@@ -72,7 +74,7 @@ export function hashOf(name: string): string {
 }
 
 function escapeName(name: string): string {
-  return name.replace(UNSAFE_IN_NAME, escape);
+  return MAY_BE_UNSAFE.test(name) ? name.replace(UNSAFE_IN_NAME, escape) : name;
 }
 
 function escape(character: string): string {

@@ -6,8 +6,9 @@ import type { ValueCodec } from "../../codec/value-codec.js";
 import { hasExpired, type Entry } from "../contract/entry.js";
 import { entryFrom } from "../contract/entry-header.js";
 import type { StoreState } from "../contract/state.js";
+import { GET } from "./command.js";
 import type { Header } from "./header.js";
-import type { Link } from "./link.js";
+import type { Link, Terms } from "./link.js";
 import type { Names } from "./names.js";
 import { DISCARD, FINGERPRINT_LENGTH, HEAD } from "./scripts.js";
 import { BROKEN, INTACT, READ_WITH_MARKS } from "./tag-scripts.js";
@@ -25,10 +26,17 @@ interface Checked {
   readonly intact: boolean | undefined;
 }
 
+type Fetched = Buffer | null | Checked;
+
+/** How much of the running mean of sizes each entry makes up. */
+const SHARE_OF_MEAN = 1 / 16;
+
 /** Fetches entries, and tells the live from the dead. */
 export class Reader {
   /** A script can check tags in the same round trip, but a plain GET is cheaper. The entries so far decide. */
   private met: "nothing" | "no tags" | "tags" = "nothing";
+  /** In bytes. A merged reply shows no progress until it is whole, so large entries are fetched fewer at a time. */
+  private meanSize = 0;
 
   constructor(
     private readonly state: StoreState,
@@ -38,8 +46,10 @@ export class Reader {
     private readonly codec: ValueCodec,
   ) {}
 
-  expectTags(): void {
-    this.met = "tags";
+  /** Notes an entry that was read or is being written, as a sample of those to come. */
+  expect(size: number, tagged: boolean): void {
+    this.meanSize += (size - this.meanSize) * (this.meanSize === 0 ? 1 : SHARE_OF_MEAN);
+    if (this.met !== "tags") this.met = tagged ? "tags" : "no tags";
   }
 
   async read(key: string): Promise<Entry | undefined> {
@@ -82,32 +92,40 @@ export class Reader {
     return removed;
   }
 
-  private fetch(keys: readonly string[]): Promise<(Buffer | null | Checked)[]> {
+  private fetch(keys: readonly string[]): Promise<Fetched[]> {
     const { link, names } = this;
     const { keyspace } = link;
-    const entryKeys = keys.map((key) => names.of("entry", key));
     keyspace.explore();
-    if (this.met === "no tags" || !keyspace.mayBeWhole) return link.get(entryKeys);
-    return link.forParts(entryKeys, async (part) => {
-      const [letters, ...frames] = await link.run<[Buffer, ...(Buffer | null)[]]>(READ_WITH_MARKS, part, [
-        names.startInRedis,
-      ]);
+    const entryKeys = keys.map((key) => names.of("entry", key));
+    return link.readInParts(entryKeys, this.meanSize, (part, terms) => {
+      const get = (): Promise<Fetched[]> => link.run(GET, part, [], terms);
+      if (this.met === "no tags" || !keyspace.mayBeWhole) return get();
+      const checked = this.fetchChecked(part, terms);
+      // Until the trial is over, it is not even known that this user may run scripts.
+      return keyspace.isWhole ? checked : checked.catch(get);
+    });
+  }
+
+  private fetchChecked(keys: readonly string[], terms: Terms<unknown>): Promise<Checked[]> {
+    const { link, names } = this;
+    const reply = link.run<[Buffer, ...(Buffer | null)[]]>(READ_WITH_MARKS, keys, [names.startInRedis], terms);
+    return reply.then(([letters, ...frames]) => {
       const verdicts = letters.toString();
       // A mark that the script did not find may be on another server, unless the keyspace has proved to be whole.
       return frames.map((frame, i) => ({
         frame,
-        intact: verdicts[i] === INTACT ? true : verdicts[i] === BROKEN && keyspace.isWhole ? false : undefined,
+        intact: verdicts[i] === INTACT ? true : verdicts[i] === BROKEN && link.keyspace.isWhole ? false : undefined,
       }));
     });
   }
 
-  private open(key: string, fetched: Buffer | null | Checked): MaybePromise<Entry | undefined> {
+  private open(key: string, fetched: Fetched): MaybePromise<Entry | undefined> {
     const checked = fetched !== null && !(fetched instanceof Uint8Array);
     const bytes = checked ? fetched.frame : fetched;
     if (bytes === null) return undefined;
     const frame = readFrame<Header>(bytes);
     if (typeof frame === "string") return this.miss(key, bytes, frame);
-    if (this.met !== "tags") this.met = frame.header.tags ? "tags" : "no tags";
+    this.expect(bytes.length, frame.header.tags !== undefined);
     return after(this.judge(key, frame.header, checked ? fetched.intact : undefined), (verdict) =>
       typeof verdict === "string" ? this.miss(key, bytes, verdict) : entryFrom(verdict, this.codec.decode(frame.body)),
     );

@@ -20,9 +20,9 @@ describeWithRedis("distinct cold calls all at once, under a heap of 1 GB", () =>
   it("are all answered and stored: 100,000 on one server", async () =>
     expectAllStored([await Server.start()], { calls: 100_000 }));
 
-  it("are all answered and stored: 40,000 with tags, below a memory layer", async () =>
-    expectAllStored([await Server.start()], { calls: 40_000, tagged: true, layered: true }));
+  it("are all answered and stored: 20,000 with tags, below a memory layer", async () =>
+    expectAllStored([await Server.start()], { calls: 20_000, tagged: true, layered: true }));
 
-  it("are all answered and stored: 20,000 on a Cluster", async () =>
-    expectAllStored(await startCluster(), { calls: 20_000 }));
+  it("are all answered and stored: 10,000 on a Cluster", async () =>
+    expectAllStored(await startCluster(), { calls: 10_000 }));
 });

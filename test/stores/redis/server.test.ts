@@ -1,5 +1,6 @@
 import { expect } from "chai";
 import { layeredStore, memoize, memoryStore, type AsyncStore, type StoreEvent } from "memostash";
+import { redisStore } from "memostash/redis";
 import sinon from "sinon";
 import { engineOf } from "../../../src/stores/contract/facade.js";
 import { connect, LIBRARIES, type Connected } from "./clients.js";
@@ -244,6 +245,14 @@ describeWithRedis("redisStore on one server", () => {
       });
     }
 
+    it("may have keys and tags too long for V8 to hash", async () => {
+      const [live, dead] = ["live", "dead"].map((end) => end.padStart(16_384, "x")) as [string, string];
+      for (const name of [live, dead]) await store.set(name, 1, { tags: [name] });
+      await store.invalidateTags(dead);
+      expect(await store.prune()).to.equal(1);
+      expect([await store.keys(), await store.get(live)]).to.deep.equal([[live], 1]);
+    });
+
     it("fail one by one, though they travel together", async () => {
       await store.set("spoilt", 1);
       await server.admin.set((await keyOf(":spoilt")).replace(":entry:", ":tickets:"), "no sorted set");
@@ -251,6 +260,27 @@ describeWithRedis("redisStore on one server", () => {
       expect((await failureOf(spoilt!)).message).to.include("WRONGTYPE");
       expect([await before, await after]).to.deep.equal([true, true]);
     });
+  });
+
+  it("serves a user who may only read", async () => {
+    await server.admin.acl("SETUSER", "reader", "on", ">secret", "~*", "+@read", "+@connection");
+    const connection = await connect("node-redis", [server.port], { username: "reader", password: "secret" });
+    const prefix = newPrefix();
+    try {
+      await redisStore({ client: server.admin, prefix, commandTimeout: "15s" }).set("key", 1, { tags: ["tag"] });
+      expect(await storeOn(connection, prefix).get("key")).to.equal(1);
+    } finally {
+      await server.admin.acl("LOG", "RESET");
+      connection.close();
+    }
+  });
+
+  it("fetches large entries a few at a time", async () => {
+    const store = redisStore({ client: server.admin, prefix: newPrefix(), commandTimeout: "15s" });
+    await store.set("large", Buffer.alloc(2 ** 20));
+    const mget = sinon.spy(server.admin, "mgetBuffer");
+    await Promise.all(Array.from({ length: 6 }, () => store.get("large")));
+    expect(mget.args.map(([keys]) => keys.length)).to.deep.equal([3, 3]);
   });
 
   it("never uses KEYS or FLUSH", async () => {
