@@ -17,6 +17,8 @@ export interface Terms<Reply> extends Handling<Reply> {
   readonly patience?: number;
 }
 
+export type ReadTerms = Pick<Handling, "replyWeight">;
+
 export class Link {
   readonly keyspace: Keyspace;
   private readonly lanes = new Map<string, Lane>();
@@ -48,7 +50,7 @@ export class Link {
   readInParts<Item>(
     keys: readonly string[],
     bytesEach: number,
-    read: (part: readonly string[], terms: Terms<unknown>) => Promise<Item[]>,
+    read: (part: readonly string[], terms: ReadTerms) => Promise<Item[]>,
   ): Promise<Item[]> {
     const valueWeight = Math.floor(bytesEach / BYTES_PER_WEIGHT);
     const size = this.keyspace.isWhole ? Math.ceil(HEAVIEST_COMMAND / (1 + valueWeight)) : 1;

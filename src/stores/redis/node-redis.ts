@@ -32,8 +32,11 @@ interface Cluster {
 }
 
 const BLOB_STRING = "$".charCodeAt(0);
-/** Version 4 reads the first of these, and later versions the second. */
-const AS_BUFFERS = { returnBuffers: true, typeMapping: { [BLOB_STRING]: Buffer } };
+/**
+ * For Buffers, version 4 reads the first of these, and later versions the second. Version 6 fails a command that has
+ * waited 5 s to be sent, as one does in a burst on a busy machine, and the store has deadlines of its own.
+ */
+const COMMAND_OPTIONS = { returnBuffers: true, typeMapping: { [BLOB_STRING]: Buffer }, timeout: undefined };
 
 /** `undefined` for anything else, its pools and Sentinel clients included. */
 export function fromNodeRedis(candidate: object): Client | undefined {
@@ -42,7 +45,7 @@ export function fromNodeRedis(candidate: object): Client | undefined {
     const cluster = candidate as unknown as Cluster;
     const keyPrefix = String(cluster._options?.keyPrefix ?? "");
     return {
-      ...commands(keyPrefix, (args, key) => cluster.sendCommand(key, false, args, AS_BUFFERS)),
+      ...commands(keyPrefix, (args, key) => cluster.sendCommand(key, false, args, COMMAND_OPTIONS)),
       isCluster: true,
       isOpen: () => cluster.isOpen,
       nodeOf: (key) => cluster.slots[slotOf(keyPrefix + key)]?.master.address ?? UNNAMED_NODE,
@@ -58,7 +61,7 @@ export function fromNodeRedis(candidate: object): Client | undefined {
     );
   }
   return {
-    ...commands(String(connection.options?.keyPrefix ?? ""), (args) => connection.sendCommand(args, AS_BUFFERS)),
+    ...commands(String(connection.options?.keyPrefix ?? ""), (args) => connection.sendCommand(args, COMMAND_OPTIONS)),
     isCluster: false,
     isOpen: () => connection.isOpen,
     nodeOf: () => UNNAMED_NODE,
@@ -93,7 +96,7 @@ function commands(
 function serverOf(node: string, connection: () => Connection | Promise<Connection>): Server {
   return {
     node,
-    send: async (...args) => (await connection()).sendCommand(args, AS_BUFFERS),
+    send: async (...args) => (await connection()).sendCommand(args, COMMAND_OPTIONS),
     newSubscriber: async (onLost) => subscriberLike(await connection(), onLost),
   };
 }

@@ -8,7 +8,7 @@ import { entryFrom } from "../contract/entry-header.js";
 import type { StoreState } from "../contract/state.js";
 import { GET } from "./command.js";
 import type { Header } from "./header.js";
-import type { Link, Terms } from "./link.js";
+import type { Link, ReadTerms } from "./link.js";
 import type { Names } from "./names.js";
 import { DISCARD, FINGERPRINT_LENGTH, HEAD } from "./scripts.js";
 import { BROKEN, INTACT, READ_WITH_MARKS } from "./tag-scripts.js";
@@ -106,7 +106,7 @@ export class Reader {
     });
   }
 
-  private fetchChecked(keys: readonly string[], terms: Terms<unknown>): Promise<Checked[]> {
+  private fetchChecked(keys: readonly string[], terms: ReadTerms): Promise<Checked[]> {
     const { link, names } = this;
     const reply = link.run<[Buffer, ...(Buffer | null)[]]>(READ_WITH_MARKS, keys, [names.startInRedis], terms);
     return reply.then(([letters, ...frames]) => {
