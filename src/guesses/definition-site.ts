@@ -43,7 +43,6 @@ export function definitionSite(entry: (...args: never[]) => unknown): Definition
 }
 
 function stackBelow(entry: (...args: never[]) => unknown): string[] {
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- It is only put back.
   const { stackTraceLimit, prepareStackTrace } = Error;
   try {
     const holder: { stack?: string } = {};

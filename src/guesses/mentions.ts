@@ -33,7 +33,7 @@ const BEFORE_RECEIVER =
 const AFTER_RECEIVER = /^(?:,\s*(?:void 0|null|arguments|Promise|\[.*?\]))*,\s*\(?function\b/;
 const BEFORE_TEST = /(?:!|if\s*\(|typeof |==\s*(?:\([\w$]+\s*=\s*)?)\s*$/;
 const AFTER_TEST = /^\s*(?:\|\||\?\?|\)?\s*[!=]==?\s*(?:null|undefined|void))/;
-const TIME = /^\s*(?:Date\.now\(|new Date(?:\(\)|\s*$)|performance\.now\(|process\.hrtime|now\b)/;
+const TIME = /^\s*(?:Date\.now\(|new Date(?:\(\)|\s*$)|performance\.now\(|process\.hrtime|now\b|setTimeout\()/;
 
 /** In the order of the code. `className` counts as `this` too, for a static member. */
 export function mentionsIn(code: string, className = ""): Mention[] {
@@ -87,10 +87,11 @@ export function mentionsIn(code: string, className = ""): Mention[] {
 }
 
 function useOfAssignment(target: string, name: string, value: string, wasTested: boolean): Use {
-  const [, rest] = value.split(new RegExp(`${escaped(target)}(?![\\w$])`));
-  const builds = rest !== undefined && /^(?:[\s?|0)]*[-+]|\.concat\(|,.*\]$)/.test(rest) && !namesCaller(name);
-  if (builds || TIME.test(value) || namesBookkeeping(name)) return "tally";
-  return wasTested || AFTER_TEST.test(rest ?? "") ? "default" : "set";
+  const [lead, rest] = value.split(new RegExp(`${escaped(target)}(?![\\w$])`));
+  const isDefault = (wasTested && rest === undefined) || /^\s*(?:\|\||\?\?)(?!.*\+)/.test(rest ?? "");
+  // `this.a = b ?? this.a` keeps what another has set.
+  const buildsOnItself = rest !== undefined && !isDefault && !/[?|]/.test(lead!) && !namesCaller(name);
+  return buildsOnItself || TIME.test(value) || namesBookkeeping(name) ? "tally" : isDefault ? "default" : "set";
 }
 
 /** Up to where the code after `from` cannot be reached but through it. `before` is what leads up to it. */
@@ -101,4 +102,10 @@ function endOfSequel(code: string, before: string, from: number): number {
   const blockEnd = endOf(code, from);
   const nextCase = code.slice(from, blockEnd).search(/\b(?:case\b|default\s*:)/);
   return nextCase < 0 ? blockEnd : from + nextCase;
+}
+
+/** Whether some code counts in a property of this name, whoever holds it. */
+export function countsIn(source: string, name: string): boolean {
+  const property = `\\.${escaped(name)}\\b`;
+  return new RegExp(`${property}\\s*(?:\\+\\+|--|[-+]=)|(?:\\+\\+|--)[\\w$.]+${property}`).test(source);
 }

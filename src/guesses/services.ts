@@ -6,8 +6,9 @@ import { meaningOf, PERSON, SECRET, TENANT } from "./names.js";
 type HasMethod = (name: string) => boolean;
 
 /** Loggers, test doubles and streams. Whatever they hold, it is not what decides whose results they are. */
-export function isBystander(has: HasMethod): boolean {
-  return (has("warn") && (has("info") || has("log"))) || has("calledWith") || has("mockClear") || has("pipe");
+export function isBystander(name: string, has: HasMethod): boolean {
+  const isLogger = /^_?log(?:ger)?$|Logger$/.test(name) || (has("warn") && (has("info") || has("log")));
+  return isLogger || has("calledWith") || has("mockClear") || has("pipe");
 }
 
 /** For a plain object of functions, as some generators of HTTP clients make. */

@@ -6,9 +6,11 @@ import axios from "axios";
 import { ObjectId } from "bson";
 import { expect } from "chai";
 import ky from "ky";
-import { Cached, CacheEvict, cacheOf, diskStore, layeredStore, memoryStore } from "memostash";
+import * as memostash from "memostash";
+import { cacheOf, diskStore, layeredStore, memoryStore } from "memostash";
 import OpenAI from "openai";
 import sinon from "sinon";
+import * as release from "../fixtures/release-991a8c0/memostash.js";
 import { expectRefusal, scratchDirectory } from "../memoize/stores.js";
 import { catchWarnings } from "../stores/fixtures.js";
 
@@ -30,7 +32,7 @@ describe("An instance that holds a client", () => {
   const withAxios = (token) => axios.create({ baseURL: url, proxy: false, headers: bearer(token) });
   const askAxios = async (http) => (await http.get("/user")).data.login;
 
-  function start(ask, options = {}) {
+  function start(ask, options = {}, { Cached, CacheEvict, diskStore } = memostash) {
     class Api {
       constructor(public http) {}
       @Cached({ store: diskStore({ dir }), maxAge: "1h", ...options }) async me() {
@@ -149,9 +151,8 @@ describe("An instance that holds a client", () => {
     }
   });
 
-  // scope: "instance" has the keys of the first release, and so stands for a node that has yet to be upgraded.
-  it("evicts, and is evicted by, a node that knows only the shared key", async () => {
-    const [old, upgraded] = [{ scope: "instance" }, {}].map((options) => start(askAxios, options)(withAxios("ann")));
+  it("evicts, and is evicted by, a node of the first release", async () => {
+    const [old, upgraded] = [release, memostash].map((library) => start(askAxios, {}, library)(withAxios("ann")));
     const both = async () => [await old.me(), await upgraded.me(), await old.me(), await upgraded.me()];
     for (const [round, writer] of [old, upgraded, old].entries()) {
       await both();
@@ -159,7 +160,7 @@ describe("An instance that holds a client", () => {
       await writer.rename();
     }
     await both();
-    cacheOf(old, "me").set([], "put");
+    release.cacheOf(old, "me").set([], "put");
     expect(await upgraded.me()).to.equal("ann");
     expect(runs).to.equal(9);
   });
@@ -223,9 +224,15 @@ describe("An instance that holds a client", () => {
       [() => new Repository(), []],
       [() => new Sealed(), ["SCOPE_REQUIRED"]],
     ]) {
-      const first = await start(() => runs, { scope: "instance" })(service()).me();
+      const first = await start(() => runs, {}, release)(service()).me();
       expect([await start(() => runs)(service()).me(), warnings.codes()]).to.eql([first, codes]);
     }
+  });
+
+  it('is served what the first release stored only under scope: "instance"', async () => {
+    await start(askAxios, {}, release)(withAxios("ann")).me();
+    expect(await start(askAxios)(withAxios("bob")).me()).to.equal("bob");
+    expect([await start(askAxios, { scope: "instance" })(withAxios("ann")).me(), runs]).to.eql(["ann", 2]);
   });
 
   it("is refused under strict, and served once it has a scope", async () => {

@@ -45,6 +45,8 @@ const FOLLOWED: Program[] = [
   ["headers that it adds to", "headers = {}; get(id) { this.headers['x-' + id] = 1; return ran(this.headers.authorization ?? ''); }", "s.headers.authorization = 'a'"],
   ["a field with a default", "get() { this.userId ??= 1; return ran(this.userId); }", "s.userId = 2"],
   ["a field that it sometimes resets", "page = 1; get(id) { if (id < 0) this.page = 0; return ran(this.page); }", "s.page = 2"],
+  ["a field of an object with methods", "locale = { lang: 'en', use(lang) { this.lang = lang; }, tag() { return this.lang; } }; get() { return ran(this.locale.tag()); }", "s.locale.use('de')"],
+  ["a field that it falls back on", "get(id, lang) { this.lang = lang ?? this.lang; return ran(this.lang); }", "s.lang = 4"],
   ["a field beside a counter", "state = { calls: 0, page: 1 }; get() { this.state.calls++; return ran(this.state.page); }", "s.state.page = 2"],
   ["a field after a comment and a pattern", "page = 1; get() { /* this.page++ */ return ran([/['`]/.source, this.page]); }", "s.page = 2"],
 ];
@@ -57,6 +59,10 @@ const UNMOVED: Program[] = [
   ["counts in an object", "seen = { n: 0 }; get(id) { this.seen.n++; return ran(this.seen); }"],
   ["counts by key", "seen = {}; get(id) { this.seen[id] = (this.seen[id] ?? 0) + 1; return ran(id); }"],
   ["counts in a helper", "n = 0; note() { ++this.n; } async get(id) { this.note(); return ran(id); }"],
+  ["counts through a variable", "stats = { n: 0 }; get(id) { const { stats } = this; stats.n++; return ran(id); }"],
+  ["uses an object that counts", "source = { n: 0, calls: 0, find() { this.n++; this.calls = this.n; } }; get(id) { this.source.find(); return ran(id); }"],
+  ["keeps a maximum", "top = 0; get(id) { this.top = Math.max(this.top, id); return ran(id); }"],
+  ["resets a timer", "get(id) { clearTimeout(this.idle); this.idle = setTimeout(() => {}); return ran(id); }"],
   ["logs", "history = []; get(id) { this.history.push(id); return ran(id); }", "s.history = []"],
   ["notes the time after an await", "seen = 0; async get(id) { await pause(); const gap = Date.now() - this.seen; this.seen = Date.now() + id; return ran(gap); }"],
   ["keeps its last argument", "async get(id) { await pause(); this.current = id; return ran(this.current); }"],
@@ -126,7 +132,7 @@ export function describePrograms(title: string, compile: (source: string) => str
             cacheOf(s, "get").invalidate(1);
             expect(await s.get(1)).to.equal(answers[0][2]);
             // Instances that differ in their functions or services are refused a persistent store.
-            if (!/function|bound|instance/.test(what)) expect(await new Subject().get(1)).to.equal(before[0]);
+            if (!/function|bound|instance|methods/.test(what)) expect(await new Subject().get(1)).to.equal(before[0]);
           }
           expect(answers[1]).to.eql(answers[0]);
           expect(answers[0][2]).not.to.equal(answers[0][0]);

@@ -182,3 +182,33 @@ describe("The scope of an instance", () => {
     expect(at(3)).to.equal("3.3");
   });
 });
+
+describe("An instance with fields that are out of the ordinary", () => {
+  catchWarnings();
+
+  for (const make of [memoryStore, newDiskStore]) {
+    it(`follows an accessor of its own, a symbol and a proxy (${make.name})`, () => {
+      const members = `
+        constructor() {
+          let page = 1;
+          Object.defineProperty(this, "page", { enumerable: true, get: () => page, set: (to) => { page = to; } });
+          this.config = new Proxy({ size: 1 }, { get: (target, name) => name in target || typeof name === "symbol" ? target[name] : name.missing.here });
+        }
+        get(all) { return [this.page, this[Symbol.for("mode")], all ? this.config.unknown : this.config.size].join(); }`;
+      const subject = classWith(members, { store: make() })();
+      const changes = [
+        () => {},
+        () => (subject.page = 2),
+        () => (subject[Symbol.for("mode")] = 3),
+        () => (subject.config.size = 4),
+      ];
+      expect(changes.map((change) => (change(), subject.get()))).to.eql(["1,,1", "2,,1", "2,3,1", "2,3,4"]);
+    });
+
+    it(`follows the static fields that a static method reads (${make.name})`, () => {
+      const Api = new Function("return class Api { static page = 1; static get() { return Api.page; } }")();
+      decorate({ prototype: Api }, "get", { store: make() });
+      expect([Api.get(), Object.assign(Api, { page: 2 }).get()]).to.eql([1, 2]);
+    });
+  }
+});

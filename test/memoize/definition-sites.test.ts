@@ -84,6 +84,20 @@ describe("Where a function is defined", () => {
       expect([runs, warnings.codes()]).to.eql([[1], []]);
     });
 
+    it("tells a bundle's module that runs again from another module of that bundle", async () => {
+      const bundle = `
+        const times = (factor) => memoize((n) => ran(n * factor), store);
+        const modules = [() => times(2), () => times(3)];
+        module.exports = function instantiateModule(id) { return modules[id](); };`;
+      const file = writeScript(dir, "chunk.cjs", `const { memoize, store, ran } = context;${bundle}`);
+      utimesSync(file, 0, 0);
+      const instantiate = evaluate(file, { store: newDiskStore(), ran });
+      instantiate(0)(1);
+      await setImmediate();
+      expect([instantiate(0)(1), runs]).to.eql([2, [2]]);
+      await expectRefusal(() => instantiate(1), "NAME_REQUIRED", "same factory");
+    });
+
     it("still refuses closures from one factory", async () => {
       const factory = "const times = (factor) => memoize((n) => n * factor, store);";
       for (const uses of ["times(2); times(3);", "for (const factor of [2, 3]) times(factor);", "[2, 3].map(times);"]) {

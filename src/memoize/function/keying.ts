@@ -4,7 +4,6 @@ import { flatten, type Reading } from "../../keys/flatten.js";
 import { withoutSignals } from "../../keys/signals.js";
 import type { Path } from "../../paths/path.js";
 import type { StoreState } from "../../stores/contract/state.js";
-import { detachedAlike, detachedPath } from "../../values/detach.js";
 import type { Settings } from "./settings.js";
 
 export function hasStandardKeys({ key, hash }: Settings): boolean {

@@ -61,5 +61,9 @@ function relate(earlier: DefinitionSite, later: DefinitionSite, source: string):
   // The file is a bundle of many modules, or the loader is async and the module may only have waited.
   if ((modifiedAt(second) ?? 0) > performance.timeOrigin + earlier.time) return "reloaded";
   const isSameLine = JSON.stringify(earlier.frames) === JSON.stringify(later.frames);
-  return !isSameLine ? "other" : loader.startsWith("async") ? "unclear" : "reloaded";
+  if (!isSameLine) return "other";
+  // Only a loop comes to one line twice.
+  return loader.startsWith("async") && /\b(?:for|while)\s*(?:await\s*)?\(/.test(textOf(second) ?? "for (")
+    ? "unclear"
+    : "reloaded";
 }

@@ -142,7 +142,7 @@ class PersistentScopes extends Scopes {
       );
     } else if (unread) {
       const problem = `${unread} cannot be read whole, so processes share results whatever is in it`;
-      this.guess(`${problem}. If that is right, write scope: "instance"`, true);
+      this.guess(`${problem}. If that is right, scope: "instance" ends this warning`, true);
     }
     if (findings.length > 0) this.guess(`its results depend on ${findings[0] as string}`, false);
     this.guessFromChange(fields);

@@ -132,7 +132,6 @@ export function fieldNames(self: object): FieldName[] {
 /** An instance's own getter counts as a function and is not run: it may be the very thing that is being cached. */
 export function fieldValue(self: object, name: FieldName): unknown {
   const field = Object.getOwnPropertyDescriptor(self, name);
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- It is not called.
   return field ? (field.get ?? field.value) : Reflect.get(self, name);
 }
 

@@ -1,5 +1,7 @@
 // Reads the fields that a plan names, as they are now.
+import { countsIn } from "../../guesses/mentions.js";
 import { namesBookkeeping, namesCaller } from "../../guesses/names.js";
+import { sourceOf } from "../../guesses/source-text.js";
 import { contentKindOf, contentOf } from "../../values/content.js";
 import type { FieldName } from "../../values/fields.js";
 import { isObject, kindOf } from "../../values/kinds.js";
@@ -115,13 +117,19 @@ export class FieldSurvey {
 
   private addMembers(place: string, holder: object): void {
     const { field, seen } = this;
-    const { writes } = this.plan.uses;
+    const { writes, text } = this.plan.uses;
     const isTable = writes.get(place) === "fill";
     const names: string[] = [];
-    for (const [name, value] of seen.list(holder)) {
+    const members = seen.list(holder);
+    // An object with methods keeps books of its own.
+    const methods = members.flatMap(([, value]) => (typeof value === "function" ? sourceOf(value) : [])).join();
+    for (const [name, value] of members) {
       const inner = `${place}.${name}`;
       if (isTable ? !namesCaller(name) : this.isBookkeeping(inner, name) || this.isHandle(inner, value)) continue;
       if (this.guessed && writes.has(inner)) continue;
+      if (methods && typeof value !== "function" && namesBookkeeping(name)) continue;
+      // The method may count in it through a variable, as in `const { stats } = this`.
+      if (typeof value === "number" && countsIn(methods + text, name)) continue;
       if (typeof value === "number" || typeof value === "boolean") seen.read(holder, name);
       if (typeof value === "function") this.services.set(place, { field, value: holder });
       names.push(name);

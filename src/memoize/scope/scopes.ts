@@ -135,9 +135,9 @@ export abstract class Scopes {
   }
 
   /** Says that the scope rests on a guess: an error under `strict`, and otherwise a warning if `warns`. */
-  protected guess(problem: string, warns: boolean, remedy = "(self) => self.accountId"): void {
+  protected guess(problem: string, warns: boolean, remedy = "(self) => self.userId"): void {
     const { id, reporter } = this.functionCache;
-    const message = `${problem}. To say whose results they are, return all that counts from scope: ${remedy}`;
+    const message = `${problem}. Say whose results they are, as in scope: ${remedy}, with all of your own fields that count`;
     if (this.spec.settings.strict) throw new CacheError("SCOPE_REQUIRED", `${id.name} is strict, and ${message}`);
     if (warns) reporter.warnOnce(new CacheError("SCOPE_REQUIRED", message));
   }

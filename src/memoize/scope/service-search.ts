@@ -5,9 +5,7 @@ import {
   hasPrivateCaller,
   HOOKS,
   isBystander,
-  isTellingHeader,
   mayAuthorize,
-  namesCallerHeader,
   sendsRequests,
   SENT,
   SETTINGS,
@@ -22,23 +20,12 @@ import { kindOf } from "../../values/kinds.js";
 import { HOLDERS_OF_TEXT, MOST_FIELDS } from "./field-survey.js";
 import type { Observations } from "./observations.js";
 import { isPlain, isService, propertyOf } from "./properties.js";
+import { headersOf, isRequest, partsOf } from "./requests.js";
+import { meaningAt, placeOf, type Step } from "./search-step.js";
 
 /** An axios client in a class of the user's own has its token five steps down, among some 120 fields. */
 const DEEPEST = 6;
 const MOST_SEARCHED = 600;
-
-/** One property on the way from a field. */
-interface Step {
-  readonly holder: Step | undefined;
-  readonly name: string;
-  readonly value: unknown;
-  readonly depth: number;
-  /** How many services it is inside. The data outside them counts in other ways. */
-  readonly services: number;
-  /** What its holder makes of everything in it. */
-  readonly within: Meaning | "sent" | "hooks" | "body" | undefined;
-  watched?: boolean;
-}
 
 export class ServiceSearch {
   /** By where they are, as in ".defaults.baseURL". */
@@ -121,15 +108,9 @@ export class ServiceSearch {
     if (value === this.self || this.visited.has(value)) return;
     this.visited.add(value);
     const has = (name: string): boolean => typeof propertyOf(value, name)?.value === "function";
-    if (
-      isService(value) &&
-      ["headers", "url", "method"].every((name) => name in value) &&
-      typeof Reflect.get(value, "method") === "string"
-    ) {
-      return this.visitRequest(step, value);
-    }
+    if (isRequest(value)) return this.visitRequest(step, value);
     if (isOfValueType(value, this.reading.definitions)) return this.visitValue(step, value);
-    if (isBystander(has)) return void (this.isBystander ||= !step.holder);
+    if (isBystander(step.name, has)) return void (this.isBystander ||= !step.holder);
     if (typeof value === "function") return this.visitFunction(step, value);
     const kind = contentKindOf(value);
     if (HOLDERS_OF_TEXT.includes(kind.base)) return this.visitText(step, value);
@@ -181,28 +162,11 @@ export class ServiceSearch {
 
   private visitRequest(step: Step, request: object): void {
     this.identifies = true;
-    const isWanted = (name: string): boolean =>
-      new RegExp(`(?<![\\w-])${name.replace(/\W/g, ".")}(?![\\w-])`, "i").test(this.source);
-    const isData = (name: string): boolean =>
-      !/^(?:headers|id)$/.test(name) && !isService(propertyOf(request, name)!.value);
-    const names = Object.keys(request).filter((name) => namesCaller(name) || (isWanted(name) && isData(name)));
-    for (const name of new Set([...names, "url", "originalUrl", "body"])) {
+    this.watch(step);
+    for (const name of partsOf(request, this.source)) {
       this.add(step, name, Reflect.get(request, name), namesCaller(name) ? "user" : "body");
     }
-    const headers = Reflect.get(request, "headers") as object;
-    this.watch(step);
-    // Each request has its own id and timing among its headers, and each run of a server may have its own port.
-    const text = this.seen.compute(() => {
-      const all = (isPlain(headers) ? Object.entries(headers) : [...(headers as Iterable<[string, unknown]>)]) as [
-        string,
-        unknown,
-      ][];
-      const telling = all.filter(([name]) => namesCallerHeader(name) || name === "accept-language" || isWanted(name));
-      return JSON.stringify(
-        telling.map(([name, value]) => [name, name === "host" ? String(value).replace(/:\d+$/, "") : value]).sort(),
-      );
-    });
-    this.found.set(`${placeOf(step)}.headers`, text);
+    this.found.set(`${placeOf(step)}.headers`, this.seen.compute(headersOf(request, this.source)));
     this.seen.compute(() => Object.keys(request).length);
   }
 
@@ -291,13 +255,4 @@ export class ServiceSearch {
     this.partial = true;
     this.unread.push(identityOf(value));
   }
-}
-
-function meaningAt({ name, within }: Step): Meaning | undefined {
-  if (within === "sent") return namesCallerHeader(name) ? "user" : isTellingHeader(name) ? "endpoint" : undefined;
-  return within === "body" ? "user" : within === "hooks" ? undefined : (meaningOf(name) ?? within);
-}
-
-function placeOf({ holder, name }: Step): string {
-  return holder ? `${placeOf(holder)}.${name}` : "";
 }
