@@ -1,7 +1,8 @@
 import { CacheError } from "../base/errors.js";
+import { sharedByCopies } from "../base/platform.js";
 import type { Member } from "./member.js";
 
-const KEY_PARAMETERS = "memostash:keyParameters";
+const marks = sharedByCopies("key parameters", () => new WeakMap<object, Map<string | symbol, number[]>>());
 
 type KeyDecorator = (target: object, method: string | symbol | undefined, index: number) => void;
 
@@ -20,10 +21,10 @@ export function CacheKey(target?: object, method?: string | symbol, index?: numb
     );
   }
   const marked = [...keyParameters({ holder: target, name: method }), index].sort((a, b) => a - b);
-  Reflect.defineMetadata(KEY_PARAMETERS, marked, target, method);
+  marks.set(target, new Map(marks.get(target)).set(method, marked));
 }
 
 /** The positions of the marked parameters, in order. */
 export function keyParameters({ holder, name }: Pick<Member, "holder" | "name">): number[] {
-  return (Reflect.getOwnMetadata(KEY_PARAMETERS, holder, name) as number[] | undefined) ?? [];
+  return marks.get(holder)?.get(name) ?? [];
 }

@@ -14,6 +14,7 @@ import type { Store } from "../stores/contract/types.js";
 import { isMapLike } from "../stores/custom/map.js";
 import { keyParameters } from "./cache-key.js";
 import { decorate, type Member } from "./member.js";
+import { declaredType } from "./metadata.js";
 import { register } from "./registry.js";
 import type { ArgumentsAt, CachedOptions, DecoratorOver, InferringSite, ResultAt, SelfAt, Site } from "./types.js";
 
@@ -65,11 +66,7 @@ function cache(member: Member, options: CachedOptions, given: Settings, memoize:
     Object.defineProperty(settings.key, SOURCE, { value: "@CacheKey" });
   }
 
-  const declared: unknown = Reflect.getOwnMetadata(
-    member.kind === "getter" ? "design:type" : "design:returntype",
-    member.holder,
-    member.name,
-  );
+  const declared = declaredType(member.holder, member.name, member.kind);
   if (declared === Promise) settings.async ??= true;
   // Object stands for every type that the compiler could not name, which may well be a promise.
   const isSync = [String, Number, Boolean, Array, BigInt].some((type) => type === declared);

@@ -1,9 +1,9 @@
 // Hides the difference between standard decorators and experimentalDecorators from the decorators themselves.
-import "reflect-metadata";
 import { CacheError } from "../base/errors.js";
 import type { Callable } from "../memoize/function/settings.js";
 import { lineage } from "../memoize/scope/properties.js";
 import { isObject } from "../values/kinds.js";
+import { copyMetadata } from "./metadata.js";
 
 // tsc gives standard decorators a metadata object only where this symbol exists. esbuild and SWC fall back on this one.
 const METADATA: symbol = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for("Symbol.metadata"));
@@ -25,9 +25,7 @@ export function decorate(decorator: string, args: unknown[], replace: (member: M
   const replaceKeepingMetadata = (member: Member): Callable => {
     const replacement = replace(member);
     // NestJS and others record routes and guards on the function itself.
-    for (const key of Reflect.getOwnMetadataKeys(member.fn) as unknown[]) {
-      Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, member.fn), replacement);
-    }
+    copyMetadata(member.fn, replacement);
     // Others set plain properties. This also shows the decorator above whether the method is async.
     return Object.setPrototypeOf(replacement, member.fn) as Callable;
   };

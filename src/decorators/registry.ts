@@ -1,12 +1,13 @@
 // Records the cached members of each class. The prototype cannot tell: another decorator may have wrapped ours.
 import { CacheError, mustBe } from "../base/errors.js";
+import { sharedByCopies } from "../base/platform.js";
 import type { Memoizer } from "../memoize/call/memoizer.js";
 import { memoizerOf } from "../memoize/call/wrapper.js";
 import { lineage } from "../memoize/scope/properties.js";
 import { classOf, ownMetadataObject, type Member } from "./member.js";
 import type { CachedOptions } from "./types.js";
 
-const CACHED_MEMBERS = "memostash:cached";
+const registrations = sharedByCopies("cached members", () => new WeakMap<object, Registration[]>());
 
 /** One member of a class that has `@Cached`. */
 export interface CacheMetadata {
@@ -28,11 +29,11 @@ export function register({ holder, name, kind, isStatic }: Member, options: Cach
   // Of two on one member, the later is the outer, and so the nearer to the caller.
   const inner = earlier.findIndex((other) => other.metadata.name === name && other.metadata.static === isStatic);
   const all = earlier.toSpliced(inner < 0 ? earlier.length : inner, 0, { metadata, memoizer });
-  Reflect.defineMetadata(CACHED_MEMBERS, all, holder);
+  registrations.set(holder, all);
 }
 
 function registeredOn(holder: object | undefined): Registration[] {
-  return (holder && (Reflect.getOwnMetadata(CACHED_MEMBERS, holder) as Registration[] | undefined)) ?? [];
+  return (holder && registrations.get(holder)) ?? [];
 }
 
 /** Those of `type` and its superclasses, nearest first. */
