@@ -1,6 +1,6 @@
 // What an object in a field is, going by the names of its members.
 import { codeOf } from "./code-text.js";
-import { meaningOf, PERSON, SECRET, TENANT } from "./names.js";
+import { meaningOf, namesCaller, PERSON, SECRET, TENANT } from "./names.js";
 
 /** Whether an object has a method of this name. */
 type HasMethod = (name: string) => boolean;
@@ -64,5 +64,6 @@ export function mayAuthorize(source: string): boolean {
 /** Whether a class has a #private field that is named for a credential or a user, as written or as compiled. */
 export function hasPrivateCaller(classSource: string): boolean {
   const names = codeOf(classSource).match(/(?<=this\.#)[\w$]+(?![\w$(])/g) ?? [];
-  return names.some((name) => (meaningOf(name) ?? "endpoint") !== "endpoint");
+  // node-redis has a #clientIdentity, which only names its connection.
+  return names.some((name) => namesCaller(name) && !/client_?id/i.test(name));
 }

@@ -215,8 +215,9 @@ describe("An instance that holds a client", () => {
     }
     class Sealed {
       #rows = [];
+      #clientIdentity = 1;
       size() {
-        return this.#rows.length;
+        return this.#rows.length + this.#clientIdentity;
       }
     }
     for (const [service, codes] of [

@@ -76,7 +76,7 @@ export class FunctionCaches {
   /** Whether any call so far had a receiver that counted. */
   private sawReceiver = false;
   private readonly store: AnyStore | Callable;
-  private readonly site: DefinitionSite | undefined;
+  readonly site: DefinitionSite | undefined;
   private readonly byStore = new WeakMap<AnyStore, FunctionCache>();
   /** Set if every call has the same store. */
   private scopes: Scopes | undefined = undefined;
