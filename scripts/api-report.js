@@ -1,10 +1,15 @@
 // Writes api/*.api.md from the build. With --check, fails if that would change them.
+// Either way, fails if they do more than add to the reports of the pinned release.
 import { Extractor, ExtractorConfig } from "@microsoft/api-extractor";
-import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
+import { apiBreaks } from "./api-breaks.js";
 import { entryPoints } from "./entry-points.js";
 
+const RELEASED = "test/fixtures/release-991a8c0/api";
+
+const reportNameOf = ({ path }) => `${path === "." ? "memostash" : path.slice(2)}.api.md`;
 const check = process.argv.includes("--check");
 const scratch = mkdtempSync(join(tmpdir(), "memostash-api-"));
 const silent = { default: { logLevel: "none" } };
@@ -21,7 +26,7 @@ for (const { path, file } of entryPoints) {
       compiler: { overrideTsconfig: { compilerOptions: { module: "NodeNext", types: ["node"] }, files: [entry] } },
       apiReport: {
         enabled: true,
-        reportFileName: path === "." ? "memostash" : path.slice(2),
+        reportFileName: reportNameOf({ path }),
         reportFolder: resolve("api"),
         reportTempFolder: scratch,
         // Users depend on these too, though they cannot name them.
@@ -42,3 +47,12 @@ for (const { path, file } of entryPoints) {
   if (errorCount > 0 || (check && apiReportChanged)) process.exitCode = 1;
 }
 rmSync(scratch, { recursive: true });
+
+for (const name of readdirSync(RELEASED)) {
+  const [released, later] = [RELEASED, "api"].map((folder) => readFileSync(join(folder, name), "utf8"));
+  const isExported = entryPoints.map(reportNameOf).includes(name);
+  const breaks = isExported ? apiBreaks(released, later) : ["the whole entry point"];
+  if (breaks.length === 0) continue;
+  console.error(`api/${name} drops or changes what was released: ${breaks.join(", ")}. Compare it with ${RELEASED}.`);
+  process.exitCode = 1;
+}

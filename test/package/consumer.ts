@@ -7,18 +7,21 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 export const checkout = fileURLToPath(new URL("../..", import.meta.url));
-export const scratch = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), "memostash-package-")));
+/** A folder in which to keep what is installed from one run to the next, while working on a check. */
+const kept = process.env.MEMOSTASH_PACKAGE_DIR;
+export const scratch = fs.realpathSync(kept ?? fs.mkdtempSync(join(tmpdir(), "memostash-package-")));
 export const project = join(scratch, "project");
 export const requireInProject = createRequire(join(project, "package.json"));
 
 /** What `npm run` sets would make npm work on the checkout instead. */
-const env = Object.fromEntries(
+export const env = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(npm_(package|lifecycle|config_local)|NODE_OPTIONS)/.test(name)),
 );
 
 /** Returns the output, or throws with it. */
-export function run(command: string, args: string[], cwd = project): string {
-  const { status, stdout, stderr, error } = spawnSync(command, args, { cwd, env, encoding: "utf8", timeout: 600_000 });
+export function run(command: string, args: string[], cwd = project, variables = {}): string {
+  const options = { cwd, env: { ...env, ...variables }, encoding: "utf8", timeout: 600_000 } as const;
+  const { status, stdout, stderr, error } = spawnSync(command, args, options);
   if (status !== 0) throw new Error(`${command} ${args.join(" ")} failed\n${error ?? ""}${stdout}${stderr}`);
   return stdout;
 }
@@ -36,6 +39,7 @@ export function write(path: string, content: string | object): string {
 
 export function emptyProject(name: string): string {
   const dir = join(scratch, name);
+  fs.rmSync(dir, { recursive: true, force: true });
   fs.mkdirSync(dir);
   fs.writeFileSync(join(dir, "package.json"), '{ "private": true }');
   return dir;
@@ -49,23 +53,41 @@ export let tarball: string;
 /** The oldest Node.js that we support, and the newest with long-term support. */
 export const nodes = { "20.19.0": "", "26.x": "" };
 
+/** Copies a folder of test/package out of the checkout, and installs its dependencies and the tarball there. */
+export function install(name: string): string {
+  const dir = join(scratch, name);
+  fs.cpSync(join(checkout, "test/package", name), dir, { recursive: true });
+  const installed = join(dir, "node_modules/memostash");
+  if (fs.existsSync(installed)) {
+    fs.rmSync(installed, { recursive: true });
+    fs.mkdirSync(installed);
+    run("tar", ["-xzf", tarball, "--strip-components=1"], installed);
+  } else {
+    run("npm", ["ci", "--ignore-scripts"], dir);
+    run("npm", ["install", "--ignore-scripts", tarball], dir);
+  }
+  return dir;
+}
+
+export function pack(...flags: string[]): void {
+  run("npm", ["pack", "--pack-destination", scratch, ...flags], checkout);
+  tarball = join(
+    scratch,
+    fs.readdirSync(scratch).find((name) => name.endsWith(".tgz")),
+  );
+}
+
 export const mochaHooks = {
   beforeAll() {
-    run("npm", ["pack", "--pack-destination", scratch], checkout);
-    tarball = join(
-      scratch,
-      fs.readdirSync(scratch).find((name) => name.endsWith(".tgz")),
-    );
-    fs.cpSync(join(checkout, "test/package/project"), project, { recursive: true });
-    run("npm", ["ci", "--ignore-scripts"]);
-    run("npm", ["install", "--ignore-scripts", tarball]);
+    pack();
+    install("project");
     for (const version of Object.keys(nodes)) {
-      const dir = emptyProject(`node-${version}`);
-      run("npm", ["install", `node@${version}`], dir);
+      const dir = join(scratch, `node-${version}`);
       nodes[version] = join(dir, "node_modules/node/bin/node");
+      if (!fs.existsSync(nodes[version])) run("npm", ["install", `node@${version}`], emptyProject(`node-${version}`));
     }
   },
   afterAll() {
-    fs.rmSync(scratch, { recursive: true });
+    if (!kept) fs.rmSync(scratch, { recursive: true });
   },
 };
