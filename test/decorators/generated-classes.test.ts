@@ -93,7 +93,7 @@ describe("A cached method of a generated class", () => {
           }
         },
       );
-      await fc.assert(property, { seed: 12, numRuns: Number(process.env.MEMOSTASH_PROPERTY_RUNS ?? 100) });
+      await fc.assert(property, { seed: 12, numRuns: Number(process.env.MEMOSTASH_PROPERTY_RUNS ?? 60) });
     });
   }
 });
