@@ -13,8 +13,11 @@ import { InnerCalls, type InnerNote } from "./inner-calls.js";
 import { functionsOf, revisionOfFunctions } from "./inner-functions.js";
 import { processMark } from "./this-process.js";
 
-/** The notes that only name functions and have been found right, which spares a hit in a memory layer the search. */
-const verifiedAt = new WeakMap<object, number>();
+/**
+ * Hidden on notes that only name functions, once those have been found: the revision at which they were. It spares a hit
+ * in a memory layer the search.
+ */
+const FOUND_AT = Symbol("foundAt");
 
 /**
  * A result is dropped when a cached call that its load made, at any depth, is invalidated, replaced or expires, or when
@@ -72,8 +75,8 @@ function tracked(inner: InnerCalls, invoke: () => unknown): unknown {
 }
 
 function trusts({ stamp }: Entry): boolean {
-  const { notes } = stamp!;
-  return notes === undefined || verifiedAt.get(notes) === revisionOfFunctions();
+  const notes = stamp!.notes as { [FOUND_AT]?: number } | undefined;
+  return notes === undefined || notes[FOUND_AT] === revisionOfFunctions();
 }
 
 function* verify({ engine }: Call, { stamp }: Entry): Task<string | undefined> {
@@ -83,7 +86,7 @@ function* verify({ engine }: Call, { stamp }: Entry): Task<string | undefined> {
   if (process !== undefined && process !== processMark()) return "It depends on another store of another process";
   const change = yield* changeAmong(notes, engine.state);
   const isSettled = !change && process === undefined && notes.every(({ states }) => states === undefined);
-  if (isSettled) verifiedAt.set(stamp!.notes, revisionOfFunctions());
+  if (isSettled) Reflect.defineProperty(stamp!.notes, FOUND_AT, { value: revisionOfFunctions(), writable: true });
   return change;
 }
 

@@ -153,6 +153,12 @@ describe("dependsOn", () => {
     }
   });
 
+  it("holds for a result that was set, from then on", () => {
+    let mode = 1;
+    const load = memoize(() => mode, { dependsOn: [value(() => mode), calls()] });
+    expect([load.cache.set([], 7), load(), mode++, load()]).to.eql([true, 7, 1, 2]);
+  });
+
   it("keeps its results from a function that would not check them", () => {
     const store = newDiskStore();
     const build = (options = {}) => memoize(() => 1, { store, name: "build", version: "1", ...options });
