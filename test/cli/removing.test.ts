@@ -100,13 +100,23 @@ describe("memostash clear", () => {
   });
 
   it("leaves no file that the directory's owner cannot use, when run by root", async function () {
-    if (process.geteuid?.() !== 0) this.skip();
+    if (!process.geteuid) this.skip();
     box.store().set("a", 1);
     fs.rmSync(join(box.dir, ".memostash"), { recursive: true });
-    fs.chownSync(box.dir, 1234, 5678);
+    // Anyone else can only pass for root, and hand the files over to themselves.
+    if (process.geteuid() === 0) fs.chownSync(box.dir, 1234, 5678);
+    else sinon.stub(process, "geteuid").returns(0);
+    const handOver = sinon.spy(fs, "lchownSync");
     await json("clear", box.dir);
-    const owners = Object.keys(snapshot(box.dir)).map((name) => fs.statSync(join(box.dir, name)));
-    expect(owners.map(({ uid, gid }) => `${uid}:${gid}`)).to.eql(Array(5).fill("1234:5678"));
+    const { uid, gid } = fs.statSync(box.dir);
+    const made = Object.keys(snapshot(box.dir))
+      .map((name) => join(box.dir, name))
+      .filter((path) => path !== box.dir);
+    expect(made).to.have.length(4);
+    for (const path of made) {
+      expect(fs.statSync(path)).to.include({ uid, gid });
+      sinon.assert.calledWith(handOver, path, uid, gid);
+    }
   });
 
   for (const selection of [[], ["--function", "count"], ["--tag", "t"]]) {

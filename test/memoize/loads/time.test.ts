@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 import { expect } from "chai";
 import { layeredStore, memoryStore } from "memostash";
 import sinon from "sinon";
-import { newDisk, onEveryStore, pass, remoteCall, STORES, useRig } from "./rig.js";
+import { newDisk, onEveryStore, pass, quiet, remoteCall, STORES, useRig } from "./rig.js";
 
 const DAY = 24 * 3600_000;
 
@@ -33,13 +33,17 @@ onEveryStore("maxAge", (setup) => {
   });
 
   it("of 90 days or Infinity, from the result, sets no timer", async () => {
-    const { cached, fill } = setup({
+    const { store, cached, fill } = setup({
       maxAge: (life: string) => (life === "forever" ? Infinity : life),
       timeout: "90d",
     });
+    // Layers over Redis watch their subscription by a timer, from their first use.
+    await store.get("absent");
+    await quiet();
+    const timersOfStore = sinon.clock.countTimers();
     await fill("90d", 1);
     await fill("forever", 2);
-    expect(sinon.clock.countTimers()).to.equal(0);
+    expect(sinon.clock.countTimers()).to.equal(timersOfStore);
     await pass(90 * DAY - 1);
     expect(await cached(1)).to.equal("90d");
     await pass(1);
