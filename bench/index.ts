@@ -4,7 +4,18 @@ import { spawnSync } from "node:child_process";
 import { cpus, release, type } from "node:os";
 import { fileURLToPath } from "node:url";
 
-const WITHOUT_DATA = ["speed", "memory", "behaviour", "codec", "disk-scale", "sqlite", "redis", "batch"];
+const WITHOUT_DATA = [
+  "speed",
+  "memory",
+  "behaviour",
+  "codec",
+  "disk-scale",
+  "sqlite",
+  "redis",
+  "batch",
+  "dependencies",
+  "import",
+];
 const here = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 const args = process.argv.slice(2);

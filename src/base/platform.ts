@@ -3,6 +3,7 @@ import type * as Crypto from "node:crypto";
 import type * as DiagnosticsChannel from "node:diagnostics_channel";
 import type * as Fs from "node:fs";
 import type * as Path from "node:path";
+import type * as PerfHooks from "node:perf_hooks";
 import type * as Url from "node:url";
 import type * as Util from "node:util";
 import type * as V8 from "node:v8";
@@ -14,13 +15,16 @@ interface Builtins {
   diagnostics_channel: typeof DiagnosticsChannel;
   fs: typeof Fs;
   path: typeof Path;
+  perf_hooks: typeof PerfHooks;
   url: typeof Url;
   util: typeof Util;
   v8: typeof V8;
   zlib: typeof Zlib;
 }
 
-const nodeProcess = globalThis.process as Partial<NodeJS.Process> | undefined;
+// In the edge runtime of Next.js, `process` has every method of Node.js, and each of them throws.
+const nodeProcess =
+  "EdgeRuntime" in globalThis ? undefined : (globalThis.process as Partial<NodeJS.Process> | undefined);
 
 /** workerd and the edge runtimes drop the timers and the I/O of a request that has ended, whoever still waits for them. */
 export const HOST_ENDS_REQUESTS = "WebSocketPair" in globalThis || "EdgeRuntime" in globalThis;

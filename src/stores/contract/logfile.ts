@@ -25,7 +25,7 @@ function lineWriter(target: unknown, name: string): (line: string) => unknown {
   const fs = builtin("fs");
   const isPath = target instanceof URL ? target.protocol === "file:" : typeof target === "string" && target !== "";
   if (!fs || !isPath) throw mustBe(name, fs ? "a path or a writable stream" : "an object with a write method", target);
-  const path = typeof target === "string" ? process.getBuiltinModule("node:path").resolve(target) : (target as URL);
+  const path = typeof target === "string" ? builtin("path")!.resolve(target) : (target as URL);
   // No descriptor is held, so the file can be rotated and an unclosed store leaks nothing.
   return (line) => fs.appendFileSync(path, line);
 }

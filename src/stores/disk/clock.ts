@@ -1,6 +1,5 @@
-import { performance } from "node:perf_hooks";
 import timers from "node:timers";
-import { sharedByCopies } from "../../base/platform.js";
+import { builtin, sharedByCopies } from "../../base/platform.js";
 
 // The file system and other processes live in real time, whatever clock a test installs later.
 export const realNow = Date.now;
@@ -15,9 +14,13 @@ export const MOMENT_STEP = 4;
 
 const latest = sharedByCopies("moment", () => ({ moment: 0 }));
 
+/** A fake clock replaces only the global, so this one can be found at first use. It takes long to load. */
+let performance: typeof globalThis.performance | undefined;
+
 /** Microseconds since 1970, later at every call, so that uses within one millisecond have an order too. */
 export function nextMoment(): number {
   const now = realNow();
+  performance ??= builtin("perf_hooks")!.performance;
   const fine = performance.timeOrigin + performance.now();
   // The fine clock orders processes among each other, but does not follow when the system's is set.
   const moment = Math.floor((Math.abs(fine - now) < 2 ? fine : now) * 1000);
