@@ -37,8 +37,8 @@ async function show(label: string, call: () => unknown) {
 }
 
 const bundler = new Bundler();
-const lockfile = readFileSync(new URL("../package-lock.json", import.meta.url));
+const text = readFileSync(new URL("../docs/guarantees.md", import.meta.url));
 for (let round = 0; round < 2; round++) {
   await show("countPrimes(20_000_000)", () => countPrimes(20_000_000));
-  await show("bundler.compressedSize(package-lock.json)", () => bundler.compressedSize(lockfile));
+  await show("bundler.compressedSize(guarantees.md)", () => bundler.compressedSize(text));
 }

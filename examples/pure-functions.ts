@@ -1,9 +1,10 @@
 // Wrapping functions. Run with `npx tsx examples/pure-functions.ts [files...]`.
 import { createHash } from "node:crypto";
-import { readFileSync, statSync } from "node:fs";
-import { basename, resolve } from "node:path";
+import { readFileSync } from "node:fs";
+import { basename } from "node:path";
 import { fileURLToPath } from "node:url";
 import { diskStore, memoize } from "memostash";
+import { files } from "memostash/dependencies";
 
 // A recursive function must call its memoized self. Without the cache, this one would make about 10^17 calls.
 const gridPaths = memoize((width: number, height: number): bigint =>
@@ -12,26 +13,16 @@ const gridPaths = memoize((width: number, height: number): bigint =>
 
 console.log(`${gridPaths(30, 30)} paths across a 30 by 30 grid, in ${gridPaths.cache.stats().loads} runs`);
 
-// A file's digest is no pure function of its path, so the key also has what an edit changes.
-function revisionOf(path: string) {
-  const { ino, size, mtimeMs, ctimeMs } = statSync(path);
-  return { ino, size, mtimeMs, ctimeMs };
-}
-
+// A path stays the same when its file is edited, so the result also depends on the file.
 const digestOf = memoize(
   function digestOf(path: string) {
     return createHash("sha256").update(readFileSync(path)).digest("hex");
   },
-  diskStore({ dir: ".cache" }),
-  {
-    key: (path) => [resolve(path), revisionOf(path)],
-    // File times are coarse: a file that has only just changed could change again and keep them.
-    cacheIf: (_digest, path) => Date.now() - statSync(path).mtimeMs > 2000,
-  },
+  { store: diskStore({ dir: ".cache" }), dependsOn: [files((_digest, path) => path)] },
 );
 
-const files = process.argv.length > 2 ? process.argv.slice(2) : [fileURLToPath(import.meta.url)];
-for (const file of files) {
+const paths = process.argv.length > 2 ? process.argv.slice(2) : [fileURLToPath(import.meta.url)];
+for (const file of paths) {
   const outcome = digestOf.cache.has(file) ? "cached" : "read";
   console.log(`${digestOf(file)} ${basename(file)} (${outcome})`);
 }

@@ -1,5 +1,6 @@
 // Starts a NestJS app on loopback, makes a few requests and stops.
 // After `npm ci` at the top of the checkout, run `npm install && npm start` in this folder.
+// From the installed package, copy this folder out and run `npm install memostash && npm start` in it.
 import { Module } from "@nestjs/common";
 import { NestFactory } from "@nestjs/core";
 import { diskStore, layeredStore, memoryStore } from "memostash";

@@ -16,7 +16,7 @@ export class ProductsService {
 
   constructor(@Inject(STORE) readonly store: AnyStore) {}
 
-  // A provider is a singleton, so its class is the right scope, in this process and in the next.
+  // With scope "class", every user of the class sees the same results. That suits prices, which are the same for all.
   @Cached({ store: (self: ProductsService) => self.store, scope: "class", maxAge: "5m" })
   async find(id: number): Promise<Product> {
     return { id, price: this.prices.get(id), query: ++this.queries };

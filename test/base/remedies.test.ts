@@ -1,4 +1,4 @@
-// Follows each remedy of docs/errors.md: the mistake must give its code, and the remedy the right result.
+// Follows each remedy of docs/reference/errors.md: the mistake must give its code, and the remedy the right result.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createHash } from "node:crypto";
 import { join } from "node:path";
@@ -13,6 +13,7 @@ import {
   defineType,
   diskStore,
   memoize,
+  memoizeBatch,
   memoryStore,
   objectHash,
 } from "memostash";
@@ -230,6 +231,19 @@ const CASES: [code: string, mistake: () => unknown, remedies: Record<string, () 
     },
   ],
   [
+    "BAD_BATCH",
+    () => memoizeBatch(async () => [{ id: 2 }]).many([1, 2]),
+    {
+      "a Map": async () =>
+        equal(await memoizeBatch(async () => new Map([[2, "two"]])).many([1, 2]), [undefined, "two"]),
+      idOf: async () =>
+        equal(await memoizeBatch(async () => [{ id: 2 }], { idOf: (row) => row.id }).many([1, 2]), [
+          undefined,
+          { id: 2 },
+        ]),
+    },
+  ],
+  [
     "TIMEOUT",
     () => slowly({ timeout: "1s" }, 1000),
     {
@@ -301,7 +315,7 @@ const CASES: [code: string, mistake: () => unknown, remedies: Record<string, () 
 /** Their remedies are followed in the tests of `schema` and of dependencies. */
 const TESTED_ELSEWHERE = ["SCHEMA_MISMATCH", "TOO_MANY_DEPENDENCIES", "UNTRACKED_DEPENDENCY"];
 
-describe("the remedies in docs/errors.md", () => {
+describe("the remedies in docs/reference/errors.md", () => {
   let warn;
   beforeEach(() => (warn = sinon.stub(process, "emitWarning")));
   afterEach(() => sinon.restore());
@@ -321,7 +335,7 @@ describe("the remedies in docs/errors.md", () => {
   }
 
   it("are all here", () => {
-    const page = readFileSync(new URL("../../docs/errors.md", import.meta.url), "utf8");
+    const page = readFileSync(new URL("../../docs/reference/errors.md", import.meta.url), "utf8");
     const documented = [...page.matchAll(/^\| `([A-Z_]+)`/gm)].map(([, code]) => code);
     expect(documented).to.have.members([...new Set([...CASES.map(([code]) => code), ...TESTED_ELSEWHERE])]);
   });
