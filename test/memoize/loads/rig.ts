@@ -6,6 +6,8 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { expect } from "chai";
 import { createStore, diskStore, layeredStore, memoize, memoryStore, type AnyStore, type CacheEvent } from "memostash";
 import sinon from "sinon";
+import { describeWithRedis } from "../../stores/redis/fixtures.js";
+import { newRedis, redisWasBusy, useRedis } from "./watched-redis.js";
 
 const cleanups: (() => unknown)[] = [];
 
@@ -45,7 +47,8 @@ export const STORES: typeof SYNC_STORES = {
 export async function quiet() {
   for (let idle = 0; idle < 2;) {
     await nextTurn();
-    idle = process.getActiveResourcesInfo().some((kind) => /Req/.test(kind)) ? 0 : idle + 1;
+    const usesFiles = process.getActiveResourcesInfo().some((kind) => /Req/.test(kind));
+    idle = usesFiles || (await redisWasBusy()) ? 0 : idle + 1;
   }
 }
 
@@ -60,7 +63,11 @@ export function useRig() {
   const stray: unknown[] = [];
   const note = (problem: unknown) => void stray.push(problem);
   beforeEach(() => {
-    sinon.useFakeTimers({ now: Date.now(), toFake: ["Date", "setTimeout", "clearTimeout"] });
+    sinon.useFakeTimers({
+      now: Date.now(),
+      toFake: ["Date", "setTimeout", "clearTimeout"],
+      shouldClearNativeTimers: true,
+    });
     process.on("unhandledRejection", note).on("warning", note);
   });
   afterEach(async () => {
@@ -106,17 +113,24 @@ type Setup = (options?: object, limits?: object) => ReturnType<typeof remoteCall
 
 /** Declares `tests` for each store, and for a function with and without the async keyword. */
 export function onEveryStore(title: string, tests: (setup: Setup) => void) {
-  for (const [name, newStore] of Object.entries(STORES)) {
-    for (const keyword of [true, false]) {
-      describe(`${title}, on ${name}, ${keyword ? "with" : "without"} the async keyword`, () => {
-        useRig();
-        tests((options, limits) => {
-          const store = newStore(limits);
-          return { store, ...remoteCall(store, options, keyword) };
-        });
+  function declare(name: string, newStore: (limits?: object) => AnyStore, keyword: boolean) {
+    describe(`${title}, on ${name}, ${keyword ? "with" : "without"} the async keyword`, () => {
+      useRig();
+      tests((options, limits) => {
+        const store = newStore(limits);
+        return { store, ...remoteCall(store, options, keyword) };
       });
-    }
+    });
   }
+  for (const [name, newStore] of Object.entries(STORES)) {
+    for (const keyword of [true, false]) declare(name, newStore, keyword);
+  }
+  describeWithRedis("with a real server:", () => {
+    useRedis();
+    // Over an async store the keyword changes little, so each way is tried once.
+    declare("Redis", newRedis, true);
+    declare("memory over Redis", (limits) => layeredStore([memoryStore(limits), newRedis()]), false);
+  });
 }
 
 /** How a promise stands. Looking at it counts as handling its rejection. */
