@@ -1,0 +1,1 @@
+export const reader = (table: string) => async (id: number) => `${table} ${id}`;
