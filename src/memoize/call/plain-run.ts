@@ -11,7 +11,7 @@ import type { ScopedCache } from "../function/scoped-cache.js";
 import { isSingleUse } from "../policy/single-use.js";
 import { Call } from "./call.js";
 import type { Memoizer } from "./memoizer.js";
-import { tracking } from "./tracking.js";
+import { currentTrackers } from "./tracking.js";
 
 /**
  * Reading the clock costs as much as a lookup. Once so many runs have ended within one millisecond, only one in
@@ -39,7 +39,8 @@ export class PlainRuns {
   /** For a call without a signal, whose key was just seen to be absent from `cache.index`. */
   start(cache: ScopedCache, key: Path, self: unknown): PlainRun | undefined {
     const { reporter, index } = cache;
-    if (!this.allowed || this.memoizer.hasPromised || cache.checks.length > 0 || tracking.loads > 0) return undefined;
+    if (!this.allowed || this.memoizer.hasPromised || cache.checks.length > 0 || currentTrackers() !== undefined)
+      return undefined;
     if (reporter.observed || !index!.countMiss()) return undefined;
     reporter.misses++;
     const run = this.spare ?? new PlainRun(this);

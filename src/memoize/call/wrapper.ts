@@ -12,7 +12,7 @@ import type { Callable } from "../function/settings.js";
 import { Call } from "./call.js";
 import type { Memoizer } from "./memoizer.js";
 import { PlainRun, PlainRuns } from "./plain-run.js";
-import { currentTrackers, tracking } from "./tracking.js";
+import { currentTrackers } from "./tracking.js";
 
 /** Registered, so that both copies of this package recognise each other's functions. */
 const MEMOIZER = Symbol.for("memostash.memoizer");
@@ -155,7 +155,7 @@ export function wrap(memoizer: Memoizer): Callable {
       }
       return call.finish(result) ? result : call.handOver(result, false, ...args);
     }
-    if (!runsPlainly || tracking.loads > 0) return answer(memoizer, call);
+    if (!runsPlainly || currentTrackers() !== undefined) return answer(memoizer, call);
     result = memoizer.begin(call);
     if (!result) return call.answer;
     try {

@@ -60,7 +60,7 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
     : Engine.async(state, driverOver(nonBlocking));
   const memory = (engines[0]!.driver as Partial<MemoryDriver>).index?.("").entries;
   if (memory && !memory.settings.clone) {
-    (engine.driver as LayeredDriver).topLayer = new TopLayer(engine.nonBlocking, followed[0]!, memory);
+    (engine.driver as LayeredDriver).topLayer = new TopLayer(engine, followed[0]!, memory);
   }
   return Object.assign(storeFrom(engine), { layers: Object.freeze([...layers]) }) as never;
 }

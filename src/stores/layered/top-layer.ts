@@ -5,7 +5,6 @@ import type { Layer } from "./layer.js";
 
 /** A memoized function's direct way into the memory layer of a layered store, for a hit that needs nothing else. */
 export class TopLayer {
-  /** `layered` is the face that may have changes pending. */
   constructor(
     private readonly layered: Engine,
     private readonly layer: Layer,
@@ -18,7 +17,9 @@ export class TopLayer {
   find(key: string, now: number): MemoryEntry | undefined {
     const { layered, entries } = this;
     const { state } = layered;
-    if (layered.driver.pollIsDue!(now) || layered.isChanging(key) || !this.layer.outdated.empty) return undefined;
+    // Each face polls by itself, and what either learns reaches the layer.
+    if (layered.driver.pollIsDue!(now) && layered.nonBlocking.driver.pollIsDue!(now)) return undefined;
+    if (layered.nonBlocking.isChanging(key) || !this.layer.outdated.empty) return undefined;
     if (state.reporter.observed || entries.state.reporter.observed) return undefined;
     const held = entries.strings.byPath.get(key);
     return held !== undefined && now < held.writtenAt + state.maxAge ? held : undefined;
