@@ -43,6 +43,8 @@ export const ENTRY_RULES: readonly Rule[] = [
     name: "reads and writes many keys at once",
     async check(trial) {
       const store = await trial.open();
+      // A store that was written by hand need not have them.
+      if (!("getMany" in store)) return;
       assert.deepEqual(await store.setMany(Object.entries({ a: 1, b: 2 })), [true, true]);
       assert.deepEqual(await store.setMany(new Map([["b", 3]])), [true]);
       assert.deepEqual(await store.getMany(["b", "c", "a", "b"], { missing: "none" }), [3, "none", 1, 3]);

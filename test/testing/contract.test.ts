@@ -30,6 +30,13 @@ const unsupported = () => {
 const FAULTS = {
   "claims to hold every key": [altered(() => ({ exists: () => true })), "starts empty"],
   "keeps the first value": [withSet((real, key, value) => real.exists(key) || real.set(key, value)), "set last"],
+  "answers for many keys in another order": [
+    altered((real) => ({
+      getMany: (keys, options) => real.getMany(keys, options).reverse(),
+      setMany: (entries) => real.setMany(entries),
+    })),
+    "many keys",
+  ],
   "takes falsy values for misses": [
     altered((real) => ({ get: (key, options) => real.get(key, options) || KEY_MISSING })),
     "falsy values",
