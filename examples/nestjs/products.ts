@@ -17,6 +17,7 @@ export class ProductsService {
   constructor(@Inject(STORE) readonly store: AnyStore) {}
 
   // With scope "class", every user of the class sees the same results. That suits prices, which are the same for all.
+  // Under this scope every user of the class sees the same results, which suits a public catalogue.
   @Cached({ store: (self: ProductsService) => self.store, scope: "class", maxAge: "5m" })
   async find(id: number): Promise<Product> {
     return { id, price: this.prices.get(id), query: ++this.queries };

@@ -1,4 +1,4 @@
-/** What went wrong, in a form that programs can rely on. docs/errors.md gives the remedy for each. */
+/** What went wrong, in a form that programs can rely on. docs/reference/errors.md gives the remedy for each. */
 export type CacheErrorCode =
   | "INVALID_OPTION"
   | "INVALID_KEY"

@@ -1,6 +1,6 @@
 /*
  * How responses are kept in a store. Stores outlive releases, so a change of meaning needs a new VERSION, whose keys
- * then cannot meet these. docs/http.md describes the format, and test/http/format.test.ts pins it.
+ * then cannot meet these. docs/formats.md describes the format, and test/http/format.test.ts pins it.
  *
  * A URL's path and query, and the values of request headers, appear only as digests: keys are logged and listed.
  */

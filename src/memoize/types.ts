@@ -93,9 +93,9 @@ export interface MemoizeOptions<Args extends readonly unknown[] = unknown[], Res
   /** How long to wait for another process before loading anyway. Default: `"30s"`. */
   lockTimeout?: Duration | undefined;
   /**
-   * Who shares the results of a method, or of a function that uses `this`: each instance has its own (`"instance"`,
-   * the default), all of a class share theirs (`"class"`), or those for which a function gives equal values. That
-   * function is evaluated at each call.
+   * Who shares the results of a method, or of a function that uses `this`: those for which a function gives equal values
+   * at each call; each instance by itself (`"instance"`); or `"class"`, where every user of the class sees the same
+   * results. Default: a result follows the fields that the method reads, and the credentials of the clients that it uses.
    */
   scope?: "instance" | "class" | ((self: Self) => unknown) | undefined;
   /** Where the cache would have to guess whose result it is, throws and asks for `scope` or `name`. Default: false. */

@@ -4,7 +4,7 @@ import sinon from "sinon";
 import { memoryStore } from "memostash";
 import { cachedFetch } from "memostash/http";
 
-// Version 1, as docs/http.md gives it. Stores in the field hold this: add versions, and do not edit this one.
+// Version 1, as docs/formats.md gives it. Stores in the field hold this: add versions, and do not edit this one.
 const digest = (...parts: string[]) => createHash("sha256").update(JSON.stringify(parts)).digest("hex").slice(0, 32);
 const url = "http://127.0.0.1:8080/a?b=c";
 const tag = `http:1:127.0.0.1:8080:${digest(url)}`;

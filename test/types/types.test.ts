@@ -51,7 +51,13 @@ describe("the public types", function () {
 
   for (const experimentalDecorators of [false, true]) {
     it(`accept right use and explain wrong use, under ${experimentalDecorators ? "experimental" : "standard"} decorators`, () => {
-      const rootNames = ["memoize.ts", "decorators.ts", "../streams/types.ts", "../batch/types.ts"].map(pathOf);
+      const rootNames = [
+        "memoize.ts",
+        "decorators.ts",
+        "dependencies.ts",
+        "../streams/types.ts",
+        "../batch/types.ts",
+      ].map(pathOf);
       const chosen = { ...options, pathsBasePath: pathOf("../.."), types: ["node"], experimentalDecorators };
       const program = ts.createProgram({ rootNames, options: chosen, host });
       for (const file of rootNames) {

@@ -58,7 +58,7 @@ export class LocalScopes extends Scopes {
     const { outOfSight } = fields.plan;
     if (outOfSight) {
       const name = outOfSight.replace(/^#_(?:[A-Z]\w*?_)?/, "#");
-      this.guess(`it reads this.${name}, whose changes cannot be seen`, true, `(self) => [self.id, self.${name}]`);
+      this.guess(`it reads this.${name}, whose changes cannot be seen`, true, `(self) => [self, self.${name}]`);
     }
     const seen = new Observations();
     const survey = fields.survey(self, seen, runJustEnded);

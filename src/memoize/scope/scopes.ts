@@ -50,6 +50,11 @@ export function callBeside(call: Call, cache: ScopedCache, key: Path, args = cal
   return other;
 }
 
+/** The `scope` to write. It names only fields that are there, since a missing one would put all instances together. */
+export function scopeOver(fields: readonly PropertyKey[]): string {
+  return `(self) => [${[...new Set(fields)].map((field) => `self.${String(field)}`).join(", ")}]`;
+}
+
 /** Rests on nothing, and so always holds. */
 export const FOR_GOOD = new Observations();
 
@@ -145,7 +150,8 @@ export abstract class Scopes {
   protected guessFromChange(fields: FollowedFields): void {
     if (!this.spec.settings.strict) return;
     const [field] = fields.fieldsAt(fields.changes).map(String);
-    if (field) this.guess(`this.${field} has changed`, false, `(self) => [self.id, self.${field}]`);
+    if (field)
+      this.guess(`this.${field} has changed`, false, scopeOver([...fields.fieldsAt([...fields.facts!.keys()]), field]));
   }
 
   private bindAnew(self: unknown, known: Binding | undefined, runJustEnded: boolean): Binding {

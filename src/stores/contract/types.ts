@@ -39,7 +39,7 @@ export interface StoreOptions<Missing = KeyMissing> extends MissOptions<Missing>
 
 /** The options of a store that keeps itself within limits. */
 export interface BoundedStoreOptions<Missing = KeyMissing> extends StoreOptions<Missing> {
-  /** Total bytes. Default: 512 MiB in memory, 1 GiB on disk. */
+  /** Total bytes. Default: 1 GiB on disk; in memory 512 MiB, and a quarter of the heap for all such stores together. */
   maxSize?: Size | undefined;
   /** Number of entries. Default: `Infinity`. */
   maxN?: number | undefined;

@@ -1,5 +1,5 @@
 /*
- * Where things are in a cache directory. docs/disk-format.md has the whole format.
+ * Where things are in a cache directory. docs/formats.md has the whole format.
  *
  *   memostash-<id><extension>        an entry; <id> is a digest of its key, so any key is safe on any file system
  *   .memostash/<extension>/

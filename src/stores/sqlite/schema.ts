@@ -1,5 +1,5 @@
 /*
- * Version 1 of the file's format, which docs/sqlite.md describes. Files outlive releases, and an old and a new release
+ * Version 1 of the file's format, which docs/formats.md describes. Files outlive releases, and an old and a new release
  * may share one: whatever an old one would misread, or fail to keep up, needs a new version.
  *
  * Values lie apart from `entries`, so that noting a use, counting and pruning touch small rows only. The triggers keep

@@ -90,14 +90,14 @@ export class Schedule {
     };
     const plain = (key: number, signal?: AbortSignal) => this.run(key, signal);
     const withKeyword = async (key: number, signal?: AbortSignal) => this.run(key, signal);
-    const many = (keys: number[], signal?: AbortSignal) => {
+    const many = async (keys: number[], signal?: AbortSignal) => {
       if (keys.length > 1) this.count("batch");
       if (new Set(keys).size < keys.length) this.log.push(REPEATED);
-      return Promise.all(
-        keys.map((key) =>
-          this.run(key, signal).catch((error) => (error instanceof Error ? error : Promise.reject(error))),
-        ),
-      );
+      const inPlace = (error: unknown) => (error instanceof Error ? error : Promise.reject(error));
+      const results = await Promise.all(keys.map((key) => this.run(key, signal).catch(inPlace)));
+      // They all arrive with the last.
+      setImmediate(() => results.forEach((result) => Object.assign(result, { arrivedAt: Date.now() })));
+      return results;
     };
     this.cached = batched
       ? memoizeBatch(many, this.stores[0]!, { ...this.options, maxBatchSize: this.pick([2, Infinity]) })
