@@ -34,6 +34,7 @@ describe("the programs in the docs", () => {
 
   before(async () => {
     [apis, redis] = await Promise.all([serveApis(), Server.start()]);
+    fs.rmSync(join(project, "docs"), { recursive: true, force: true });
     for (const name of BORROWED) {
       const link = join(project, "docs/node_modules", name);
       fs.mkdirSync(dirname(link), { recursive: true });
