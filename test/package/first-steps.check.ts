@@ -15,7 +15,7 @@ function follow(path: string) {
     if (file) fs.writeFileSync(join(dir, file), block.code);
     else if (block.language === "sh") {
       for (const command of linesOf(block.code)) {
-        output = run("sh", ["-c", command === "npm install memostash" ? `npm install "${tarball}"` : command], dir);
+        output = run("sh", ["-c", command.replace("npm install memostash", `npm install "${tarball}"`)], dir);
       }
     } else {
       expect(output, block.lead).to.equal(block.code);
