@@ -72,7 +72,6 @@ export function isDefinition(type: unknown): type is TypeDefinition {
   return isObject(type) && (type as TypeDefinition)[Symbol.toStringTag] === "TypeDefinition";
 }
 
-/** @internal */
 export function checkClasses(list: unknown, name: string): readonly ListedType[] {
   if (!Array.isArray(list)) throw mustBe(name, "an array of classes, such as [User, Money]", list);
   for (const type of list as unknown[]) {

@@ -17,13 +17,11 @@ export interface Dependency<Result = unknown, Args extends readonly unknown[] = 
   readonly checkOf: (dependencies: readonly Dependency[]) => DependencyCheck;
 }
 
-/** @internal */
 export interface DependencyCheck extends EntryCheck {
   /** Tells this list of dependencies from others. */
   readonly version: string;
 }
 
-/** @internal */
 export function checkDependsOn(list: unknown, name: string): DependencyCheck | undefined {
   const expected = 'an array of dependencies from "memostash/dependencies", such as [files(["a.txt"]), calls()]';
   if (!Array.isArray(list)) throw mustBe(name, expected, list);
