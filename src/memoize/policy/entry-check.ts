@@ -1,5 +1,5 @@
 import type { MaybePromise } from "../../base/task.js";
-import type { Entry } from "../../stores/contract/entry.js";
+import { stampWith, type Entry } from "../../stores/contract/entry.js";
 import type { Call } from "../call/call.js";
 
 /**
@@ -24,6 +24,8 @@ export interface EntryCheck {
 export type Recording = (entry: Entry) => MaybePromise<Entry | undefined>;
 
 export function withNote(entry: Entry, name: string, note: unknown): Entry {
-  const stamp = entry.stamp!;
-  return { ...entry, stamp: { ...stamp, notes: { ...stamp.notes, [name]: note } } };
+  const { value, writtenAt, expiresAt, tags, stamp } = entry;
+  const notes: Record<string, unknown> = Object.assign({}, stamp!.notes);
+  notes[name] = note;
+  return { value, writtenAt, expiresAt, tags, stamp: stampWith(stamp!, stamp!.freshFor, notes) };
 }

@@ -1,6 +1,6 @@
 // The rules of time for memoized results, for the sync and the async path alike.
 import { parseDuration } from "../../base/units.js";
-import { isOver, NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
+import { isOver, NO_TAGS, stampWith, type Entry, type Stamp } from "../../stores/contract/entry.js";
 import { checkTags } from "../../stores/contract/settings.js";
 import type { Settings } from "../function/settings.js";
 
@@ -43,7 +43,7 @@ export class Freshness {
     // A memory layer may have cut its life short, which is undone here. A dependency may have too, which must stand.
     const limit = this.settings.dependsOn ? entry.expiresAt : Infinity;
     const expiresAt = Math.min(writtenAt + Math.min(freshFor + this.grace, storeMaxAge), limit);
-    return { value, writtenAt, expiresAt, tags, stamp: { ...stamp!, freshFor } };
+    return { value, writtenAt, expiresAt, tags, stamp: stampWith(stamp!, freshFor) };
   }
 
   servesIfError(entry: Entry): boolean {
@@ -72,7 +72,7 @@ export class Freshness {
     const freshFor = typeof maxAge === "function" ? computedLife(maxAge(value, ...args)) : this.maxAge;
     let stamp = this.lastStamp;
     if (stamp?.freshFor !== freshFor || stamp.promised !== promised || stamp.version !== by.version) {
-      stamp = this.lastStamp = { name: by.name, version: by.version, promised, freshFor };
+      stamp = this.lastStamp = stampWith({ name: by.name, version: by.version, promised }, freshFor);
     }
     return {
       value,

@@ -1,4 +1,4 @@
-import { NO_TAGS, type Entry, type Stamp } from "./entry.js";
+import { NO_TAGS, stampWith, type Entry, type Stamp } from "./entry.js";
 
 /** All of an entry but its value, as JSON can hold it: what would be `Infinity` or empty is left out. */
 export interface EntryHeader {
@@ -25,5 +25,5 @@ export function entryFrom(
   { writtenAt, expiresAt = Infinity, tags = NO_TAGS, stamp }: EntryHeader,
   value: unknown,
 ): Entry {
-  return { value, writtenAt, expiresAt, tags, stamp: stamp && { ...stamp, freshFor: stamp.freshFor ?? Infinity } };
+  return { value, writtenAt, expiresAt, tags, stamp: stamp && stampWith(stamp, stamp.freshFor ?? Infinity) };
 }

@@ -7,7 +7,7 @@ export interface Stamp {
   /** For how many milliseconds after `writtenAt` it is fresh. From then until `expiresAt` it is stale. */
   readonly freshFor: number;
   /** What the function's checks need to verify it later, under their names. It must survive JSON. */
-  readonly notes?: Readonly<Record<string, unknown>>;
+  readonly notes?: Readonly<Record<string, unknown>> | undefined;
 }
 
 /** What stores deal in. Times are those of `Date.now()`, and survive a copy from one layer to another. */
@@ -37,6 +37,11 @@ export function hasExpired(entry: { readonly expiresAt: number; readonly written
 
 export function entryWith(entry: Entry, value: unknown, expiresAt: number = entry.expiresAt): Entry {
   return { value, writtenAt: entry.writtenAt, expiresAt, tags: entry.tags, stamp: entry.stamp };
+}
+
+/** Not by spreading: V8 may give each such copy a shape of its own, and every hit reads a stamp. */
+export function stampWith(stamp: Omit<Stamp, "freshFor">, freshFor: number, notes = stamp.notes): Stamp {
+  return { name: stamp.name, version: stamp.version, promised: stamp.promised, freshFor, notes };
 }
 
 /** `entry`, lasting no longer than `maxAge` from now. */
