@@ -1,5 +1,8 @@
-// Speed beside the peers. Names of work after the command limit it to those; --peer leaves out all but the target's peer.
+// Speed beside the peers. Names of work after the command limit it to those; --peer leaves out all but the target's peer,
+// and --chart=FILE draws the work that has several peers.
+import { writeFileSync } from "node:fs";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { chartOf, type Comparison } from "./speed/chart.js";
 import { WORK } from "./speed/work.js";
 
 interface Row {
@@ -55,15 +58,16 @@ const ROWS: Record<string, Row> = {
   },
 };
 
-const ROUNDS = quick ? 1 : 9;
+const ROUNDS = quick ? 1 : 5;
 /** The peers that no target is about get fewer, to keep the whole run to a few minutes. */
-const ROUNDS_FOR_OTHERS = quick ? 1 : 3;
+const ROUNDS_FOR_OTHERS = 1;
 
 const chosen = process.argv.slice(2).filter((arg) => !arg.startsWith("-"));
 const show = (figure: number, unit?: string): string =>
   unit || figure < 5000 ? `${figure.toFixed(0)} ${unit ?? "ns"}` : `${(figure / 1000).toFixed(0)} µs`;
 const targets: string[][] = [];
 const others: string[][] = [];
+const comparisons: Comparison[] = [];
 
 for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
   const row = ROWS[name];
@@ -88,8 +92,14 @@ for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
   const described = rest.map(
     (time, i) => `${libraries[i + 2]} ${(time / ours).toPrecision(time / ours < 100 ? 2 : 3)}`,
   );
-  if (rest.length > 0) others.push([row.title, described.join("; ")]);
+  if (rest.length === 0) continue;
+  others.push([row.title, described.join("; ")]);
+  const times = libraries.map((library, i) => [library, median(samples[i]!)] as const);
+  if (row.script === "in-memory" && libraries[0] === "memostash" && !WORK[name]!.functions)
+    comparisons.push({ title: row.title, times });
 }
 
 printTable(["Work", "Ours", "Peer", "Ours ÷ peer", "Target"], targets);
 if (others.length > 0) printTable(["Work", "Their time ÷ ours"], others);
+const chart = process.argv.find((arg) => arg.startsWith("--chart="))?.slice("--chart=".length);
+if (chart) writeFileSync(chart, chartOf(comparisons));
