@@ -12,6 +12,6 @@ execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", ...process.arg
 await linkForNode("dist/esm", "dist/cjs");
 
 // The same declarations serve both: the nearest package.json tells TypeScript which kind of module they describe.
-const isDeclaration = (path) => /\.d\.c?ts$/.test(path) || (statSync(path).isDirectory() && !path.endsWith("cli"));
+const isDeclaration = (path) => path.endsWith(".d.ts") || (statSync(path).isDirectory() && !path.endsWith("cli"));
 cpSync("dist/esm", "dist/cjs", { recursive: true, filter: isDeclaration });
 writeFileSync("dist/cjs/package.json", JSON.stringify({ type: "commonjs", sideEffects: false }));

@@ -12,6 +12,9 @@ const PORTABLE = "browser.js";
 /** The modules that the main entry point loads on the first call of their one function. */
 const ON_FIRST_USE = { "stores/disk/index.js": "diskStore", "stores/custom/index.js": "createStore" };
 
+/** The packages that are one function, which is loaded on its first call. */
+const PACKAGES_ON_FIRST_USE = /^object-hash$/;
+
 /** These keep the real clock, so they must load before a test can install a fake one. */
 const AT_ONCE = ["stores/disk/clock.js"];
 
@@ -35,7 +38,6 @@ export async function linkForNode(from, to) {
     format: "esm",
     platform: "node",
     packages: "external",
-    define: { require: REQUIRE },
     plugins: [withOneCore(root, others), deferring(root)],
     tsconfigRaw: {},
     metafile: true,
@@ -51,7 +53,7 @@ export async function linkForNode(from, to) {
       minifyWhitespace: true,
       lineLimit: 120,
     });
-    write(path, withClassNames(code));
+    write(path, withBuiltinsAtHand(withClassNames(code)));
   }
   for (const { entryPoint, exports } of Object.values(metafile.outputs)) {
     if (entryPoints.some(({ file }) => file === entryPoint)) writeImportable(join(to, entryPoint), exports);
@@ -72,7 +74,7 @@ function withOneCore(root, files) {
   };
 }
 
-/** Gives the main entry point a stand-in for each module that it loads on first use. */
+/** Gives the main entry point a stand-in for each module and package that it loads on first use. */
 function deferring(root) {
   const importers = [MAIN, PORTABLE].map((file) => join(root, file));
   return {
@@ -82,6 +84,10 @@ function deferring(root) {
         const file = posix.normalize(path);
         return importers.includes(importer) && file in ON_FIRST_USE ? { path: file, namespace: "stand-in" } : undefined;
       });
+      bundler.onResolve({ filter: PACKAGES_ON_FIRST_USE }, ({ path }) => ({ path, namespace: "package" }));
+      bundler.onLoad({ filter: /./, namespace: "package" }, ({ path }) => ({
+        contents: `let loaded; export default (...args) => (loaded ??= ${REQUIRE}("${path}"))(...args);`,
+      }));
       bundler.onLoad({ filter: /./, namespace: "stand-in" }, ({ path }) => {
         const name = ON_FIRST_USE[path];
         const early = AT_ONCE.filter((file) => dirname(file) === dirname(path)).map((file) => `import "./${file}";`);
@@ -97,6 +103,12 @@ function deferring(root) {
 function withClassNames(code) {
   const names = Array.from(code.matchAll(/(\w+)=\s*class\s_\1\b/g), ([, name]) => name);
   return names.reduce((text, name) => text.replace(new RegExp(`\\b_${name}\\b`, "g"), name), code);
+}
+
+/** Bundled into an ES module, these files have no `require`. It still comes first, for Jest's mocks. */
+function withBuiltinsAtHand(code) {
+  const either = "(()=>{try{return require($1)}catch{return process.getBuiltinModule($1)}})()";
+  return code.replace(/\brequire\(\s*("node:[\w/]+")\s*\)/g, either);
 }
 
 /** Node.js scans a CommonJS file for its exports before it imports it, and slowly, so it is given one of a line. */

@@ -1,5 +1,6 @@
 // All use of Reflect's metadata. Our own records are not kept there: a polyfill that loads later starts empty.
-import loadReflectMetadata from "./load-reflect-metadata.cjs";
+// This build of reflect-metadata installs nothing itself, and lacks the `Function(...)` that edge runtimes refuse.
+import * as reflectMetadata from "reflect-metadata/no-conflict";
 
 /** What every polyfill has, and the listing that @abraham/reflection lacks. */
 interface Polyfill {
@@ -11,7 +12,12 @@ interface Polyfill {
 const polyfill = Reflect as unknown as Polyfill;
 
 // emitDecoratorMetadata needs one before any class is defined. On top of a partial one, reflect-metadata breaks both.
-if (!("defineMetadata" in Reflect)) loadReflectMetadata();
+if (!("defineMetadata" in Reflect)) {
+  for (const [name, value] of Object.entries(reflectMetadata)) {
+    if (typeof value === "function")
+      Object.defineProperty(Reflect, name, { value, configurable: true, writable: true });
+  }
+}
 
 /** What `emitDecoratorMetadata` says that a method returns, or that a getter gives. */
 export function declaredType(holder: object, name: string | symbol, kind: "method" | "getter"): unknown {

@@ -42,6 +42,21 @@ export function definitionSite(entry: (...args: never[]) => unknown): Definition
   return { frames, loader, run: (run ??= {}), time: performance.now() };
 }
 
+/** Turbopack evaluates an edited module under the URL of its chunk, with the module's id. */
+const HOT_UPDATE = /^file:\/\/(.*)\?id=%5B/;
+
+export function isHotUpdate(file: string): boolean {
+  return HOT_UPDATE.test(file);
+}
+
+/** What a file was called before a dev server reloaded it. Vite does that under a new query. */
+export function beforeReloads(file: string): string {
+  const [, chunk] = HOT_UPDATE.exec(file) ?? [];
+  if (chunk === undefined) return file.replace(/[?&]t=\d+/, "");
+  const path = decodeURIComponent(chunk);
+  return /^\/\w:/.test(path) ? path.slice(1).replaceAll("/", "\\") : path;
+}
+
 function stackBelow(entry: (...args: never[]) => unknown): string[] {
   const { stackTraceLimit, prepareStackTrace } = Error;
   try {

@@ -1,6 +1,6 @@
 // Notices two functions in one process that a persistent store would take for one.
 import { sharedByCopies } from "../../base/platform.js";
-import type { DefinitionSite } from "../../guesses/definition-site.js";
+import { beforeReloads, isHotUpdate, type DefinitionSite } from "../../guesses/definition-site.js";
 import type { StoreState } from "../../stores/contract/state.js";
 import { modifiedAt, textOf } from "./site-files.js";
 
@@ -49,7 +49,7 @@ function relate(earlier: DefinitionSite, later: DefinitionSite, source: string):
     return earlier.run !== later.run && /^webpack-internal:|[\\/]\.next[\\/]/.test(second) ? "unclear" : "other";
   }
   // A copy has the source in its own file, and a closure from another module's factory has not.
-  if (first.split("?")[0] !== second.split("?")[0])
+  if (beforeReloads(first).split("?")[0] !== beforeReloads(second).split("?")[0])
     return textOf(second)?.includes(source) === false ? "other" : "unclear";
 
   const [loader] = later.loader.split("\n") as [string];
@@ -57,6 +57,7 @@ function relate(earlier: DefinitionSite, later: DefinitionSite, source: string):
   if (loader.includes("ModuleJob")) return first === second ? "other" : "reloaded";
   const hasSameCaller = earlier.loader.startsWith(later.loader) || later.loader.startsWith(earlier.loader);
   if (earlier.run === later.run && hasSameCaller) return "other";
+  if (isHotUpdate(second)) return isHotUpdate(first) && first !== second ? "unclear" : "reloaded";
   if (/_compile|Context/.test(loader) || second.startsWith("webpack-internal:")) return "reloaded";
   // The file is a bundle of many modules, or the loader is async and the module may only have waited.
   if ((modifiedAt(second) ?? 0) > performance.timeOrigin + earlier.time) return "reloaded";
