@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { runInNewContext } from "node:vm";
 import { run } from "./consumer.js";
-import { expectPortable, hosts, installHosts, OFFLINE } from "./hosts.js";
+import { expectPortable, hosts, installHosts, OFFLINE, requireInHosts } from "./hosts.js";
 
 const node = (...args: string[]) => run(process.execPath, args, hosts, OFFLINE);
 
@@ -37,5 +37,31 @@ describe("bundled by Metro, for React Native", () => {
       runInNewContext(fs.readFileSync(join(hosts, "native.bundle.js"), "utf8"), { ...host, report }),
     );
     await expectPortable(JSON.parse(JSON.stringify(findings)));
+  });
+});
+
+describe("bundled into an ES module for Node.js", () => {
+  before(installHosts);
+  const expectToRun = (file: string) => expect(node(file)).to.equal("1 1 2 2 function\n");
+
+  const SETTINGS = {
+    "as it comes": {},
+    // That turns off the "module" condition.
+    "with conditions of one's own": { conditions: ["production"] },
+    "without the package's dependencies": { external: ["reflect-metadata", "object-hash"] },
+  };
+  for (const [title, settings] of Object.entries(SETTINGS)) {
+    it(`by esbuild, ${title}`, () => {
+      const files = { absWorkingDir: hosts, entryPoints: ["server.mjs"], outfile: "bundled/esbuild.mjs" };
+      requireInHosts("esbuild").buildSync({ ...files, bundle: true, platform: "node", format: "esm", ...settings });
+      expectToRun(files.outfile);
+    });
+  }
+
+  it("by Vite", () => {
+    const config = 'export default { ssr: { noExternal: true }, build: { ssr: "server.mjs", outDir: "bundled" } };';
+    fs.writeFileSync(join(hosts, "server.config.mjs"), config);
+    node("node_modules/vite/bin/vite.js", "build", "--config", "server.config.mjs");
+    expectToRun("bundled/server.js");
   });
 });

@@ -1,1 +1,5 @@
-export default { typescript: { ignoreBuildErrors: true }, experimental: { cpus: 1 } };
+export default {
+  typescript: { ignoreBuildErrors: true },
+  agentRules: false,
+  experimental: { agentUpgrade: false, cpus: 1 },
+};
