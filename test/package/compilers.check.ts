@@ -60,7 +60,7 @@ describe("without a compiler", () => {
       expect(run(binary, ["--version"])).to.contain(`v${version.replace("x", "")}`);
   });
 
-  it("a store from require serves a memoize from import, and the other way round", () => {
+  it("import and require give one copy, whose stores and functions mix with those of another", () => {
     runOnEveryNode("both-ways.mjs");
   });
 

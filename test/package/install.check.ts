@@ -22,7 +22,9 @@ describe("the package", () => {
     run(process.execPath, ["-e", 'require("memostash").diskStore({ dir: "cache" }).set("greeting", 1)'], dir);
     expect(run("npx", ["memostash", "ls", "cache"], dir)).to.contain("greeting");
 
-    const entryPoints = ["", "/http", "/keyv", "/redis", "/testing"];
+    const entryPoints = Object.keys(requireInProject("memostash/package.json").exports)
+      .filter((path) => path !== "./package.json")
+      .map((path) => path.slice(1));
     fs.writeFileSync(
       join(dir, "all.mts"),
       entryPoints.map((path, i) => `export * as m${i} from "memostash${path}";`).join("\n"),
@@ -51,10 +53,19 @@ describe("the package", () => {
       absWorkingDir: project,
     };
     const imported = Object.keys(requireInProject("esbuild").buildSync(options).metafile.inputs);
-    const required = JSON.parse(node("loaded-modules.cjs")).map((path) => path.slice(project.length));
-    for (const files of [imported, required]) {
-      expect(files.join()).to.contain("stores/disk");
-      expect(files.filter((file) => /redis|http|cli\/|commander|keyv|testing/.test(file))).to.deep.equal([]);
-    }
+    expect(imported.join()).to.contain("stores/disk");
+    expect(imported.filter((file) => /redis|http|cli\/|commander|keyv|testing|sqlite/.test(file))).to.deep.equal([]);
+  });
+
+  it("loads little until it is used, but reflect-metadata at once", () => {
+    const { files, builtins, hasMetadata } = JSON.parse(node("loaded-modules.cjs"));
+    const ours = files.filter((file) => file.includes("node_modules/memostash/"));
+    expect(files.filter((file) => !ours.includes(file) && !file.includes("reflect-metadata"))).to.deep.equal([]);
+    expect(ours).to.have.length.within(1, 4);
+    const code = ours.map((file) => fs.readFileSync(file, "utf8")).join();
+    for (const name of ["RedisDriver", "DiskDriver", "ValueCodec", "HttpCache"]) expect(code).not.to.contain(name);
+    expect(code).to.contain("MemoryDriver");
+    expect(builtins.filter((name) => /^(crypto|zlib|worker_threads)$/.test(name))).to.deep.equal([]);
+    expect(hasMetadata).to.equal(true);
   });
 });

@@ -1,15 +1,18 @@
-// Plain JavaScript that loads the package twice, by import and by require, and mixes the two.
+// Plain JavaScript that has two copies of the package, and mixes them: the one that Node.js loads, and a bundler's.
 import assert from "node:assert/strict";
 import { createRequire } from "node:module";
-import * as imported from "memostash";
+import * as loaded from "memostash";
+import * as bundled from "./node_modules/memostash/dist/esm/index.js";
 
 const required = createRequire(import.meta.url)("memostash");
-assert.notEqual(required.memoize, imported.memoize, "these are two copies");
-assert.deepEqual(Object.keys(required).sort(), Object.keys(imported).sort());
+assert.deepEqual({ ...loaded }, { ...required }, "import and require give one copy");
+assert.notEqual(loaded.memoize, bundled.memoize, "these are two copies");
+const namesIn = (copy) => Object.entries(copy).map(([name, value]) => [name, value.name]);
+assert.deepEqual(namesIn(loaded), namesIn(bundled));
 
 for (const [maker, user] of [
-  [required, imported],
-  [imported, required],
+  [loaded, bundled],
+  [bundled, loaded],
 ]) {
   for (const store of [
     maker.memoryStore(),

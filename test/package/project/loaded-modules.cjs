@@ -1,3 +1,6 @@
-// Prints the files that loading the main entry point loads.
+// Prints what loading the main entry point loads.
+const before = process.moduleLoadList.length;
 require("memostash");
-console.log(JSON.stringify(Object.keys(require.cache)));
+const files = Object.keys(require.cache).filter((file) => file !== __filename);
+const builtins = process.moduleLoadList.slice(before).map((entry) => entry.replace("NativeModule ", ""));
+console.log(JSON.stringify({ files, builtins, hasMetadata: typeof Reflect.getMetadataKeys === "function" }));
