@@ -1,7 +1,6 @@
-import type { NormalOption } from "object-hash";
+import hashObject, { type NormalOption } from "object-hash";
 import { CacheError, messageOf, mustBe } from "../base/errors.js";
 import { aBoolean, aFunction, checkOptions, oneOf, someText } from "../base/options.js";
-import loadObjectHash from "./load-object-hash.cjs";
 import { SOURCE, userSourceOf } from "./source.js";
 
 /** The options of the object-hash package. */
@@ -53,7 +52,6 @@ const CHECKS = {
  */
 export function objectHash(options?: ObjectHashOptions): (args: readonly unknown[]) => string {
   const checked = checkOptions("objectHash", options, CHECKS) as NormalOption;
-  const hashObject = loadObjectHash();
   try {
     hashObject(null, { algorithm: checked.algorithm });
   } catch {

@@ -56,6 +56,8 @@ const CHECKS = {
 export type Settings = Checked<typeof CHECKS> & {
   /** No option: a wrapper over the core adds it. */
   check?: EntryCheck;
+  /** No option either: what else of the user's decides what a wrapper stores. Its source counts as the function's. */
+  shapedBy?: readonly Callable[];
 };
 
 export function checkSettings(owner: string, options: unknown, ownChecks?: object): Settings {

@@ -1,6 +1,6 @@
 // Notices where a bundler has put one module into the process twice, so that each copy has results of its own.
 import { sharedByCopies } from "../../base/platform.js";
-import type { DefinitionSite } from "../../guesses/definition-site.js";
+import { beforeReloads, type DefinitionSite } from "../../guesses/definition-site.js";
 
 /** Of distinct sources, and of the functions with each. More of one source are closures from a factory, and no copies. */
 const MOST_SOURCES = 2000;
@@ -28,8 +28,7 @@ export function findsTwin(
   // A minifier names things anew in each copy. A wrapper or a one-liner is found in modules that are not alike.
   const likeness = `${ownName} ${source}`.replace(/(?<![\w$])[a-z_$][\w$]?(?![\w$])/gi, "_");
   if (!loader || /\(\.\.\.|\.apply\(/.test(source) || (ownName.length < 3 && likeness.length < 30)) return undefined;
-  // Vite reloads a module under a new query.
-  const file = frames.at(-1)!.file.replace(/[?&]t=\d+/, "");
+  const file = beforeReloads(frames.at(-1)!.file);
   const copies = modules.get(likeness) ?? new Map<string, string>();
   if (modules.size < MOST_SOURCES && copies.size < MOST_ALIKE) modules.set(likeness, copies.set(file, reach));
   return () => [...copies].find(([otherFile, otherReach]) => otherFile !== file && otherReach !== reach)?.[0];
