@@ -2,11 +2,11 @@
 import { CacheError } from "../base/errors.js";
 import { HOST_ENDS_REQUESTS } from "../base/platform.js";
 import { startBackgroundTimer, type Timer } from "../base/timers.js";
+import { captureContext } from "../loads/async-context.js";
 import { SharedStream, type Source, type Step } from "../loads/shared-stream.js";
 import type { StreamReader } from "../loads/stream-reader.js";
 import type { Call } from "../memoize/call/call.js";
 import type { Load } from "../memoize/call/load.js";
-import { currentTrackers, onBehalfOf } from "../memoize/call/tracking.js";
 import { ChunkList, copyForStore } from "./chunk-list.js";
 import type { StreamFunction } from "./stream-function.js";
 
@@ -64,8 +64,8 @@ export class Broadcast {
     const result = new Promise<Chunks | undefined>((resolve) => (this.settle = resolve));
     const source = fn.open(call, args);
     // A generator goes on in the async context of whoever asks for its next chunk.
-    const trackers = currentTrackers();
-    const kept: Source<unknown> = { ...source, read: () => onBehalfOf(trackers, () => this.readAndKeep(source)) };
+    const inContext = captureContext();
+    const kept: Source<unknown> = { ...source, read: () => inContext(() => this.readAndKeep(source)) };
     this.stream = new SharedStream(kept, new ChunkList(), load.signal, {
       limit: fn.maxStreamSize,
       // Those who wait for the whole, as a refresh does, ask for no chunk.

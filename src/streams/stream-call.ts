@@ -2,11 +2,15 @@
 import { mustBe } from "../base/errors.js";
 import { ignore } from "../base/task.js";
 import { signalsIn } from "../keys/signals.js";
+import { captureContext } from "../loads/async-context.js";
 import type { Step } from "../loads/shared-stream.js";
 import { StreamReader, whenDropped } from "../loads/stream-reader.js";
 import { callOf, type Call } from "../memoize/call/call.js";
+import { currentTrackers, onBehalfOf } from "../memoize/call/tracking.js";
 import { answer, standFor } from "../memoize/call/wrapper.js";
+import type { ScopedCache } from "../memoize/function/scoped-cache.js";
 import type { Callable } from "../memoize/function/settings.js";
+import { isDefinitionFailure } from "../values/definitions.js";
 import { Broadcast, type Chunks } from "./broadcast.js";
 import { copyForStore } from "./chunk-list.js";
 import type { StreamFunction } from "./stream-function.js";
@@ -16,11 +20,15 @@ type Generated = AsyncGenerator<unknown, unknown, unknown>;
 /** The function that users call. */
 export function wrapStream(fn: StreamFunction): Callable {
   return standFor(fn.memoizer, function (...args) {
+    let cache: ScopedCache | undefined;
     let call: Call;
     try {
-      call = callOf(fn.memoizer.caches.of(this), this, args);
+      call = callOf((cache = fn.memoizer.caches.of(this)), this, args);
     } catch (error) {
-      return failing(error);
+      if (!cache || !isDefinitionFailure(error)) return failing(error);
+      cache.reporter.misses++;
+      cache.reporter.recovered(error);
+      return uncached(() => fn.memoizer.spec.fn.apply(this, args));
     }
     // Nothing more happens until the first chunk is asked for.
     call.preserveArguments();
@@ -33,7 +41,13 @@ async function* failing(error: unknown): Generated {
   return yield Promise.reject(error);
 }
 
+async function* uncached(open: () => unknown): Generated {
+  return yield* (await open()) as AsyncIterable<unknown>;
+}
+
 class StreamCall {
+  /** Its key was made there, and the reader may be a framework that is outside the request. */
+  private readonly inCallersContext = captureContext();
   private readonly leaving = new AbortController();
   private readonly signals: AbortSignal[];
 
@@ -64,13 +78,16 @@ class StreamCall {
           onJoin: (load) => Broadcast.of(fn, load).follow(call, onStart),
         };
       });
-      const answered = answer(fn.memoizer, call) as Promise<unknown>;
+      const trackers = currentTrackers();
+      const answered = this.inCallersContext(() =>
+        onBehalfOf(trackers, () => answer(fn.memoizer, call) as Promise<unknown>),
+      );
       const first = await Promise.race([started, answered]);
       if (first instanceof StreamReader) return yield* this.follow(first, answered);
       if (Array.isArray(first)) return yield* this.replay(first);
       if (first !== undefined)
         call.cache.reporter.cacheFailed(call, mustBe("A stored stream", "an array of chunks", first, "DAMAGED_ENTRY"));
-      return yield* this.follow(this.watched(fn.loneReaderOf(call)), answered);
+      return yield* this.follow(this.watched(this.inCallersContext(() => fn.loneReaderOf(call))), answered);
     } catch (error) {
       if (!leaving.signal.aborted) throw error;
       return undefined;

@@ -154,13 +154,26 @@ describe("memoizeStream: sources", () => {
         for (;;) yield context.getStore();
       }).source,
     );
-    const [first, second] = [stream(), stream()];
-    await context.run("first", () => next(first));
+    const [first, second] = [context.run("first", stream), stream()];
+    await context.run("a framework's", () => next(first));
     expect(await context.run("second", async () => [await next(second), await next(second)])).to.eql([
       "first",
       "first",
     ]);
     context.disable();
+  });
+
+  it("goes uncached, and says so, if an argument's definition throws", async () => {
+    class Broken {}
+    const broken = defineType({
+      name: "Broken",
+      class: Broken,
+      encode: () => expect.fail(),
+      decode: () => new Broken(),
+    });
+    const store = memoryStore({ classes: [broken] });
+    const stream = memoizeStream(counted(() => [1, 2]).source, { store, onEvent() {} });
+    expect([await all(stream(new Broken())), store.size(), stream.cache.stats().errors]).to.eql([[1, 2], 0, 1]);
   });
 
   it("stops the source of a reader that was dropped", async () => {
@@ -275,6 +288,14 @@ describe("memoizeStream: past maxStreamSize", () => {
     await expectRefusal(() => slow.next(), "UNSUPPORTED", "raise maxStreamSize");
   });
 
+  it("is stored, and serves a reader who lags, once maxStreamSize is raised as advised", async () => {
+    const stream = memoizeStream(counted((run) => blocks(30, run - 1)).source, { maxStreamSize: "4MB" });
+    const [fast, slow] = [stream(), stream()];
+    await Promise.all([next(fast), next(slow)]);
+    for (const reader of [fast, slow]) expect(await marks(reader)).to.eql(upTo(30).slice(1));
+    expect(stream.cache.has()).to.equal(true);
+  });
+
   it("counts chunks that have no size of their own", async () => {
     const stream = memoizeStream(counted(() => Array(100).fill(undefined)).source, { maxStreamSize: 1000 });
     expect([(await all(stream())).length, stream.cache.has()]).to.eql([100, false]);
@@ -355,6 +376,14 @@ describe("memoizeStream: options and controls", () => {
     expect([await all(stream()), work.length]).to.eql([[1], 1]);
     await work[0];
     expect(stream.cache.inspect()!.value).to.eql([2]);
+  });
+
+  it("answers with an older stream after a timeout, once staleIfError is set as advised", async () => {
+    const stream = memoizeStream(fed().source, { timeout: 1000, maxAge: 0, staleIfError: "1h" });
+    stream.cache.set([], ["old"]);
+    const chunks = all(stream());
+    await clock.tickAsync(1000);
+    expect(await chunks).to.eql(["old"]);
   });
 
   it("applies timeout to the wait for each chunk, and not to the whole or to a slow reader", async () => {
