@@ -12,20 +12,34 @@ export function isError(value: unknown): value is Error {
   return isObject(value) && kindOf(value).base === "Error";
 }
 
+export type IdOf = (item: unknown) => unknown;
+
+/** How the ids in an answer are matched with those asked for. */
+interface Matching {
+  readonly idOf: IdOf | undefined;
+  readonly pathOf: (id: unknown) => Path;
+  /** What `key` and `hash` make of an id, if the function has either. */
+  readonly keyOf?: ((id: unknown) => Path | undefined) | undefined;
+  /** Its callers get a Map of their own ids, so the function's must have no other keys. */
+  readonly rebuildsMaps?: boolean;
+}
+
+type Pair = readonly [id: unknown, item: unknown];
+type Places = PathIndex<{ path: Path; place: number }>;
+
 /** The distinct ids of one load, which are equal as arguments are. */
 export class AskedIds {
   readonly ids: unknown[] = [];
-  private readonly places = new PathIndex<{ path: Path; place: number }>();
+  private readonly places: Places = new PathIndex();
 
   constructor(
     private readonly functionName: string,
-    private readonly pathOf: (id: unknown) => Path,
-    private readonly idOf: ((item: unknown) => unknown) | undefined,
+    private readonly matching: Matching,
   ) {}
 
   /** Gives its place among `ids`. */
   add(id: unknown): number {
-    const path = this.pathOf(id);
+    const path = this.matching.pathOf(id);
     const known = this.places.get(path);
     if (known) return known.place;
     this.places.set({ path, place: this.ids.length });
@@ -34,12 +48,12 @@ export class AskedIds {
 
   /** The results in the order of `ids`. `given` is the copy of them that the function had. */
   resultsIn(answer: unknown, given: readonly unknown[] = this.ids): readonly unknown[] {
-    const { ids, idOf } = this;
-    if (isMap(answer)) return this.matched([...answer]);
+    const { ids } = this;
+    const { idOf } = this.matching;
+    if (isMap(answer)) return this.matched([...answer], this.matching.rebuildsMaps);
     if (!Array.isArray(answer)) throw this.badAnswer(show(answer), "Return an array or a Map");
     const items = answer as unknown[];
-    if (idOf)
-      return this.matched(items.flatMap((item) => (item === null || item === undefined ? [] : [[idOf(item), item]])));
+    if (idOf) return this.matched(items.flatMap((item): Pair[] => (isAbsent(item) ? [] : [[idOf(item), item]])));
 
     const remedy = 'Return one for each id in the order asked, or a Map, or set "idOf"';
     if (items.length !== ids.length) throw this.badAnswer(`${items.length} results for ${ids.length} ids`, remedy);
@@ -49,27 +63,63 @@ export class AskedIds {
     return items;
   }
 
-  private matched(pairs: (readonly unknown[])[]): unknown[] {
+  private matched(pairs: Pair[], needsOwnIds = false): unknown[] {
     const results = new Array<unknown>(this.ids.length);
-    const unasked = new Map<string, unknown>();
-    for (const [id, item] of pairs) {
-      const place = this.places.get(this.pathOf(id))?.place;
-      if (place === undefined) {
-        if (isError(item)) throw item;
-        if (id === undefined) throw this.badAnswer("an item without an id", "Let idOf return it");
-        unasked.set(textOf(id), id);
-      } else if (place in results && results[place] !== item) {
-        throw this.badAnswer("two results for one id", "For several rows to an id, return a Map of arrays");
-      } else results[place] = item;
+    const unasked = this.fill(results, pairs, (id) => this.places.get(this.matching.pathOf(id))?.place);
+    if (unasked.length === 0) return results;
+    const strays = this.matching.keyOf ? this.fill(results, unasked, this.placesByKey(results)) : unasked;
+    if (needsOwnIds && strays.length < unasked.length) {
+      throw this.badAnswer("a Map whose keys are not its ids", "Use the ids as they were given");
     }
-    // Drivers give a BIGINT as a string, and Mongo an ObjectId for one. The id would be cached as having no result.
-    for (const [place, id] of unasked.size > 0 ? this.ids.entries() : []) {
-      const text = place in results ? "" : textOf(id);
-      if (!text || !unasked.has(text)) continue;
-      const types = `an id as ${typeOf(unasked.get(text))} that was asked for as ${typeOf(id)}`;
+    for (const [id, item] of strays) {
+      if (isError(item)) throw item;
+      if (id === undefined) throw this.badAnswer("an item without an id", "Let idOf return it");
+    }
+    this.checkTypes(results, strays, strays.length === pairs.length);
+    return results;
+  }
+
+  /** Gives the pairs that have no place. */
+  private fill(results: unknown[], pairs: Pair[], placeOf: (id: unknown) => number | undefined): Pair[] {
+    return pairs.filter(([id, item]) => {
+      const place = placeOf(id);
+      if (place === undefined) return true;
+      if (place in results && results[place] !== item) {
+        throw this.badAnswer("two results for one id", "For several rows to an id, return a Map of arrays");
+      }
+      results[place] = item;
+      return false;
+    });
+  }
+
+  /** For the ids that have no result yet. One with the same key stands for each, and for an object so does its key. */
+  private placesByKey(results: unknown[]): (id: unknown) => number | undefined {
+    const { keyOf, pathOf } = this.matching;
+    const places: Places = new PathIndex();
+    for (const [place, id] of this.ids.entries()) {
+      const path = place in results ? undefined : keyOf!(id);
+      if (path !== undefined) places.set({ path, place });
+    }
+    return (id) => {
+      const asKey = places.get(pathOf(id));
+      if (asKey && isObject(this.ids[asKey.place])) return asKey.place;
+      const key = keyOf!(id);
+      return key === undefined ? undefined : places.get(key)?.place;
+    };
+  }
+
+  /** Drivers give a BIGINT as a string, and Mongo an ObjectId for one. The id would be cached as having no result. */
+  private checkTypes(results: unknown[], strays: Pair[], noneMatched: boolean): void {
+    const byText = new Map(strays.map(([id]) => [textOf(id), id]));
+    byText.delete("");
+    const [first] = strays[0] ?? [];
+    for (const [place, id] of this.ids.entries()) {
+      if (place in results || isAbsent(id)) continue;
+      const other = byText.get(textOf(id)) ?? (noneMatched && isObject(id) && !isObject(first) ? first : undefined);
+      if (other === undefined) continue;
+      const types = `an id as ${typeOf(other)} that was asked for as ${typeOf(id)}`;
       throw this.badAnswer(types, "Convert it, in idOf or in the keys of the Map");
     }
-    return results;
   }
 
   private badAnswer(what: string, remedy: string): CacheError {
@@ -77,8 +127,12 @@ export class AskedIds {
   }
 }
 
+function isAbsent(value: unknown): boolean {
+  return value === null || value === undefined;
+}
+
 /** Empty for an object that does not print its value. */
-function textOf(id: unknown): string {
+export function textOf(id: unknown): string {
   const text = isObject(id) && !kindOf(id).custom ? "" : String(id);
   return text.startsWith("[object ") ? "" : text;
 }

@@ -1,21 +1,20 @@
-import { CacheError } from "../base/errors.js";
 import { aFunction, check, isCount } from "../base/options.js";
-import { attempt, isThenable, promised } from "../base/task.js";
+import { after, attempt, ignore, promised } from "../base/task.js";
 import { parseDuration } from "../base/units.js";
-import { flatten } from "../keys/flatten.js";
 import { identityOf, newIdentity } from "../keys/identity.js";
-import { signalsIn, withoutSignals, withSignal } from "../keys/signals.js";
-import { Call } from "../memoize/call/call.js";
+import { withoutSignals, withSignal } from "../keys/signals.js";
+import { Call, type LoadStep } from "../memoize/call/call.js";
 import { Memoizer } from "../memoize/call/memoizer.js";
 import { onBehalfOf } from "../memoize/call/tracking.js";
 import { answer, fastPathOf } from "../memoize/call/wrapper.js";
+import { hasStandardKeys } from "../memoize/function/keying.js";
 import type { ScopedCache } from "../memoize/function/scoped-cache.js";
-import type { Callable } from "../memoize/function/settings.js";
 import type { FunctionSpec } from "../memoize/function/spec.js";
-import type { Path, Token } from "../paths/path.js";
+import { samePath, type Path, type Token } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
-import { AskedIds, isError } from "./answers.js";
+import { isError, type IdOf } from "./answers.js";
 import { Batch, Countdown, Member, type BatchOwner } from "./batch.js";
+import { Loader, pathOf, unlessError } from "./loader.js";
 
 export const BATCH_CHECKS = {
   idOf: aFunction(),
@@ -27,44 +26,61 @@ export const BATCH_CHECKS = {
 };
 
 interface BatchSettings {
-  readonly idOf?: (item: unknown) => unknown;
+  readonly idOf?: IdOf;
   readonly maxBatchSize?: number;
   readonly batchDelay?: number;
 }
 
+/** A method without the `async` keyword becomes async here once it has returned a promise. */
+class BatchMemoizer extends Memoizer {
+  declare isAsync: boolean;
+}
+
 /** A function from many ids to their results, seen as one from one id to its result. */
 export class BatchFunction implements BatchOwner {
-  readonly memoizer: Memoizer;
+  readonly memoizer: BatchMemoizer;
+  readonly loader: Loader;
   readonly maxBatchSize: number;
   readonly batchDelay: number;
-  readonly idOf: BatchSettings["idOf"];
-  /** Hears of each answer that has the right shape, and of each error that one holds. */
-  onAnswer: ((answer: unknown, results: readonly unknown[]) => void) | undefined = undefined;
+  readonly dependsOnContext: boolean;
+  /** Makes the key of one id, and answers at once if it can. */
+  readonly begin: (self: unknown, ...args: unknown[]) => Call | { readonly value: unknown };
   private readonly open = new PathIndex<Batch>();
   /** Spares most calls the search for their batch. */
   private latest: { cache: ScopedCache; batch: Batch } | undefined = undefined;
 
-  constructor(private readonly spec: FunctionSpec) {
+  constructor(spec: FunctionSpec) {
     const { idOf, maxBatchSize = Infinity, batchDelay = 0 } = spec.settings as BatchSettings;
-    this.idOf = idOf;
+    const loader = (this.loader = new Loader(spec, idOf));
     this.maxBatchSize = maxBatchSize;
     this.batchDelay = batchDelay;
-    const stepFor = (call: Call): Member => new Member(this, call);
-    this.memoizer = new Memoizer({ ...spec, settings: { ...spec.settings, async: true } }, stepFor);
+    this.dependsOnContext = !hasStandardKeys(spec.settings) || spec.settings.dependsOn !== undefined;
+    const settings = { ...spec.settings, ...(!spec.keepsSignature && { async: true }) };
+    this.memoizer = new BatchMemoizer({ ...spec, settings }, (call) => this.stepFor(call));
+    this.begin = fastPathOf(this.memoizer, function (this: unknown, ...args) {
+      return loader.loadUncached(this, args);
+    }) as BatchFunction["begin"];
   }
 
-  /** The function from one id to its result. */
-  forOneId(): Callable {
-    const { memoizer } = this;
-    const loadUncached = this.loadUncached.bind(this);
-    const begin = fastPathOf(memoizer, function (this: unknown, ...args) {
-      return loadUncached(this, args);
-    });
-    return function (this: unknown, ...args: unknown[]): unknown {
-      const call = begin(this, ...args);
-      if (!(call instanceof Call)) return call.value;
-      call.step = memoizer.stepFor!(call);
-      return answer(memoizer, call);
+  answerOne(self: unknown, ...args: unknown[]): unknown {
+    const call = this.begin(self, ...args);
+    if (!(call instanceof Call)) return call.value;
+    call.step = this.stepFor(call);
+    return answer(this.memoizer, call);
+  }
+
+  /** Whether calls are known to return promises, and so can wait for a batch. */
+  canWait(cache: ScopedCache): boolean {
+    return (this.memoizer.isAsync ||= this.memoizer.hasPromised) || !cache.synchronous;
+  }
+
+  stepFor(call: Call): LoadStep {
+    if (this.canWait(call.cache)) return new Member(this, call);
+    return {
+      run: (args, load) => {
+        if (this.canWait(call.cache)) return (call.step = new Member(this, call)).run(args, load);
+        return after(this.loader.load(call.cache, call.self, [args]), ([result]) => unlessError(result));
+      },
     };
   }
 
@@ -90,7 +106,25 @@ export class BatchFunction implements BatchOwner {
     if (this.latest?.batch === batch) this.latest = undefined;
   }
 
+  /** A `key` or a dependency may read a tenant from the async context. The function can run in only one at a time. */
   load(members: Member[]): void {
+    if (!this.dependsOnContext) return this.loadInThisContext(members);
+    for (let left = members; left.length > 0;) {
+      const first = left[0]!;
+      const others = left.slice(1);
+      first.inContext!(() => {
+        if (!hasItsKeyHere(first.call)) {
+          left = others;
+          return this.loadAlone(first);
+        }
+        const here = new Set(others.filter(({ call }) => hasItsKeyHere(call) && !call.isOutdatedByNow?.()));
+        left = others.filter((member) => !here.has(member));
+        this.loadInThisContext([first, ...here]);
+      });
+    }
+  }
+
+  private loadInThisContext(members: Member[]): void {
     const ready: Member[] = [];
     for (const member of members) {
       const { call, load } = member;
@@ -99,19 +133,17 @@ export class BatchFunction implements BatchOwner {
       else if (args && this.memoizer.caches.stillApplies(call.cache, call.self, false)) {
         if (args !== call.args) member.args = call.controller ? withSignal(args, call.controller.signal) : args;
         ready.push(member);
-      } else {
-        // Its key no longer stands for what the function would compute.
-        storeNothing(member);
-        this.loadTogether([member]);
-      }
+      } else this.loadAlone(member);
     }
     for (let start = 0; start < ready.length; start += this.maxBatchSize) {
       this.loadTogether(ready.slice(start, start + this.maxBatchSize));
     }
   }
 
-  asked(cache: ScopedCache): AskedIds {
-    return new AskedIds(cache.id.name, (id) => pathOf(cache, [id]), this.idOf);
+  /** For a member whose key no longer stands for what the function would compute. */
+  private loadAlone(member: Member): void {
+    if (member.load?.guard) member.load.guard.revoked = true;
+    this.loadTogether([member]);
   }
 
   private loadTogether(members: Member[]): void {
@@ -124,14 +156,10 @@ export class BatchFunction implements BatchOwner {
       member.writes = writes;
     }
 
-    const asked = this.asked(cache);
-    let places: number[];
-    promised(() => {
-      places = members.map(({ args }) => asked.add(args[0]));
-      // The cached calls that the function makes count for each of its ids.
-      const trackers = [...new Set(members.flatMap((member) => member.trackers ?? []))];
-      return onBehalfOf(trackers, () => this.run(self, asked, furtherArguments(members)));
-    }).then(
+    // The cached calls that the function makes count for each of its ids.
+    const trackers = [...new Set(members.flatMap((member) => member.trackers ?? []))];
+    const calls = members.map(({ args }) => args);
+    promised(() => onBehalfOf(trackers, () => this.loader.load(cache, self, calls))).then(
       (results) => {
         // The function has seen the first one's receiver. If that has changed its scope, the others need a run of their own.
         const applies = this.memoizer.caches.stillApplies(cache, self);
@@ -139,7 +167,7 @@ export class BatchFunction implements BatchOwner {
         if (others.length > 0) this.loadTogether(others);
         members.forEach(({ call, result }, i) => {
           if (!applies && call.self !== self) return;
-          const value = results[places[i]!];
+          const value = results[i];
           if (isError(value)) result.reject(value);
           else result.resolve(value);
         });
@@ -147,52 +175,9 @@ export class BatchFunction implements BatchOwner {
       (error: unknown) => members.forEach(({ result }) => result.reject(error)),
     );
   }
-
-  private async run(self: unknown, asked: AskedIds, rest: unknown[]): Promise<readonly unknown[]> {
-    const { fn, keepsSignature } = this.spec;
-    const given = [...asked.ids];
-    const returned = fn.call(self, given, ...rest);
-    if (keepsSignature && !isThenable(returned)) {
-      throw new CacheError(
-        "BAD_BATCH",
-        `${fn.name} does not return a promise, so it cannot wait for a batch. Make it async`,
-      );
-    }
-    const answer = await returned;
-    const results = asked.resultsIn(answer, given);
-    this.onAnswer?.(answer, results);
-    return results;
-  }
-
-  /** For an id that has no key, and so is equal only to itself. */
-  private async loadUncached(self: unknown, [id, ...rest]: unknown[]): Promise<unknown> {
-    const asked = new AskedIds(this.spec.fn.name, () => 0, this.idOf);
-    asked.add(id);
-    const [value] = await this.run(self, asked, rest);
-    if (isError(value)) throw value;
-    return value;
-  }
 }
 
-/** What is equal as an argument has the same path. It is never stored, so identity may count. */
-function pathOf({ functionCache }: ScopedCache, values: readonly unknown[]): Path {
-  const { reading } = functionCache.keying;
-  return flatten(values, reading.persistent ? { ...reading, persistent: false } : reading);
-}
-
-function storeNothing({ load }: Member): void {
-  if (load?.guard) load.guard.revoked = true;
-}
-
-/** The first member's, with a signal that fires when every member's has. */
-function furtherArguments(members: Member[]): unknown[] {
-  const rest = members[0]!.args.slice(1);
-  if (signalsIn(rest).length === 0) return rest;
-  const controller = new AbortController();
-  let waiting = members.length;
-  for (const { args } of members) {
-    const [signal] = signalsIn(args);
-    signal?.addEventListener("abort", () => --waiting === 0 && controller.abort(signal.reason), { once: true });
-  }
-  return withSignal(rest, controller.signal);
+function hasItsKeyHere(call: Call): boolean {
+  const args = call.argumentsAsCalled();
+  return args !== undefined && attempt(() => samePath(call.cache.keyOf(args), call.key), ignore) === true;
 }

@@ -1,4 +1,6 @@
 // Keeps the signature of a method that takes a list of ids, while each id has an entry of its own.
+import { after, attempt, isThenable, promised } from "../base/task.js";
+import { Call } from "../memoize/call/call.js";
 import { standFor } from "../memoize/call/wrapper.js";
 import type { Callable } from "../memoize/function/settings.js";
 import type { FunctionSpec } from "../memoize/function/spec.js";
@@ -7,6 +9,7 @@ import { isError, isMap } from "./answers.js";
 import { BatchFunction } from "./batch-function.js";
 import { takeLists } from "./list-controls.js";
 import { listOfIds } from "./memoize-batch.js";
+import { settleOnTheSpot } from "./on-the-spot.js";
 
 /** Whether the method gives a Map. Each entry notes it, for a process in which every id hits and the method never runs. */
 class AnswerShape implements EntryCheck {
@@ -27,29 +30,53 @@ class AnswerShape implements EntryCheck {
 export function batchMethod(spec: FunctionSpec): Callable {
   const shape = new AnswerShape();
   const batched = new BatchFunction({ ...spec, settings: { ...spec.settings, check: shape } });
-  const { memoizer } = batched;
-  const one = batched.forOneId();
+  const { memoizer, loader } = batched;
   /** The errors that the method has put in an id's place, where they go again. One that it throws is thrown. */
   const inPlace = new WeakSet<object>();
-  batched.onAnswer = (answer, results) => {
+  loader.onAnswer = (answer, results) => {
     shape.isMap = isMap(answer);
     for (const result of results) if (isError(result)) inPlace.add(result);
   };
-  const ifInPlace = (error: unknown): unknown => (inPlace.has(error as object) ? error : Promise.reject(error));
+  const ifInPlace = (error: unknown): unknown => {
+    if (!inPlace.has(error as object)) throw error;
+    return error;
+  };
 
   function answerFor(self: unknown, ids: unknown[], results: unknown[]): unknown {
-    if (!shape.isMap && !batched.idOf) return results;
+    if (!shape.isMap && !loader.idOf) return results;
     // As from a query: what there is, once each.
-    const asked = batched.asked(memoizer.caches.of(self));
+    const asked = loader.asked(memoizer.caches.of(self), []);
     const found = ids.flatMap((id, i) =>
       asked.ids.length === asked.add(id) && results[i] !== undefined ? [[id, results[i]] as const] : [],
     );
     return shape.isMap ? new Map(found) : found.map(([, result]) => result);
   }
 
-  async function answerEach(self: unknown, ids: unknown[], ask: (id: unknown) => unknown): Promise<unknown> {
-    const results = await Promise.all(ids.map((id) => Promise.resolve(ask(id)).catch(ifInPlace)));
-    return answerFor(self, ids, results);
+  function answerEach(self: unknown, ids: unknown[], ask: (id: unknown, place: number) => unknown): unknown {
+    const resultOf = (id: unknown, place: number): unknown => attempt(() => ask(id, place), ifInPlace);
+    // Once one is a promise, so is the whole, and a throw would leave that one unhandled.
+    let waits = memoizer.hasPromised;
+    const results = ids.map((id, place) => {
+      const result = waits ? promised(() => resultOf(id, place)) : resultOf(id, place);
+      waits ||= isThenable(result);
+      return result;
+    });
+    return after(waits ? Promise.all(results) : results, (settled) => answerFor(self, ids, settled));
+  }
+
+  function answerList(self: unknown, given: unknown, rest: unknown[]): unknown {
+    const ids = listOfIds(given);
+    if (ids.length === 0 && !(shape.trusts() && memoizer.hasPromised)) return spec.fn.call(self, given, ...rest);
+    if (memoizer.isAsync || batched.canWait(memoizer.caches.of(self))) {
+      return answerEach(self, ids, (id) => batched.answerOne(self, id, ...rest));
+    }
+    const begun = ids.map((id) => batched.begin(self, id, ...rest));
+    const calls = begun.filter((call) => call instanceof Call);
+    const settled = settleOnTheSpot(batched, calls);
+    return answerEach(self, ids, (_, place) => {
+      const call = begun[place]!;
+      return call instanceof Call ? settled.get(call)!() : call.value;
+    });
   }
 
   // An id may itself be an array, so a list stands for itself too.
@@ -57,13 +84,11 @@ export function batchMethod(spec: FunctionSpec): Callable {
   memoizer.adaptControls = (controls, self) =>
     takeLists(
       controls,
-      () => batched.asked(memoizer.caches.of(self)),
-      (ids, ask) => answerEach(self, ids, ask),
+      (rest) => loader.asked(memoizer.caches.of(self), rest),
+      (ids, ask) => answerEach(self, ids, (id) => ask(id)),
     );
 
-  return standFor(memoizer, async function (this: unknown, given: unknown, ...rest: unknown[]) {
-    const ids = listOfIds(given);
-    if (ids.length === 0 && !shape.trusts()) return spec.fn.call(this, given, ...rest);
-    return answerEach(this, ids, (id) => one.call(this, id, ...rest));
+  return standFor(memoizer, function (this: unknown, given: unknown, ...rest: unknown[]) {
+    return memoizer.hasPromised ? promised(() => answerList(this, given, rest)) : answerList(this, given, rest);
   });
 }

@@ -9,6 +9,7 @@
 import type { MaybePromise } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
 import { signalsIn } from "../keys/signals.js";
+import { captureContext, type InContext } from "../loads/async-context.js";
 import type { Call, LoadStep } from "../memoize/call/call.js";
 import type { Load } from "../memoize/call/load.js";
 import { currentTrackers, type Tracker } from "../memoize/call/tracking.js";
@@ -19,6 +20,8 @@ import type { Entry } from "../stores/contract/entry.js";
 export interface BatchOwner {
   readonly maxBatchSize: number;
   readonly batchDelay: number;
+  /** Whether the same id may stand for another result in another async context. */
+  readonly dependsOnContext: boolean;
   /** The open batch that `call` belongs in. */
   batchFor(call: Call): Batch;
   /** `batch` takes no more calls. */
@@ -52,12 +55,17 @@ export class Countdown extends Deferred<void> {
   }
 }
 
+let membersMade = 0;
+
 /** One call's part in a batch. */
 export class Member implements LoadStep {
-  /** These four are set when it asks for a run. */
+  /** A store answers in any order, and the function is to get its ids in that of their calls. */
+  readonly order = membersMade++;
+  /** These five are set when it asks for a run. */
   args!: unknown[];
   load: Load | undefined = undefined;
   trackers: readonly Tracker[] | undefined = undefined;
+  inContext: InContext | undefined = undefined;
   result!: Deferred<unknown>;
   /** The writes of those that it was loaded with. */
   writes: Countdown | undefined = undefined;
@@ -84,6 +92,7 @@ export class Member implements LoadStep {
     this.args = args;
     this.load = load;
     this.trackers = currentTrackers();
+    if (this.owner.dependsOnContext) this.inContext = captureContext();
     this.result = new Deferred();
     if (!this.awaitedBy) (this.awaitedBy = this.owner.batchFor(this.call)).enlist();
     this.awaitedBy.misses.push(this);
@@ -129,7 +138,7 @@ export class Batch {
       owner.forget(this);
       this.undecided.done();
     });
-    void this.undecided.promise.then(() => owner.load(this.misses));
+    void this.undecided.promise.then(() => owner.load(this.misses.sort((a, b) => a.order - b.order)));
   }
 
   enlist(): void {

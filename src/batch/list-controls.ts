@@ -12,7 +12,7 @@ const hasEach: OnList = (ids, ask) => after(all(ids.map(ask)), (stored) => store
 const onlyId: OnList = (ids, ask) => ask(ids.length === 1 ? ids[0] : ids);
 
 /** The controls of a batch method have its types, which ask for a list. This lets them take one, as well as an id. */
-export function takeLists(controls: Controls, newAsked: () => AskedIds, answerEach: OnList): void {
+export function takeLists(controls: Controls, newAsked: (rest: unknown[]) => AskedIds, answerEach: OnList): void {
   const verbs = { invalidate: dropEach, expire: dropEach, has: hasEach, refresh: answerEach };
   for (const [verb, onList] of Object.entries({ ...verbs, inspect: onlyId, explain: onlyId, key: onlyId })) {
     const onId = Reflect.get(controls, verb) as (...args: unknown[]) => unknown;
@@ -25,7 +25,7 @@ export function takeLists(controls: Controls, newAsked: () => AskedIds, answerEa
   controls.set = (args, answer) => {
     const [ids, ...rest] = Array.isArray(args) ? (args as unknown[]) : [];
     if (!Array.isArray(ids)) return setOne(args, answer);
-    const asked = newAsked();
+    const asked = newAsked(rest);
     for (const id of ids) asked.add(id);
     const results = asked.resultsIn(answer);
     const kept = asked.ids.map((id, i) => !isError(results[i]) && setOne([id, ...rest], results[i]));

@@ -78,12 +78,21 @@ export function memoizeBatch<
 export function memoizeBatch(fn: unknown, storeOrOptions?: unknown, options?: unknown): unknown {
   const spec = specFrom("memoizeBatch", fn, storeOrOptions, options, BATCH_CHECKS);
   const batched = new BatchFunction({ ...spec, entry: memoizeBatch });
-  const one = withControls(standFor(batched.memoizer, batched.forOneId()), batched.memoizer);
+  const takesOnlyIds = spec.fn.length <= 1;
+  function forOneId(this: unknown, ...args: unknown[]): unknown {
+    return takesOnlyIds && isFromMap(args) ? batched.answerOne(this, args[0]) : batched.answerOne(this, ...args);
+  }
+  const one = withControls(standFor(batched.memoizer, forOneId), batched.memoizer);
   async function many(this: unknown, ids: unknown, ...rest: unknown[]): Promise<unknown[]> {
     const self = this === one ? undefined : this;
     return Promise.all(listOfIds(ids).map((id) => one.call(self, id, ...rest)));
   }
   return Object.defineProperty(one, "many", { value: many });
+}
+
+/** `ids.map(user)` also passes the index and the array, which would give each id a batch and a key of its own. */
+function isFromMap(args: unknown[]): boolean {
+  return args.length === 3 && typeof args[1] === "number" && Array.isArray(args[2]) && args[2][args[1]] === args[0];
 }
 
 /** @internal */

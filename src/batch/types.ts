@@ -7,7 +7,7 @@ import type { AnyStore, AsyncStore } from "../stores/contract/types.js";
 export type BatchAnswer<Item = unknown> = readonly Item[] | ReadonlyMap<unknown, Item>;
 
 /** What an answer holds, but for its errors. */
-export type ItemOf<Answer> = Answer extends BatchAnswer<infer Item> ? WithoutErrors<Item> : never;
+export type ItemOf<Answer> = Answer extends BatchAnswer<infer Item> ? WithoutErrors<Awaited<Item>> : never;
 
 /** A row with a `name` and a `message` has the shape of an error too, but no `stack`. */
 type WithoutErrors<Item> = Item extends Error ? ("stack" extends keyof Item ? never : Item) : Item;
@@ -38,12 +38,18 @@ export interface CachedBatchOptions<
   Self = unknown,
   Args extends readonly unknown[] = unknown[],
   Result = unknown,
+  Held = StoreOrMap,
 > extends MemoizeBatchOptions<Args, Result, Self> {
+  /**
+   * Says that a method without the `async` keyword returns a promise, so that its first call too waits for the end of
+   * the turn. Default: `false`, and the method is run on the spot until it has returned one.
+   */
+  async?: boolean | undefined;
   /**
    * Where results are kept: a store, or a function that takes one from the instance at each call.
    * Default: bounded memory, which is freed with each instance.
    */
-  store?: StoreSource<Self, StoreOrMap> | undefined;
+  store?: StoreSource<Self, Held> | undefined;
 }
 
 /** What `memoizeBatch` makes of a function: one id in, one result out. */

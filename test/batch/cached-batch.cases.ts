@@ -1,5 +1,6 @@
 import { expect } from "chai";
-import { CachedBatch, CacheEvict, cacheOf, diskStore } from "memostash";
+import { CachedBatch, CacheEvict, cacheOf, createStore, diskStore, memoize } from "memostash";
+import { calls } from "memostash/dependencies";
 import { expectRefusal, scratchDirectory } from "../memoize/stores.js";
 
 const asked: number[][] = [];
@@ -98,17 +99,93 @@ export default function () {
     expect([cache.has([1, 2, 3]), cache.has([3, 4]), cache.inspect([1]).value]).to.eql([true, false, "one"]);
   });
 
-  it("throws what the method throws, and refuses a method that gives no promise", async () => {
+  it("throws what the method throws", async () => {
     class Broken {
       @CachedBatch async failing(_: number[]): Promise<number[]> {
         throw new RangeError("down");
       }
 
-      @CachedBatch sync(ids: number[]) {
-        return ids as never;
+      @CachedBatch sync(_: number[]): number[] {
+        throw new RangeError("down");
       }
     }
     expect(await new Broken().failing([1]).catch((error) => error)).to.be.instanceOf(RangeError);
-    await expectRefusal(() => new Broken().sync([1]), "BAD_BATCH", "Make it async");
+    expect(() => new Broken().sync([1, 2])).to.throw(RangeError);
+  });
+
+  it("keeps a sync method sync, and gives it the misses of each call", () => {
+    for (const store of [undefined, diskStore({ dir: scratchDirectory() })]) {
+      class Table {
+        @CachedBatch({ store, lock: true, maxBatchSize: 3 })
+        rows(ids: number[]) {
+          asked.push(ids.toSorted());
+          return ids.map((id) => (id < 0 ? gone : `row ${id}`));
+        }
+      }
+      const table = new Table();
+      expect(table.rows([2, 1, 2])).to.eql(["row 2", "row 1", "row 2"]);
+      cacheOf(table, "rows").invalidate([2]);
+      expect(table.rows([1, 2, -1])).to.eql(["row 1", "row 2", gone]);
+      expect(cacheOf(table, "rows").refresh([1])).to.eql(["row 1"]);
+      expect(asked.splice(0)).to.eql([[1, 2], [-1, 2], [1]]);
+      expect(table.rows([3, 4, 5, 6])).to.have.length(4);
+      expect(asked.splice(0).map((ids) => ids.length)).to.eql([3, 1]);
+    }
+  });
+
+  it("follows the cached calls into and out of a sync method", () => {
+    let edition = 1;
+    const price = memoize((id: number) => id * edition);
+    class Shop {
+      @CachedBatch({ dependsOn: [calls()] })
+      prices(ids: number[]) {
+        asked.push(ids);
+        return ids.map((id) => price(id));
+      }
+    }
+    const shop = new Shop();
+    const total = memoize(() => shop.prices([1, 2]).reduce((a, b) => a + b), { dependsOn: [calls()] });
+    expect([total(), total(), asked]).to.eql([3, 3, [[1, 2]]]);
+    edition = 10;
+    price.cache.invalidate(2);
+    expect(total()).to.equal(21);
+  });
+
+  it("waits for the turn's calls once a method has returned a promise, also in an earlier process", async () => {
+    const dir = scratchDirectory();
+    function repository(async?: boolean) {
+      class Repository {
+        @CachedBatch({ store: diskStore({ dir }), async })
+        find(ids: number[]) {
+          asked.push(ids);
+          return Promise.resolve(ids);
+        }
+      }
+      return new Repository();
+    }
+    const findEach = (from, ...ids: number[]) => Promise.all(ids.map((id) => from.find([id]).then(([row]) => row)));
+    expect(await findEach(repository(), 1, 2, 3)).to.eql([1, 2, 3]);
+    expect(await findEach(repository(), 1, 4, 5)).to.eql([1, 4, 5]);
+    expect(await findEach(repository(true), 6, 7)).to.eql([6, 7]);
+    expect(asked).to.eql([[1], [2, 3], [4, 5], [6, 7]]);
+  });
+
+  it("refuses a sync method over an async store", async () => {
+    const store = createStore({ get: async () => undefined, set: async () => {}, delete: async () => {} });
+    class Table {
+      @CachedBatch({ store }) rows(ids: number[]) {
+        return ids as never;
+      }
+    }
+    await expectRefusal(() => new Table().rows([1]), "ASYNC_STORE", "Make it async");
+  });
+
+  it("refuses a Map that it could not give back with the method's own keys", async () => {
+    class Table {
+      @CachedBatch({ key: (user) => user.id }) async names(users: { id: number }[]) {
+        return new Map(users.map(({ id }) => [id, "name"]));
+      }
+    }
+    await expectRefusal(() => new Table().names([{ id: 1 }]), "BAD_BATCH", "Use the ids as they were given");
   });
 }

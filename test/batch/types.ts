@@ -27,6 +27,7 @@ const name = memoizeBatch(names, remote, { tags: (_, id, locale) => [id, locale]
 typeOf(name("a", "de")).is<Promise<string | undefined>>();
 typeOf(name.cache.has("a", "de")).is<Promise<boolean>>();
 typeOf(memoizeBatch((ids: number[]) => ids.map(String))(1)).is<Promise<string>>();
+typeOf(memoizeBatch((ids: number[]) => ids.map(async (id) => id)).many([1])).is<Promise<number[]>>();
 
 // error: not assignable to parameter of type 'number'
 void inOrder("1");
@@ -51,8 +52,12 @@ export class Users {
     return rows(ids);
   }
 
-  // error: Unable to resolve signature
   @CachedBatch() sync(ids: number[]) {
+    return ids;
+  }
+
+  // error: Unable to resolve signature
+  @CachedBatch({ store: remote }) syncOverRemote(ids: number[]) {
     return ids;
   }
 }
