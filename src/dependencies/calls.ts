@@ -1,12 +1,12 @@
-import type { AsyncLocalStorage } from "node:async_hooks";
 import { CacheError } from "../base/errors.js";
-import { builtin } from "../base/platform.js";
 import { after, attempt, ignore, isThenable, type MaybePromise, type Task } from "../base/task.js";
+import { asyncLocalStorageClass } from "../loads/async-context.js";
 import type { Call } from "../memoize/call/call.js";
 import { tracking } from "../memoize/call/tracking.js";
 import type { Dependency } from "../memoize/policy/depends-on.js";
 import { DEPENDENT } from "../stores/contract/dependents.js";
 import type { Entry } from "../stores/contract/entry.js";
+import { engineOf } from "../stores/contract/facade.js";
 import type { StoreState } from "../stores/contract/state.js";
 import { dependencyFrom, type CallsRecording, type Dependencies } from "./check.js";
 import { InnerCalls, type InnerNote } from "./inner-calls.js";
@@ -24,9 +24,7 @@ const FOUND_AT = Symbol("foundAt");
  * that function's source or dependencies change. It holds across processes if the functions share a store.
  */
 export function calls(): Dependency {
-  const Storage =
-    builtin("async_hooks")?.AsyncLocalStorage ??
-    (Reflect.get(globalThis, "AsyncLocalStorage") as typeof AsyncLocalStorage | undefined);
+  const Storage = asyncLocalStorageClass();
   if (!Storage) {
     throw new CacheError(
       "UNSUPPORTED",
@@ -95,7 +93,8 @@ function* changeAmong(notes: Iterable<InnerNote>, store: StoreState): Task<strin
     const functions = functionsOf(note, note.elsewhere ? undefined : store);
     if (!functions) return `${note.name}, which it calls, has changed or is not loaded`;
     for (const { spec } of note.states === undefined ? [] : functions) {
-      const change = yield* (spec.settings.dependsOn as Dependencies).changed(note.states);
+      const own = engineOf(spec.settings.store)?.state ?? store;
+      const change = yield* (spec.settings.dependsOn as Dependencies).changed(note.states, own);
       if (change) return `${change}, for ${note.name}, which it calls`;
     }
   }

@@ -9,6 +9,7 @@ import type { Call } from "../memoize/call/call.js";
 import type { Dependency, DependencyCheck } from "../memoize/policy/depends-on.js";
 import { withNote, type Recording } from "../memoize/policy/entry-check.js";
 import type { Entry } from "../stores/contract/entry.js";
+import type { StoreState } from "../stores/contract/state.js";
 
 /** A dependency that is looked at. `State` must survive JSON. Without the optional methods, the snapshot is the state. */
 export interface Probe<State = unknown, Snapshot = State> {
@@ -19,7 +20,7 @@ export interface Probe<State = unknown, Snapshot = State> {
   /** Once the result is known. `undefined` if it has changed meanwhile. */
   complete?(snapshot: Snapshot, result: unknown, call: Call): State | undefined;
   /** What has changed, if anything has, as a subject for "has changed". */
-  changed(state: State): MaybePromise<string | undefined>;
+  changed(state: State, store: StoreState): MaybePromise<string | undefined>;
 }
 
 /** What `calls()` does for a function that has it. */
@@ -70,16 +71,17 @@ export class Dependencies implements DependencyCheck {
   }
 
   /** What has changed since an entry noted `states`. */
-  *changed(states: unknown): Task<string | undefined> {
+  *changed(states: unknown, store: StoreState): Task<string | undefined> {
     for (const [i, probe] of this.probes.entries()) {
-      const subject = Array.isArray(states) ? yield* wait(probe.changed(states[i])) : "A dependency";
+      const subject = Array.isArray(states) ? yield* wait(probe.changed(states[i], store)) : "A dependency";
       if (subject) return `${subject} has changed`;
     }
     return undefined;
   }
 
   private *verifyAll(call: Call, entry: Entry): Task<string | undefined> {
-    return (yield* this.changed(entry.stamp!.notes?.states)) ?? (this.calls && (yield* this.calls.verify(call, entry)));
+    const change = yield* this.changed(entry.stamp!.notes?.states, call.engine.state);
+    return change ?? (this.calls && (yield* this.calls.verify(call, entry)));
   }
 
   private *recordAll(call: Call): Task<Recording> {
@@ -88,14 +90,15 @@ export class Dependencies implements DependencyCheck {
     const snapshots: unknown[] = [];
     for (const probe of this.probes) snapshots.push(yield* wait(probe.snapshot(call)));
     const calls = this.calls && (yield* wait(this.calls.record(call)));
-    call.isOutdatedByNow = askedAtOnce(() => this.changedSoFar(snapshots, calls));
+    call.isOutdatedByNow = askedAtOnce(() => this.changedSoFar(call, snapshots, calls));
     return (entry) => run(this.complete(call, entry, snapshots, calls));
   }
 
-  private *changedSoFar(snapshots: unknown[], calls: CallsRecording | undefined): Task<boolean> {
+  private *changedSoFar(call: Call, snapshots: unknown[], calls: CallsRecording | undefined): Task<boolean> {
     if (calls && (yield* calls.changedSoFar(true))) return true;
     for (const [i, probe] of this.probes.entries()) {
-      if (probe.changedSoFar?.(snapshots[i]) ?? (yield* wait(probe.changed(snapshots[i])))) return true;
+      if (probe.changedSoFar?.(snapshots[i]) ?? (yield* wait(probe.changed(snapshots[i], call.engine.state))))
+        return true;
     }
     return false;
   }
@@ -111,7 +114,7 @@ export class Dependencies implements DependencyCheck {
     );
     call.outdated ||=
       states.includes(undefined) ||
-      (yield* this.changed(states)) !== undefined ||
+      (yield* this.changed(states, call.engine.state)) !== undefined ||
       (calls !== undefined && (yield* calls.changedSoFar(false)));
     if (call.outdated) return undefined;
     const entry = states.length > 0 ? withNote(bare, "states", states) : bare;

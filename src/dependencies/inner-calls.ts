@@ -7,7 +7,7 @@ import type { PersistentCache } from "../memoize/persistent/persistent-cache.js"
 import { withNote } from "../memoize/policy/entry-check.js";
 import { DEPENDENT, dependentsTag } from "../stores/contract/dependents.js";
 import type { Engine } from "../stores/contract/engine.js";
-import type { Entry } from "../stores/contract/entry.js";
+import { stampWith, type Entry } from "../stores/contract/entry.js";
 import type { StoreState } from "../stores/contract/state.js";
 import { referenceTo, type FunctionReference } from "./inner-functions.js";
 import { areOneStore, follow, foreignTag, isForeign, lastLayerOf, WHOLE_STORE } from "./other-stores.js";
@@ -100,7 +100,7 @@ export class InnerCalls implements Tracker {
     if (expiresAt <= writtenAt) return undefined;
 
     const tags = [...new Set([...entry.tags, ...this.tags])];
-    let complete: Entry = { ...entry, expiresAt, tags, stamp: { ...stamp!, freshFor } };
+    let complete: Entry = { ...entry, expiresAt, tags, stamp: stampWith(stamp!, freshFor) };
     if (this.notes.size > 0) complete = withNote(complete, "calls", [...this.notes.values()]);
     const isBound = this.store.traits.persistent && tags.some(isForeign);
     return isBound ? withNote(complete, "process", processMark()) : complete;

@@ -2,8 +2,10 @@ import { CacheError, mustBe } from "../base/errors.js";
 import { isThenable } from "../base/task.js";
 import { flatten } from "../keys/flatten.js";
 import { userSourceOf } from "../keys/source.js";
+import type { Call } from "../memoize/call/call.js";
 import type { Dependency } from "../memoize/policy/depends-on.js";
 import { digestPath } from "../paths/path.js";
+import type { StoreState } from "../stores/contract/state.js";
 import { dependencyFrom } from "./check.js";
 import { processMark } from "./this-process.js";
 
@@ -22,14 +24,15 @@ export function value(read: () => unknown): Dependency {
     throw mustBe("The argument of value", expected, read, "INVALID_ARGUMENT");
   }
   const name = `value(${read.name || (PLAIN_READ.exec(userSourceOf(read))?.[1] ?? "")})`;
-  const snapshot = (): string => digestOf(read());
-  const changed = (before: string): string | undefined => (before === snapshot() ? undefined : name);
+  const snapshot = (call: Call): string => digestOf(read(), call.engine.state);
+  const changed = (before: string, store: StoreState): string | undefined =>
+    before === digestOf(read(), store) ? undefined : name;
   return dependencyFrom(name, userSourceOf(read), { probe: { snapshot, changed } });
 }
 
-function digestOf(current: unknown): string {
+function digestOf(current: unknown, { definitions }: StoreState): string {
   if (isThenable(current)) throw mustBe("The result of value's callback", "the value itself, and no promise", current);
-  const reading = { functionName: "dependsOn", rootName: "value()", persistent: true };
+  const reading = { functionName: "dependsOn", rootName: "value()", persistent: true, definitions };
   try {
     return digestPath("", flatten([current], reading));
   } catch (error) {

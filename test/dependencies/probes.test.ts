@@ -1,11 +1,30 @@
 import { expect } from "chai";
-import { layeredStore, memoize, memoryStore, type CacheEvent } from "memostash";
+import { defineType, diskStore, layeredStore, memoize, memoryStore, type CacheEvent } from "memostash";
 import { calls, code, defineDependency, files, value } from "memostash/dependencies";
 import sinon from "sinon";
-import { expectRefusal, newDiskStore } from "../memoize/stores.js";
+import { expectRefusal, newDiskStore, scratchDirectory } from "../memoize/stores.js";
 import { gate } from "./places.js";
 
 describe("value()", () => {
+  it("reads a type by the store's definition", () => {
+    class Rate {
+      readonly #percent: number;
+      constructor(percent: number) {
+        this.#percent = percent;
+      }
+      get percent() {
+        return this.#percent;
+      }
+    }
+    const rate = defineType({ name: "Rate", class: Rate, encode: (r) => r.percent, decode: (n) => new Rate(n) });
+    let percent = 20;
+    const store = diskStore({ dir: scratchDirectory(), classes: [rate] });
+    const tax = memoize(() => percent, { store, dependsOn: [value(() => new Rate(percent))] });
+    expect([tax(), tax.cache.has()]).to.eql([20, true]);
+    percent = 21;
+    expect(tax()).to.equal(21);
+  });
+
   it("drops a result in every layer when the value differs as an argument would", () => {
     let config: unknown = { mode: "dev", ports: [1] };
     const store = layeredStore([memoryStore(), newDiskStore()]);
