@@ -15,14 +15,15 @@ export interface Loss {
 
 export function lossOfInstance(value: object, kind: Kind, hasNamesake: boolean): Omit<Loss, "trail"> {
   const listable = listableNameOf(value, kind);
-  const name = listable ?? kind.name;
+  const name = listable ?? classNameOf(value, kind);
   const description = `an instance of ${name || "a class"}`;
   if (kind.libraryType?.library === "Document") {
     const remedy = 'Return .lean() rows or .toObject(), or add the model of a whole document to "classes"';
     return { description: "a mongoose document", remedy, bearable: false };
   }
   if (kind.hidden && !listable) {
-    const remedy = 'Leave it out, or add a defineType() for it to "classes"';
+    const instead = "toJSON" in value ? "Return its .toJSON(), leave it out," : "Leave it out,";
+    const remedy = `${instead} or add a defineType() for it to "classes"`;
     return { description: `${description}, whose state cannot be read`, remedy, bearable: false };
   }
   const remedy = `Add ${name || "its class"} to "classes"`;
@@ -33,6 +34,12 @@ export function lossOfInstance(value: object, kind: Kind, hasNamesake: boolean):
       : remedy,
     bearable: !listable && !("_bsontype" in value),
   };
+}
+
+/** A class that has made its `constructor` a getter, as axios does, has the kind of its superclass. */
+function classNameOf(value: object, kind: Kind): string {
+  const type: unknown = kind.hidden && Reflect.get(value, "constructor");
+  return typeof type === "function" && type.prototype === Object.getPrototypeOf(value) ? type.name : kind.name;
 }
 
 /** What a program calls the class or factory of a library's value. The class's own name may be minified or internal. */

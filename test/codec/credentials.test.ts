@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
-import axios from "axios";
+import axios, { type AxiosHeaders } from "axios";
 import { expect } from "chai";
 import sinon from "sinon";
 import { diskStore, memoize } from "memostash";
@@ -39,6 +39,14 @@ describe("an axios response", () => {
 
   it("is cached without its token once that advice is followed", async () => {
     expect(await callTwice(async () => (await get()).data)).to.deep.equal({ written: false, hits: 1, warnings: [] });
+  });
+
+  it("has headers that are refused by their name, and cached as their .toJSON()", async () => {
+    const { warnings } = await callTwice(async () => ({ headers: (await get()).headers }));
+    expect(warnings[0]).to.match(/value\.headers is an instance of AxiosHeaders.*Return its \.toJSON\(\)/);
+    sinon.restore();
+    const headers = async () => ({ headers: ((await get()).headers as AxiosHeaders).toJSON() });
+    expect(await callTwice(headers)).to.deep.equal({ written: false, hits: 1, warnings: [] });
   });
 
   for (const refObjects of ["allow", "warn"]) {
