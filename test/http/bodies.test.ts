@@ -151,12 +151,12 @@ describe("cachedFetch: bodies that are not stored", () => {
   describe("a slow reader beside a fast one", () => {
     const bytes = randomBytes(1.5 * MiB);
 
-    async function race(second: Buffer) {
+    async function race(second: Buffer, maxBodySize = "200kB", init = {}) {
       const { get, requests } = await start(
         (_request, response, count) => response.writeHead(200, FRESH).end(count === 1 ? bytes : second),
-        { maxBodySize: "200kB" },
+        { maxBodySize },
       );
-      const [fast, slow] = (await Promise.all([get(), get()])).map((response) => response.body!.getReader());
+      const [fast, slow] = (await Promise.all([get(), get(init)])).map((response) => response.body!.getReader());
       return { fast: fast!, slow: slow!, requests };
     }
 
@@ -180,5 +180,19 @@ describe("cachedFetch: bodies that are not stored", () => {
       await take(fast);
       expect((await failureOf(take(slow))).message).to.include("raise maxBodySize");
     });
+
+    for (const [remedy, maxBodySize, init] of [
+      ["maxBodySize is raised", "2MB", {}],
+      ['it is fetched with "no-store"', "200kB", { cache: "no-store" }],
+    ] as const) {
+      it(`gets one whole body once ${remedy}, as advised`, async () => {
+        const other = Buffer.alloc(bytes.length);
+        const { fast, slow } = await race(other, maxBodySize, init);
+        const beginning = await take(slow, 100_000);
+        await take(fast);
+        const body = Buffer.concat([beginning, await take(slow)]);
+        expect(body.equals(bytes) || body.equals(other)).to.equal(true);
+      });
+    }
   });
 });
