@@ -49,13 +49,15 @@ function otherRemovals(memoizer: Memoizer, call: Call, remove: (other: Call) => 
 
 /** `f(1)`, `f(1, undefined)` and `f(1, { signal })` have a key each, since a function can tell them apart. Hardly any does. */
 function otherSpellings(memoizer: Memoizer, call: Call, guessed: boolean): Call[] {
-  const stem = [...withoutSignals(call.args)];
+  const stem = withoutSignals(call.args).map(withoutUnsetSignal);
   while (stem.length > 0 && saysNothing(stem.at(-1))) stem.pop();
   if (!parameterCounts.has(memoizer)) parameterCounts.set(memoizer, parameterCount(userSourceOf(memoizer.spec.fn)));
   const leftOut = parameterCounts.get(memoizer)! - stem.length;
   if (guessed && leftOut < 0) return [];
 
   const lists = [stem];
+  const options = stem.at(-1);
+  if (isPlain(options)) lists.push([...stem.slice(0, -1), { ...options, signal: undefined }]);
   for (let skipped = 0; skipped < Math.max(1, Math.min(leftOut, MOST_LEFT_OUT)); skipped++) {
     for (const last of [undefined, {}, { signal: undefined }]) lists.push([...stem, ...Array<unknown>(skipped), last]);
   }
@@ -71,9 +73,15 @@ function otherSpellings(memoizer: Memoizer, call: Call, guessed: boolean): Call[
   return calls.slice(1);
 }
 
+/** `{ page, signal }` is written by a caller who may or may not have been given one. */
+function withoutUnsetSignal(argument: unknown): unknown {
+  if (!isPlain(argument) || !("signal" in argument)) return argument;
+  const { signal, ...options } = argument;
+  return signal === undefined ? options : argument;
+}
+
 function saysNothing(argument: unknown): boolean {
-  if (!isPlain(argument)) return argument === undefined;
-  return Reflect.ownKeys(argument).every((name) => name === "signal" && Reflect.get(argument, name) === undefined);
+  return isPlain(argument) ? Reflect.ownKeys(argument).length === 0 : argument === undefined;
 }
 
 /** Starts all at once, so that a remote store is waited for only once. One that fails does not stop the others. */

@@ -22,6 +22,16 @@ for (const { kind, make } of [...storeKinds, { kind: "a Map", make: () => new Ma
       expect([await get.cache.has(2), await get.cache.has(1, "de")]).to.eql([true, true]);
     });
 
+    it("reaches options that have a place for a signal and none in it, and the reverse", async () => {
+      const get = counted();
+      const both = [{ page: 2 }, { page: 2, signal: undefined }];
+      for (const options of both) {
+        for (const each of both) await get(1, each);
+        await get.cache.invalidate(1, options);
+        for (const each of both) expect(await get.cache.has(1, each)).to.equal(false);
+      }
+    });
+
     it("does so through set, refresh, @CacheEvict and @CachePut", async () => {
       const get = counted();
       for (const replace of [() => get.cache.set([1], 0), () => get.cache.refresh(1)]) {
