@@ -1,3 +1,4 @@
+import { codeOf } from "./code-text.js";
 import { isNative, sourceOf } from "./source-text.js";
 
 const WITH_NEIGHBOURS = /\b(?:([A-Za-z]+) )?(?:this|super)\b(?: ([A-Za-z]+))?/g;
@@ -14,4 +15,9 @@ export function mayUseThis(fn: { readonly name: string }): boolean {
   const isArrow = fn.name !== "async" && /^(async\s*)?(\(|[\w$]+\s*=>)/.test(source);
   const mayBeCode = ([, ...words]: RegExpMatchArray): boolean => words.every((word) => !word || KEYWORD.test(word));
   return !isArrow && [...source.matchAll(WITH_NEIGHBOURS)].some(mayBeCode);
+}
+
+/** The fields that an arrow function uses of the `this` that it has captured, as written or as compiled. */
+export function capturedFields(source: string): string[] {
+  return codeOf(source).match(/(?<=(?<![\w$.])_?this\d*\??\.)#?[\w$]+/g) ?? [];
 }

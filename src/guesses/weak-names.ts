@@ -3,9 +3,10 @@ import { codeOf } from "./code-text.js";
 
 /** What a wrapper calls the function that it wraps. */
 const WRAPPED =
-  "(?:action|callback|cb|f|fn|func|handler|impl|inner|method|op|operation|original\\w*|target|task|work|wrapped)";
+  "(?:action|callback|callee|cb|delegate|executor|f|fetcher|fn|func?|getter|handler|impl|inner|job|loader|method|op|" +
+  "operation|original\\w*|producer|resolver|target|task|thunk|work|wrapped|\\w+(?:Callback|Fn|Func|Function))";
 const FORWARDS = new RegExp(
-  `(?<![\\w$.])(?:${WRAPPED}(?:\\.call)?\\(|[\\w$]+\\((?:\\.\\.\\.[\\w$]+)\\)|[\\w$]+\\.(?:apply\\(|call\\([\\w$]+, ?\\.\\.\\.))`,
+  `(?<![\\w$.])(?:${WRAPPED}(?:\\.call)?\\(|[\\w$]+\\((?:\\.\\.\\.[\\w$]+)\\)|[\\w$]+(?:\\[[\\w$]+\\])?\\.(?:apply\\(|call\\([\\w$]+, ?\\.\\.\\.))`,
   "g",
 );
 /** Short words that are no work of a minifier. */
@@ -22,7 +23,7 @@ export function forwards(source: string): boolean {
       .slice(0, bodyStart)
       .split(/[^\w$]+/)
       .includes(callee) || body.includes(`function ${callee}(`);
-  return (body.match(FORWARDS) ?? []).some((call) => !isOwn(call.split(/[.(]/)[0]!));
+  return (body.match(FORWARDS) ?? []).some((call) => !isOwn(call.split(/[.([]/)[0]!));
 }
 
 /** What Babel leaves in the place of an async function, whose body is elsewhere. */

@@ -52,6 +52,26 @@ describe("Where a function is defined", () => {
     });
   }
 
+  for (const wrapper of ["(loader) => (id) => loader(id)", "(...all) => (id) => all[0].apply(null, [id])"]) {
+    it(`tells apart what ${wrapper} has wrapped`, () => {
+      const script = (what) => `module.exports = memoize((${wrapper})(() => "${what}"), store);`;
+      expect([load("a.cjs", script("user"))(1), load("b.cjs", script("item"))(1)]).to.eql(["user", "item"]);
+    });
+  }
+
+  it("asks for a scope if an arrow function has captured its instance", () => {
+    const script = (options) =>
+      `module.exports = (token) => new (class { token = token; me = memoize(() => this.token, store, ${options}); })();`;
+    const scoped = script("{ name: 'me', scope: () => this.token }");
+    expect([...["ann", "bob"].map((token) => load("a.cjs", scoped)(token).me()), warnings.codes()]).to.eql([
+      "ann",
+      "bob",
+      [],
+    ]);
+    for (const options of ["{}", "{ name: 'me' }"]) load("b.cjs", script(options))("ann");
+    expect(warnings.codes()).to.eql(["SCOPE_REQUIRED", "SCOPE_REQUIRED"]);
+  });
+
   it("keeps two such functions in one process apart, and lets either invalidate", () => {
     const store = newDiskStore();
     const [user, item] = [load("a.cjs", minified("user"), store), load("b.cjs", minified("item"), store)];

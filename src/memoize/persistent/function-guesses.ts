@@ -1,5 +1,7 @@
 // What is done where a function's name and source may not be enough to know it by.
 import { CacheError } from "../../base/errors.js";
+import { namesCaller } from "../../guesses/names.js";
+import { capturedFields } from "../../guesses/uses-this.js";
 import { forwards, isMangled, isStub } from "../../guesses/weak-names.js";
 import { identityOf } from "../../keys/identity.js";
 import { userSourceOf } from "../../keys/source.js";
@@ -20,7 +22,7 @@ export interface FunctionGuesses {
 /** Throws or warns where the user has to say more. */
 export function guessAbout(
   { id, site, engine, reporter }: FunctionCache,
-  { fn, settings }: FunctionSpec,
+  { fn, settings, scoped }: FunctionSpec,
   ownName: string,
 ): FunctionGuesses {
   const source = userSourceOf(fn);
@@ -29,6 +31,15 @@ export function guessAbout(
     const message = `its source is a compiler's stub, so an edit to its body may go unnoticed. Set "version", and change it with the body`;
     if (settings.strict) throw new CacheError("NAME_REQUIRED", `${id.name} is strict, and ${message}. Set "name" too`);
     reporter.warnOnce(new CacheError("NAME_REQUIRED", message));
+  }
+  // With a `name`, the user has said which function it is, but not for whom it runs.
+  const captured = scoped ? undefined : capturedFields(source).find((field) => !settings.name || namesCaller(field));
+  if (captured && !settings.scope) {
+    const message =
+      `it reads this.${captured} of an instance that it has captured, so processes share results whatever is in that. ` +
+      `Say whose results they are, as in scope: () => this.<user or token>, or make it a @Cached method`;
+    if (settings.strict) throw new CacheError("SCOPE_REQUIRED", `${id.name} is strict, and ${message}`);
+    reporter.warnOnce(new CacheError("SCOPE_REQUIRED", message));
   }
   if (settings.name !== undefined) return {};
 
