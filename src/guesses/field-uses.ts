@@ -15,6 +15,17 @@ export interface Members {
 
 /** Methods that add to a collection. On a log they read nothing, but on a service they may. */
 const ADDS = /^(?:add|push|set|unshift)$/;
+/** How an AsyncLocalStorage is asked, directly or through nestjs-cls. */
+const ASKS_CONTEXT = /(?<=\.)getStore\(\)|\bcls(?:Service)?\.get(?=\()/;
+
+/** Whether it is a getter that has its answer from outside the receiver. */
+function looksElsewhere(source: string): boolean {
+  return /^get\s[^]*\breturn\s+[a-z_$]/i.test(source) && !/\b(?:this|super)\b/.test(source);
+}
+
+function isWithin(field: string, holder: string): boolean {
+  return `${field}.`.startsWith(`${holder}.`);
+}
 
 /** Fields are spelled as in the code, such as "this.options.url". */
 export class FieldUses {
@@ -24,8 +35,12 @@ export class FieldUses {
   readonly writes = new Map<string, Mention["use"]>();
   /** `this` goes where the search cannot follow, so any field may be read. */
   open = false;
+  /** What it asks for a user who is kept outside the receiver, such as "getStore()". */
+  context: string | undefined = undefined;
   /** The source of all that was searched. */
   text = "";
+  /** Each read, with the fields that the method is sure to have set by then. */
+  private readonly setBefore: [read: string, assigned: string[]][] = [];
   private readonly classCode: string;
   private readonly searched = new Map<string, string[]>();
 
@@ -47,6 +62,17 @@ export class FieldUses {
     return sets(this.classCode) > sets(membersNamed(this.classCode, "constructor").join());
   }
 
+  /** Whether the method sets a part of an object before each use of that object, as with `this.query.page = page`. */
+  overwrites(part: string): boolean {
+    const overlaps = (read: string): boolean => isWithin(part, read) || isWithin(read, part);
+    return (
+      this.writes.get(part) === "set" &&
+      !this.open &&
+      !namesCaller(part) &&
+      this.setBefore.every(([read, assigned]) => !overlaps(read) || assigned.includes(part))
+    );
+  }
+
   /** Gives the fields that the member is sure to have set when it returns. `assigned` are those that its caller has. */
   private searchMember(sources: string[], name: string, assigned: string[], members: Members): string[] {
     return sources.flatMap((source) => {
@@ -55,6 +81,7 @@ export class FieldUses {
         this.searched.set(id, []);
         this.text += source;
         const code = codeOf(source);
+        this.context ??= ASKS_CONTEXT.exec(code)?.[0];
         const wrapped =
           /\.(?:apply|call)\(/.test(code) && !this.classCode.includes(code) ? membersNamed(this.classCode, name) : [];
         const sets = this.search(code, assigned, members, wrapped.length > 0);
@@ -85,12 +112,16 @@ export class FieldUses {
       const { sources, isField } = name.startsWith("#")
         ? { sources: membersNamed(this.classCode, name), isField: false }
         : members.sourcesOf(name, viaSuper);
+      // An EventEmitter hands `this` to its listeners, which have no say in the result.
+      if (name === "emit" && sources.some((source) => source.includes("._events"))) continue;
+      if (!isField && namesCaller(name) && sources.some(looksElsewhere)) this.context ??= `this.${name}`;
       for (const set of this.searchMember(sources, name, assigned, members)) sets.push([set, mention]);
       if (sources.length > 0 && !isField) continue;
       const isMethod = use === "call" && path.length > 1;
       const read = isMethod ? field.slice(0, field.lastIndexOf(".")) : field;
       // What it has only just put there says nothing of how the call found the receiver.
-      if (assigned.some((set) => `${read}.`.startsWith(`${set}.`))) continue;
+      if (assigned.some((set) => isWithin(read, set))) continue;
+      this.setBefore.push([read, assigned]);
       this.reads.set(read, isMethod && ADDS.test(path.at(-1)!) && this.reads.get(read) !== false);
     }
     const isSure = ({ at, until }: Mention): boolean =>

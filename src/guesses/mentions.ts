@@ -1,6 +1,6 @@
 // What the code of one function does with `this`.
 import { endOf, escaped } from "./code-text.js";
-import { namesBookkeeping, namesCaller } from "./names.js";
+import { namesBookkeeping, namesCaller, namesPacing } from "./names.js";
 
 export type Use =
   | "read"
@@ -34,6 +34,8 @@ const AFTER_RECEIVER = /^(?:,\s*(?:void 0|null|arguments|Promise|\[.*?\]))*,\s*\
 const BEFORE_TEST = /(?:!|if\s*\(|typeof |==\s*(?:\([\w$]+\s*=\s*)?)\s*$/;
 const AFTER_TEST = /^\s*(?:\|\||\?\?|\)?\s*[!=]==?\s*(?:null|undefined|void))/;
 const TIME = /^\s*(?:Date\.now\(|new Date(?:\(\)|\s*$)|performance\.now\(|process\.hrtime|now\b|setTimeout\()/;
+/** Arithmetic, a spread or a variable. Without any, as in `this.a = this.a.trim()`, a field is only tidied. */
+const ACCUMULATES = /[-+*!]|\.\.\.|\.concat\(|(?<![\w$.])(?!_?this)[a-z_$][\w$]*(?![\w$(])/;
 
 /** In the order of the code. `className` counts as `this` too, for a static member. */
 export function mentionsIn(code: string, className = ""): Mention[] {
@@ -90,8 +92,10 @@ function useOfAssignment(target: string, name: string, value: string, wasTested:
   const [lead, rest] = value.split(new RegExp(`${escaped(target)}(?![\\w$])`));
   const isDefault = (wasTested && rest === undefined) || /^\s*(?:\|\||\?\?)(?!.*\+)/.test(rest ?? "");
   // `this.a = b ?? this.a` keeps what another has set.
-  const buildsOnItself = rest !== undefined && !isDefault && !/[?|]/.test(lead!) && !namesCaller(name);
-  return buildsOnItself || TIME.test(value) || namesBookkeeping(name) ? "tally" : isDefault ? "default" : "set";
+  const buildsOnItself =
+    rest !== undefined && !isDefault && !/[?|]/.test(lead!) && !namesCaller(name) && ACCUMULATES.test(value);
+  const isRecord = buildsOnItself || TIME.test(value) || namesBookkeeping(name) || namesPacing(name);
+  return isRecord ? "tally" : isDefault ? "default" : "set";
 }
 
 /** Up to where the code after `from` cannot be reached but through it. `before` is what leads up to it. */

@@ -1,4 +1,5 @@
 // The names that say who a user is. There is no registry of them, so they are known by their spelling.
+import { remembered } from "./remembered.js";
 
 /** For request headers and query parameters. Wide, since a needless match costs only a miss. */
 export const SECRET =
@@ -34,10 +35,10 @@ function wordsOf(name: string): string {
   return `-${name}`.replace(/(?<=[a-z\d])(?=[A-Z])|[^a-zA-Z\d]+/g, "-").toLowerCase();
 }
 
-export function meaningOf(name: string): Meaning | undefined {
+export const meaningOf = /* @__PURE__ */ remembered((name): Meaning | undefined => {
   const words = wordsOf(name);
   return BOOKKEEPING.test(words) ? undefined : MEANINGS.find(([, names]) => names.test(words))?.[0];
-}
+});
 
 /** Whether a field of this name says on whose behalf a call is made. */
 export function namesCaller(name: string): boolean {
@@ -46,6 +47,11 @@ export function namesCaller(name: string): boolean {
 }
 
 /** Whether it sounds like a record of what an object has done: a counter, a log or a time. */
-export function namesBookkeeping(name: string): boolean {
-  return BOOKKEEPING.test(wordsOf(name));
+export const namesBookkeeping = /* @__PURE__ */ remembered((name) => BOOKKEEPING.test(wordsOf(name)));
+
+/** Whether it sounds like a note of how the origin is doing. Such a name may also be a setting, if nothing updates it. */
+export function namesPacing(name: string): boolean {
+  return /-(?:backoff|delay|etag|failures|latency|quota|rate-?limits?|remaining|reset|retry-after|until|usage)$/.test(
+    wordsOf(name),
+  );
 }

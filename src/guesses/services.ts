@@ -1,19 +1,27 @@
 // What an object in a field is, going by the names of its members.
 import { codeOf } from "./code-text.js";
 import { meaningOf, namesCaller, PERSON, SECRET, TENANT } from "./names.js";
+import { remembered } from "./remembered.js";
 
 /** Whether an object has a method of this name. */
 type HasMethod = (name: string) => boolean;
 
 /** Loggers, test doubles and streams. Whatever they hold, it is not what decides whose results they are. */
 export function isBystander(name: string, has: HasMethod): boolean {
-  const isLogger = /^_?log(?:ger)?$|Logger$/.test(name) || (has("warn") && (has("info") || has("log")));
+  const isLogger = /^_?(?:debug|log|logger)$|Logger$/.test(name) || (has("warn") && (has("info") || has("log")));
   return isLogger || has("calledWith") || has("mockClear") || has("pipe");
 }
 
 /** For a plain object of functions, as some generators of HTTP clients make. */
 export function sendsRequests(has: HasMethod): boolean {
   return (has("get") && has("post")) || (has("GET") && has("POST"));
+}
+
+/** Whether a function has methods as a client has. Those of a debounced function only steer its calls. */
+export function hasClientMethods(fn: object): boolean {
+  return Object.entries(fn).some(
+    ([name, member]) => typeof member === "function" && !/^(?:cancel|clear|flush|pending|trigger)$/.test(name),
+  );
 }
 
 /** Objects whose members all go into each request. */
@@ -45,25 +53,25 @@ export function suppliesCredential(name: string): boolean {
 }
 
 /** Whether a function uses a credential that it has captured. */
-export function capturesCredential(source: string): boolean {
+export const capturesCredential = /* @__PURE__ */ remembered((source) => {
   const [, parameters = "", body = ""] = /^(.*?(?:=>|\)\s*\{))(.*)$/s.exec(codeOf(source)) ?? [];
   const variables = body.match(/(?<![\w$.#])[\w$]+(?![\w$]|\s*[(:])/g) ?? [];
   return variables.some(
     (name) =>
       meaningOf(name) === "credential" && !parameters.includes(name) && !new RegExp(`${name}\\s*=(?!=)`).test(body),
   );
-}
+});
 
 /** Whether a function that sees each request may add a credential to it. */
-export function mayAuthorize(source: string): boolean {
+export const mayAuthorize = /* @__PURE__ */ remembered((source) => {
   return (
     /header|native code/i.test(source) || (source.match(/\w+/g) ?? []).some((word) => meaningOf(word) === "credential")
   );
-}
+});
 
 /** Whether a class has a #private field that is named for a credential or a user, as written or as compiled. */
-export function hasPrivateCaller(classSource: string): boolean {
+export const hasPrivateCaller = /* @__PURE__ */ remembered((classSource) => {
   const names = codeOf(classSource).match(/(?<=this\.#)[\w$]+(?![\w$(])/g) ?? [];
   // node-redis has a #clientIdentity, which only names its connection.
   return names.some((name) => namesCaller(name) && !/client_?id/i.test(name));
-}
+});

@@ -8,6 +8,7 @@ import { expect } from "chai";
 import ky from "ky";
 import * as memostash from "memostash";
 import { cacheOf, diskStore, layeredStore, memoryStore } from "memostash";
+import moment from "moment";
 import OpenAI from "openai";
 import sinon from "sinon";
 import * as release from "../fixtures/release-991a8c0/memostash.js";
@@ -199,6 +200,15 @@ describe("An instance that holds a client", () => {
     expect(runs).to.equal(2);
   });
 
+  it("follows an edit to a moment", async () => {
+    for (const store of [memoryStore(), diskStore({ dir })]) {
+      const api = start((day) => day.year(), { store })(moment.utc(0));
+      const before = await api.me();
+      api.http.add(1, "year");
+      expect([before, await api.me()]).to.eql([1970, 1971]);
+    }
+  });
+
   it("keeps two clients apart that differ in a setting of no known meaning", async () => {
     class Translator {
       token = "ann";
@@ -222,8 +232,11 @@ describe("An instance that holds a client", () => {
     }
     for (const [service, codes] of [
       [() => console, []],
+      [() => ({ debug: Object.assign(() => {}, { extend() {} }) }), []],
       [() => new Repository(), []],
-      [() => new Sealed(), ["SCOPE_REQUIRED"]],
+      [() => fetch, []],
+      [() => Object.assign(() => {}, { cancel() {}, flush() {} }), ["SCOPE_REQUIRED"]],
+      [() => new Sealed(), ["SCOPE_REQUIRED", "SCOPE_REQUIRED"]],
     ]) {
       const first = await start(() => runs, {}, release)(service()).me();
       expect([await start(() => runs)(service()).me(), warnings.codes()]).to.eql([first, codes]);

@@ -11,6 +11,8 @@ const PRELUDE = `
   const ran = (value) => (counter.runs++, JSON.stringify(value));
   class Connection {}
   class Session { constructor(id) { this.id = id; } }
+  class Filter { maxCount = 1; }
+  class Auth { user = { id: 1 }; get id() { return this.user.id; } isIn() { return this.user !== null; } }
   class Base { lang = "en"; prefix() { return this.lang; } }`;
 
 // prettier-ignore
@@ -48,6 +50,14 @@ const FOLLOWED: Program[] = [
   ["a field of an object with methods", "locale = { lang: 'en', use(lang) { this.lang = lang; }, tag() { return this.lang; } }; get() { return ran(this.locale.tag()); }", "s.locale.use('de')"],
   ["a field that it falls back on", "get(id, lang) { this.lang = lang ?? this.lang; return ran(this.lang); }", "s.lang = 4"],
   ["a field beside a counter", "state = { calls: 0, page: 1 }; get() { this.state.calls++; return ran(this.state.page); }", "s.state.page = 2"],
+  ["a field that it tidies", "get() { this.lang = this.lang.toLowerCase(); return ran(this.lang); }", "s.lang = 'de'"],
+  ["a field that it clamps", "page = 1; get() { this.page = Math.max(1, this.page); return ran(this.page); }", "s.page = 2"],
+  ["a count in an instance that is only read", "filter = new Filter(); get() { return ran(this.filter.maxCount); }", "s.filter.maxCount = 2"],
+  ["an instance whose getter starts to throw", "auth = new Auth(); get() { return ran(this.auth.isIn() && this.auth.id); }", "s.auth.user = null"],
+  ["a delay that it only reads", "delay = 1; get() { return ran(this.delay); }", "s.delay = 2"],
+  ["the order of a query", "sort = { a: 1, b: 1 }; get() { return ran(this.sort); }", "s.sort = { b: 1, a: 1 }"],
+  ["an option that it sometimes sets", "query = { page: 1 }; get(id) { if (id < 0) this.query.page = 0; return ran(this.query); }", "s.query.page = 2"],
+  ["an option beside one that it sets", "query = { size: 1 }; get(id) { this.query.page = id; return ran(this.query); }", "s.query.size = 2"],
   ["a field after a comment and a pattern", "page = 1; get() { /* this.page++ */ return ran([/['`]/.source, this.page]); }", "s.page = 2"],
 ];
 
@@ -76,6 +86,11 @@ const UNMOVED: Program[] = [
   ["does not read the field", "page = 1; get(id) { return ran('about this page: ' + id); }", "s.page = 2"],
   ["reads another part of an object", "state = { page: 1, size: 1 }; get(id) { return ran(this.state.page); }", "s.state = { page: 1, size: 2 }"],
   ["reads an array that is edited", "ids = [1]; get(id) { return ran(this.ids.length); }", "s.ids.push(2)"],
+  ["queues its work", "tail = pause(); lock(work) { const done = this.tail.then(work); this.tail = done.catch(pause); return done; } get(id) { return this.lock(() => ran(id)); }", "s.lock(pause)"],
+  ["cancels its previous call", "current = null; async get(id) { this.current?.abort(); this.current = new AbortController(); await pause(); return ran(id); }"],
+  ["minds a rate limit", "remaining = 9; async send(id) { if (this.remaining < 1) throw 0; await pause(); this.remaining = 8 - id; } async get(id) { await this.send(id); return ran(id); }", "s.remaining = 3"],
+  ["fetches a token that expires", "ends = 0; async logIn() { if (this.ends < Date.now()) { await pause(); this.token = {}; this.ends = Date.now() + 1e6; } return this.token; } async get(id) { return ran([id, await this.logIn()]); }"],
+  ["puts its argument into its options", "query = { page: 0 }; get(id) { this.query.page = id; return ran(this.query); }"],
   ["fills a map", "known = new Map(); get(id) { if (!this.known.has(id)) this.known.set(id, id); return ran(id); }"],
 ];
 

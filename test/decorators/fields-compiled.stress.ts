@@ -28,6 +28,9 @@ const BEHIND_A_STUB = [
   "keeps its last argument",
   "sets a flag while it works",
   "connects on first use",
+  "cancels its previous call",
+  "minds a rate limit",
+  "fetches a token that expires",
 ];
 
 describe("The fields of a compiled method", () => {

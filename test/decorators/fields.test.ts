@@ -1,3 +1,5 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { EventEmitter } from "node:events";
 import { expect } from "chai";
 import { cacheOf, memoize, memoryStore } from "memostash";
 import { expectRefusal, newDiskStore, storeKinds } from "../memoize/stores.js";
@@ -159,6 +161,48 @@ describe("The scope of an instance", () => {
     const subject = classWith("n = 0; get(tick) { tick(this); return ++runs; }", { key: () => 0 })();
     const tick = (self) => self.n++;
     expect([1, 2, 3, 4, 5].map(() => subject.get(tick))).to.eql([1, 2, 2, 2, 2]);
+  });
+
+  it("is not moved by the listeners of an EventEmitter", () => {
+    for (const store of [memoryStore(), newDiskStore()]) {
+      let runs = 0;
+      class Feed extends EventEmitter {
+        get() {
+          this.emit("load");
+          return ++runs;
+        }
+      }
+      decorate(Feed, "get", { store });
+      const feed = new Feed().once("load", () => {});
+      expect([feed.get(), feed.on("end", () => {}).get(), warnings.codes()]).to.eql([1, 1, []]);
+    }
+  });
+
+  for (const [read, members] of Object.entries({
+    "getStore()": "get() { return this.context.getStore(); }",
+    "this.tenant": "get tenant() { return process.env.TENANT; } get() { return this.tenant; }",
+  })) {
+    it(`warns of a user who is kept outside the instance (${read})`, () => {
+      const context = new AsyncLocalStorage();
+      const subject = (options) => Object.assign(classWith(members, options)(), { context });
+      subject({ scope: () => context.getStore() }).get();
+      expect(warnings.codes()).to.eql([]);
+      subject({}).get();
+      expect(process.emitWarning.firstCall.args[0]).to.include(`it reads ${read}`);
+    });
+  }
+
+  it("warns if a field changes before a call that waited for the store could run", async () => {
+    const session = classWith("userId = 1; async get() { return this.userId; }", { store: newDiskStore() })();
+    await Promise.all([1, 2].map((userId) => Object.assign(session, { userId }).get()));
+    expect(process.emitWarning.firstCall.args[0]).to.include("this.userId changed while a call waited");
+  });
+
+  it("warns if every run changes a field that it reads, and so none is stored", () => {
+    const subject = classWith("seed = 0; get(id) { const { seed } = this; this.seed = id; return seed; }")();
+    expect([subject.get(1), subject.get(2), warnings.codes()]).to.eql([0, 1, []]);
+    subject.get(3);
+    expect(process.emitWarning.firstCall.args[0]).to.include("this.seed changes during each run");
   });
 
   it("keeps the results of a bounded number of users", () => {

@@ -11,7 +11,7 @@ import type { FunctionCache, IdentityRules } from "../function/function-cache.js
 import type { ScopedCache } from "../function/scoped-cache.js";
 import type { FunctionSpec } from "../function/spec.js";
 import { classOf, kindOfReceiver } from "../scope/properties.js";
-import { SCOPED, Scopes, type Binding, type Removal, type ScopeReport } from "../scope/scopes.js";
+import { SCOPED, Scopes, SOME_SCOPE, type Binding, type Removal, type ScopeReport } from "../scope/scopes.js";
 import type { SearchedService } from "../scope/services.js";
 import { Anchors } from "./anchors.js";
 import { guessAbout, type FunctionGuesses } from "./function-guesses.js";
@@ -187,7 +187,7 @@ class PersistentScopes extends Scopes {
     return new CacheError(
       "SCOPE_REQUIRED",
       `${this.functionCache.id.name} cannot tell its instances apart in a persistent store: ${problem}. ` +
-        `Set "scope" to a function such as (self) => self.id, or add a [cacheKey]() method. ` +
+        `Set "scope" to a function such as ${SOME_SCOPE}, or add a [cacheKey]() method. ` +
         `Under scope: "class", every user of the class sees the same results`,
     );
   }

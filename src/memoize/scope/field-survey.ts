@@ -1,6 +1,7 @@
 // Reads the fields that a plan names, as they are now.
 import { countsIn } from "../../guesses/mentions.js";
 import { namesBookkeeping, namesCaller } from "../../guesses/names.js";
+import { givesOrderMeaning } from "../../guesses/ordered-names.js";
 import { sourceOf } from "../../guesses/source-text.js";
 import { contentKindOf, contentOf } from "../../values/content.js";
 import type { FieldName } from "../../values/fields.js";
@@ -19,7 +20,10 @@ export interface Fact {
   /** The receiver's field that it is in. */
   readonly field: FieldName;
   readonly value: unknown;
-  /** An "indirect" one is in a service or behind a getter. A "shape" lists the names in a plain object. */
+  /**
+   * A "shape" lists the names in a plain object. An "indirect" one is not in the receiver's data as a key spells it: it
+   * is in a service, or behind a getter, or is the order of a query.
+   */
   readonly type: "data" | "indirect" | "shape";
 }
 
@@ -79,7 +83,8 @@ export class FieldSurvey {
         inService = true;
       }
       const next = `${place}.${String(name)}`;
-      if (this.isBookkeeping(next, name, inService)) return;
+      // A service that the method calls may keep books. One that it only reads is a record, such as a filter.
+      if (this.isBookkeeping(next, name, inService && this.plan.uses.reads.has(place))) return;
       const found = this.seen.read(value as object, name);
       if (found === NOT_READ && place === "this") return;
       if (found === NOT_READ) break;
@@ -96,10 +101,10 @@ export class FieldSurvey {
     }
   }
 
-  private isBookkeeping(place: string, name: FieldName, inService = false): boolean {
+  private isBookkeeping(place: string, name: FieldName, inBusyService = false): boolean {
     const { uses, tallies } = this.plan;
     if (uses.writes.get(place) === "tally" || tallies.has(place)) return true;
-    return (this.guessed || inService) && namesBookkeeping(String(name));
+    return (this.guessed || inBusyService) && namesBookkeeping(String(name));
   }
 
   private add(place: string, value: unknown): void {
@@ -117,7 +122,8 @@ export class FieldSurvey {
 
   private addMembers(place: string, holder: object): void {
     const { field, seen } = this;
-    const { writes, text } = this.plan.uses;
+    const { uses } = this.plan;
+    const { writes, text } = uses;
     const isTable = writes.get(place) === "fill";
     const names: string[] = [];
     const members = seen.list(holder);
@@ -126,7 +132,7 @@ export class FieldSurvey {
     for (const [name, value] of members) {
       const inner = `${place}.${name}`;
       if (isTable ? !namesCaller(name) : this.isBookkeeping(inner, name) || this.isHandle(inner, value)) continue;
-      if (this.guessed && writes.has(inner)) continue;
+      if (this.guessed ? writes.has(inner) : uses.overwrites(inner)) continue;
       if (methods && typeof value !== "function" && namesBookkeeping(name)) continue;
       // The method may count in it through a variable, as in `const { stats } = this`.
       if (typeof value === "number" && countsIn(methods + text, name)) continue;
@@ -135,6 +141,7 @@ export class FieldSurvey {
       names.push(name);
       this.add(inner, value);
     }
-    this.facts.set(place, { field, type: "shape", value: names.join() });
+    const isOrdered = names.length > 1 && place.split(".").some(givesOrderMeaning);
+    this.facts.set(place, { field, type: isOrdered ? "indirect" : "shape", value: names.join() });
   }
 }

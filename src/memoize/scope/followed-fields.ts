@@ -1,5 +1,5 @@
 // Follows the fields of one receiver for one method, and tells the method's own doings from those of others.
-import { namesCaller } from "../../guesses/names.js";
+import { meaningOf, namesCaller } from "../../guesses/names.js";
 import type { FieldName } from "../../values/fields.js";
 import { isObject } from "../../values/kinds.js";
 import type { FunctionReporter } from "../function/function-reporter.js";
@@ -23,6 +23,10 @@ export class FollowedFields {
   handles: Map<string, Handle> | undefined = undefined;
   /** A run of the method has ended, so it has made whatever it makes on first use. */
   hasRun = false;
+  /** The places of the latest change. */
+  latest: string[] = [];
+  /** How many runs in a row have ended in another scope than they began in. */
+  unsettledRuns = 0;
   private runJustEnded = false;
   private readonly missesAtFirst: number;
   private readonly loadsAtFirst: number;
@@ -49,7 +53,10 @@ export class FollowedFields {
     this.first ??= facts;
     if (before === facts) return [];
     if (this.runJustEnded && this.plan.uses.open) this.learn(before, facts);
-    return this.changesSince(before);
+    const changes = this.changesSince(before);
+    if (changes.length === 0) return changes;
+    if (this.runJustEnded) this.unsettledRuns++;
+    return (this.latest = changes);
   }
 
   /** The places at which the current facts differ from the first. */
@@ -66,7 +73,13 @@ export class FollowedFields {
   }
 
   private isHandle(place: string, value: unknown): boolean {
-    if (this.plan.uses.writes.get(place) !== "default") return false;
+    const { uses, tallies } = this.plan;
+    const write = uses.writes.get(place);
+    // The means to cancel the previous call, or the end of a queue.
+    const ordersCalls = value instanceof AbortController || (value instanceof Promise && write === "set");
+    if (write && ordersCalls && !namesCaller(place)) return Boolean(tallies.add(place));
+    // A method that renews a token when it has expired also fetches the first one.
+    if (write !== "default" && (write !== "set" || meaningOf(place) !== "credential")) return false;
     const handle = this.handles?.get(place);
     if (value === undefined || value === null || (handle ? value === handle.unset : value === false || value === "")) {
       (this.handles ??= new Map()).set(place, { unset: handle ? handle.unset : value });

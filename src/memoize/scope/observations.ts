@@ -16,7 +16,7 @@ export const NOT_READ = Symbol("not read");
 /** All that was read to work out a scope. While it still holds so does the scope, and that is quick to check. */
 export class Observations {
   /** Holders, names and values in turn. */
-  private reads: unknown[] = [];
+  private readonly reads: unknown[] = [];
   private listings: Listing[] | undefined = undefined;
   private tests: (() => boolean)[] | undefined = undefined;
 
@@ -38,18 +38,24 @@ export class Observations {
   list(holder: object): [name: string, value: unknown][] {
     const names: string[] = [];
     for (const name in holder) names.push(name);
-    const fields = names.flatMap((name): [string, unknown][] => {
+    const fields: [string, unknown][] = [];
+    for (const name of names) {
       const property = propertyOf(holder, name);
-      return property && "value" in property ? [[name, property.value]] : [];
-    });
+      if (property && "value" in property) fields.push([name, property.value]);
+    }
     if (fields.length === names.length) {
       if (this.listings?.some((listing) => listing.holder === holder)) return fields;
       const values = fields.map(([, value]) => value);
       const loose = values.map((value) => typeof value === "number" || typeof value === "boolean");
       (this.listings ??= []).push({ holder: holder as Holder, names, values, loose });
+      // The listing takes over what was read of this holder before.
       const { reads } = this;
-      this.reads = [];
-      for (let i = 0; i < reads.length; i += 3) this.keep(reads[i] as object, reads[i + 1] as string, reads[i + 2]);
+      for (let i = reads.length - 3; i >= 0; i -= 3) {
+        const at = reads[i] === holder ? names.indexOf(reads[i + 1] as string) : -1;
+        if (at < 0) continue;
+        loose[at] = false;
+        reads.splice(i, 3);
+      }
     } else {
       for (const [name] of fields) this.read(holder, name);
       this.compute(() => Object.keys(holder).length);
@@ -66,11 +72,16 @@ export class Observations {
 
   hold(): boolean {
     const { reads, listings, tests } = this;
-    for (let i = 0; i < reads.length; i += 3) {
-      if (!isSame((reads[i] as Holder)[reads[i + 1] as string], reads[i + 2])) return false;
+    try {
+      for (let i = 0; i < reads.length; i += 3) {
+        if (!isSame((reads[i] as Holder)[reads[i + 1] as string], reads[i + 2])) return false;
+      }
+      if (listings !== undefined) for (let i = 0; i < listings.length; i++) if (!isAsListed(listings[i]!)) return false;
+      return tests === undefined || tests.every((test) => test());
+    } catch {
+      // A getter that answered then, as before a logout, need not now.
+      return false;
     }
-    if (listings !== undefined) for (let i = 0; i < listings.length; i++) if (!isAsListed(listings[i]!)) return false;
-    return tests === undefined || tests.every((test) => test());
   }
 
   private keep(holder: object, name: PropertyKey, value: unknown): void {

@@ -55,6 +55,12 @@ export function scopeOver(fields: readonly PropertyKey[]): string {
   return `(self) => [${[...new Set(fields)].map((field) => `self.${String(field)}`).join(", ")}]`;
 }
 
+/** It does not compile as it stands, for the same reason. */
+export const SOME_SCOPE = "(self) => self.<user or token>";
+
+/** A login during one run is no reason to warn. */
+const MOST_UNSETTLED_RUNS = 3;
+
 /** Rests on nothing, and so always holds. */
 export const FOR_GOOD = new Observations();
 
@@ -93,8 +99,12 @@ export abstract class Scopes {
   /** Whether a result that was begun in `cache` is still that of `self`. */
   stillApplies(cache: ScopedCache, self: unknown, hasRun: boolean): boolean {
     const binding = this.bind(self, hasRun);
-    if (binding.fields && hasRun) binding.fields.hasRun = true;
-    return binding.cache === cache || this.isAsGood(binding, cache);
+    const { fields } = binding;
+    const applies = binding.cache === cache || this.isAsGood(binding, cache);
+    if (fields && hasRun) fields.hasRun = true;
+    if (fields && hasRun && applies) fields.unsettledRuns = 0;
+    if (fields && !applies) this.warnOfChange(fields, hasRun);
+    return applies;
   }
 
   report(self: unknown): ScopeReport {
@@ -136,11 +146,15 @@ export abstract class Scopes {
 
   protected followFields(self: object): FollowedFields {
     this.plans ??= new FieldPlans(this.spec.fn, this.ownName.split(/[. ]/).at(-1)!);
-    return new FollowedFields(this.plans.for(self), this.functionCache.reporter);
+    const plan = this.plans.for(self);
+    const { context } = plan.uses;
+    if (context && !this.spec.settings.scope && !this.spec.settings.key)
+      this.guess(`it reads ${context}, whose changes cannot be seen`, true);
+    return new FollowedFields(plan, this.functionCache.reporter);
   }
 
   /** Says that the scope rests on a guess: an error under `strict`, and otherwise a warning if `warns`. */
-  protected guess(problem: string, warns: boolean, remedy = "(self) => self.userId"): void {
+  protected guess(problem: string, warns: boolean, remedy = SOME_SCOPE): void {
     const { id, reporter } = this.functionCache;
     const message = `${problem}. Say whose results they are, as in scope: ${remedy}, with all of your own fields that count`;
     if (this.spec.settings.strict) throw new CacheError("SCOPE_REQUIRED", `${id.name} is strict, and ${message}`);
@@ -152,6 +166,18 @@ export abstract class Scopes {
     const [field] = fields.fieldsAt(fields.changes).map(String);
     if (field)
       this.guess(`this.${field} has changed`, false, scopeOver([...fields.fieldsAt([...fields.facts!.keys()]), field]));
+  }
+
+  private warnOfChange({ latest, plan, unsettledRuns }: FollowedFields, hasRun: boolean): void {
+    const foreign = hasRun ? undefined : latest.find((place) => !plan.uses.writes.has(place));
+    if (foreign) {
+      const message =
+        `${foreign} changed while a call waited for the store, so that call ran with the new value. ` +
+        `Await each call before you change it, or pass it as an argument`;
+      this.functionCache.reporter.warnOnce(new CacheError("SCOPE_REQUIRED", message));
+    } else if (unsettledRuns >= MOST_UNSETTLED_RUNS) {
+      this.guess(`${latest[0]} changes during each run, so no result is stored`, true);
+    }
   }
 
   private bindAnew(self: unknown, known: Binding | undefined, runJustEnded: boolean): Binding {

@@ -2,6 +2,7 @@
 import { meaningOf, namesBookkeeping, namesCaller, type Meaning } from "../../guesses/names.js";
 import {
   capturesCredential,
+  hasClientMethods,
   hasPrivateCaller,
   HOOKS,
   isBystander,
@@ -129,15 +130,17 @@ export class ServiceSearch {
     const meaning = step.services === 0 ? "user" : meaningAt(step);
     if (!meaning) return;
     this.watch(step);
-    this.note(step, meaning, digestPath("", flatten([value], this.reading)));
+    const digest = (): string => digestPath("", flatten([value], this.reading));
+    const isEditable = /^(?:Moment|Document)/.test(kindOf(value).libraryType?.library ?? "");
+    this.note(step, meaning, isEditable ? this.seen.compute(digest) : digest());
   }
 
   private visitFunction(step: Step, value: object): void {
     const { name, within, holder } = step;
     const source = sourceOf(value);
-    // A class in a field, such as a model, is the same in every process.
+    // A class in a field, such as a model, is the same in every process. So is the host's own fetch.
     const isClass = /^class\b/.test(source) || Object.keys(Reflect.get(value, "prototype") ?? {}).length > 0;
-    if (isClass) return;
+    if (isClass || value === globalThis.fetch) return;
     if (
       !holder &&
       (isNative(value)
@@ -151,7 +154,7 @@ export class ServiceSearch {
       (within === "hooks"
         ? name !== "rejected" && mayAuthorize(source)
         : step.services === 0 && capturesCredential(source));
-    if (Object.values(value).some((member) => typeof member === "function") && typeof holder?.value !== "function") {
+    if (hasClientMethods(value) && typeof holder?.value !== "function") {
       if (!this.clients.includes(step) && step.services <= 1) this.clients.push(step);
       return this.enter(step, value);
     }
