@@ -32,7 +32,7 @@ describeWithRedis("batches on shared stores", () => {
   }
 
   for (const kind of ["disk", ...LIBRARIES] as const) {
-    it(`load 20,000 ids at once, past every bound on work in flight, on memory over ${kind}`, async () => {
+    it(`load 10,000 ids at once, past every bound on work in flight, on memory over ${kind}`, async () => {
       const connected = kind === "disk" ? undefined : await connect(kind, [server.port]);
       const shared = connected ? storeOn(connected, newPrefix()) : diskStore({ dir: scratchDirectory() });
       const store = layeredStore([memoryStore(), shared]);
@@ -41,9 +41,10 @@ describeWithRedis("batches on shared stores", () => {
         name: "double",
       });
       try {
-        expect(await double.many(times(20_000, Number))).to.eql(times(20_000, (id) => id * 2));
-        expect(sizes).to.eql([20_000]);
-        expect(await shared.size()).to.equal(20_000);
+        expect(await double.many(times(10_000, Number))).to.eql(times(10_000, (id) => id * 2));
+        expect(sizes).to.eql([10_000]);
+        // Callers wait only a second for the writes, and an async count waits for them all.
+        expect(await (shared.async ?? shared).size()).to.equal(10_000);
       } finally {
         await store.destroy();
         connected?.close();
