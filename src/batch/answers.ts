@@ -12,6 +12,11 @@ export function isError(value: unknown): value is Error {
   return isObject(value) && kindOf(value).base === "Error";
 }
 
+export function unlessError(result: unknown): unknown {
+  if (isError(result)) throw result;
+  return result;
+}
+
 export type IdOf = (item: unknown) => unknown;
 
 /** How the ids in an answer are matched with those asked for. */
@@ -110,14 +115,19 @@ export class AskedIds {
 
   /** Drivers give a BIGINT as a string, and Mongo an ObjectId for one. The id would be cached as having no result. */
   private checkTypes(results: unknown[], strays: Pair[], noneMatched: boolean): void {
-    const byText = new Map(strays.map(([id]) => [textOf(id), id]));
+    const byText = new Map(strays.map(([id]) => [textOfParts(id), id]));
     byText.delete("");
     const [first] = strays[0] ?? [];
     for (const [place, id] of this.ids.entries()) {
       if (place in results || isAbsent(id)) continue;
-      const other = byText.get(textOf(id)) ?? (noneMatched && isObject(id) && !isObject(first) ? first : undefined);
+      const other =
+        byText.get(textOfParts(id)) ?? (noneMatched && isObject(id) && !isObject(first) ? first : undefined);
       if (other === undefined) continue;
-      const types = `an id as ${typeOf(other)} that was asked for as ${typeOf(id)}`;
+      const [given, asked] = [typeOf(other), typeOf(id)];
+      const types =
+        given === asked
+          ? "an id whose parts have other types than those asked for"
+          : `an id as ${given} that was asked for as ${asked}`;
       throw this.badAnswer(types, "Convert it, in idOf or in the keys of the Map");
     }
   }
@@ -135,6 +145,14 @@ function isAbsent(value: unknown): boolean {
 export function textOf(id: unknown): string {
   const text = isObject(id) && !kindOf(id).custom ? "" : String(id);
   return text.startsWith("[object ") ? "" : text;
+}
+
+/** As `textOf`, but also for bytes, and for an id of several columns. */
+function textOfParts(id: unknown): string {
+  if (id instanceof Uint8Array) return id.join();
+  if (!isObject(id) || kindOf(id).custom) return textOf(id);
+  const parts = Object.entries(id).map(([name, part]) => [name, textOf(part)]);
+  return parts.length > 0 && parts.every(([, text]) => text) ? JSON.stringify(parts.sort()) : "";
 }
 
 function typeOf(id: unknown): string {

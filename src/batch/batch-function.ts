@@ -12,9 +12,9 @@ import type { ScopedCache } from "../memoize/function/scoped-cache.js";
 import type { FunctionSpec } from "../memoize/function/spec.js";
 import { samePath, type Path, type Token } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
-import { isError, type IdOf } from "./answers.js";
+import { unlessError, type IdOf } from "./answers.js";
 import { Batch, Countdown, Member, type BatchOwner } from "./batch.js";
-import { Loader, pathOf, unlessError } from "./loader.js";
+import { Loader, pathOf } from "./loader.js";
 
 export const BATCH_CHECKS = {
   idOf: aFunction(),
@@ -152,7 +152,7 @@ export class BatchFunction implements BatchOwner {
     // In plain memory the writes take no time.
     const writes = cache.index ? undefined : new Countdown(loaded.length);
     for (const member of loaded) {
-      member.writes?.done();
+      member.leaveWrites();
       member.writes = writes;
     }
 
@@ -165,12 +165,7 @@ export class BatchFunction implements BatchOwner {
         const applies = this.memoizer.caches.stillApplies(cache, self);
         const others = applies ? [] : members.filter(({ call }) => call.self !== self);
         if (others.length > 0) this.loadTogether(others);
-        members.forEach(({ call, result }, i) => {
-          if (!applies && call.self !== self) return;
-          const value = results[i];
-          if (isError(value)) result.reject(value);
-          else result.resolve(value);
-        });
+        members.forEach((member, i) => (applies || member.call.self === self) && member.settle(results[i]));
       },
       (error: unknown) => members.forEach(({ result }) => result.reject(error)),
     );

@@ -6,7 +6,7 @@
  * An id whose lock another process holds stands aside too. So a batch never waits for a lock while it holds others,
  * and two processes cannot deadlock.
  */
-import type { MaybePromise } from "../base/task.js";
+import { isThenable, type MaybePromise } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
 import { signalsIn } from "../keys/signals.js";
 import { captureContext, type InContext } from "../loads/async-context.js";
@@ -15,6 +15,7 @@ import type { Load } from "../memoize/call/load.js";
 import { currentTrackers, type Tracker } from "../memoize/call/tracking.js";
 import type { Path } from "../paths/path.js";
 import type { Entry } from "../stores/contract/entry.js";
+import { isError, unlessError } from "./answers.js";
 
 /** What a batch needs of its function. */
 export interface BatchOwner {
@@ -100,6 +101,20 @@ export class Member implements LoadStep {
     return this.result.promise;
   }
 
+  /** `value` is what the function has put in its id's place. */
+  settle(value: unknown): void {
+    if (isError(value)) return this.result.reject(value);
+    if (!isThenable(value)) return this.result.resolve(value);
+    // It may be waiting for another id of its batch, as a node does for its parent, so the others must not wait for it.
+    this.leaveWrites();
+    this.result.resolve(Promise.resolve(value).then(unlessError));
+  }
+
+  leaveWrites(): void {
+    this.writes?.done();
+    this.writes = undefined;
+  }
+
   standAside(): void {
     this.awaitedBy?.undecided.done();
     this.awaitedBy = undefined;
@@ -109,8 +124,7 @@ export class Member implements LoadStep {
   beforeAnswer(): MaybePromise<void> {
     const { writes } = this;
     this.standAside();
-    this.writes = undefined;
-    writes?.done();
+    this.leaveWrites();
     return writes?.promise;
   }
 }

@@ -10,7 +10,7 @@ import type { ScopedCache } from "../memoize/function/scoped-cache.js";
 import type { FunctionSpec } from "../memoize/function/spec.js";
 import type { Path } from "../paths/path.js";
 import { isObject } from "../values/kinds.js";
-import { AskedIds, isError, isMap, textOf, type IdOf } from "./answers.js";
+import { AskedIds, isMap, textOf, unlessError, type IdOf } from "./answers.js";
 
 type Results = readonly unknown[];
 
@@ -72,11 +72,6 @@ export class Loader {
       return all(asked.ids.map((id) => after(this.load(cache, self, [[id, ...rest]]), ([result]) => result)));
     });
   }
-}
-
-export function unlessError(result: unknown): unknown {
-  if (isError(result)) throw result;
-  return result;
 }
 
 /** What is equal as an argument has the same path. */

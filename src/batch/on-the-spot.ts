@@ -4,8 +4,8 @@ import type { Call } from "../memoize/call/call.js";
 import { currentTrackers, onBehalfOf, type Tracker } from "../memoize/call/tracking.js";
 import type { Path } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
+import { unlessError } from "./answers.js";
 import type { BatchFunction } from "./batch-function.js";
-import { unlessError } from "./loader.js";
 
 /** With `calls()`, each id of a sync load takes some frames of the stack. */
 const MOST_NESTED = 200;

@@ -113,6 +113,14 @@ for (const [kind, newStore] of Object.entries(STORES)) {
       expect(events.filter(({ type }) => type === "error")).to.have.length(1);
     });
 
+    it("settles each id by the promise in its place, which may wait for another id of the batch", async () => {
+      const depthOf = async (id: number) => (id < 0 ? new RangeError("gone") : id && 1 + (await depth(id - 1)));
+      const depth = memoizeBatch((ids: number[]) => ids.map(depthOf), newStore(), { name: "depth" });
+      const gone = depth(-1).catch((error) => error);
+      expect(await depth.many([2, 0, 1])).to.eql([2, 0, 1]);
+      expect([await gone, await depth.cache.has(-1)]).to.eql([new RangeError("gone"), false]);
+    });
+
     it("times out and aborts each caller alone, and the function only when all have left", async () => {
       const { user, loads, control } = users(newStore(), { timeout: "1s" });
       control.holds = true;

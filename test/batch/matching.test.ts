@@ -72,6 +72,14 @@ describe("the ids of a batch", () => {
     await expectRefusal(() => memoizeBatch(doubles)({ id: 1 }), "BAD_BATCH", "as a number that was asked for as an");
   });
 
+  it("are not cached as absent when the driver gives their parts or bytes as another type", async () => {
+    const row = memoizeBatch(async (_: object[]) => [{ shop: "1", sku: "a" }], { idOf: (found) => found });
+    await expectRefusal(() => row({ sku: "a", shop: 1 }), "BAD_BATCH", "parts have other types");
+    expect(await row({ sku: "a", shop: 2 })).to.equal(undefined);
+    const blob = memoizeBatch(async (ids: Buffer[]) => new Map(ids.map((id) => [new Uint8Array(id), 1])));
+    await expectRefusal(() => blob(Buffer.of(1)), "BAD_BATCH", "Convert it");
+  });
+
   const [one, two] = ["1", "2"].map((digit) => new ObjectId(digit.repeat(24)));
   for (const [field, ids] of Object.entries({ id: [2, 1], _id: [two, one], slug: ["b", "a"] })) {
     it(`get their own rows from a query that ignores their order, by ${field}, with a warning`, async () => {
