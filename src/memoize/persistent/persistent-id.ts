@@ -9,7 +9,7 @@ import type { FunctionSpec } from "../function/spec.js";
 export function persistentId(ownName: string, { fn, settings }: FunctionSpec): FunctionId {
   const { name, prefix } = localId(ownName, settings);
   // What a key means is part of the function too: editing `key` must not turn old entries into wrong hits.
-  const sources = [fn, settings.key, settings.hash, settings.scope].map((part) =>
+  const sources = [fn, settings.key, settings.hash, settings.scope, ...(settings.shapedBy ?? [])].map((part) =>
     typeof part === "function" ? userSourceOf(part) : (part ?? "").replace("instance", ""),
   );
   const fingerprint = digestText(...sources);
