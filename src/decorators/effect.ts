@@ -4,10 +4,12 @@ import { after, attempt, ignore, reachAll, run, type MaybePromise } from "../bas
 import { Call } from "../memoize/call/call.js";
 import type { Memoizer } from "../memoize/call/memoizer.js";
 import { keepEntry } from "../memoize/call/stored-results.js";
+import type { ScopedCache } from "../memoize/function/scoped-cache.js";
 import type { Callable } from "../memoize/function/settings.js";
 import { invalidate, replace } from "../memoize/invalidation.js";
 import { isSingleUse } from "../memoize/policy/single-use.js";
-import { samePath } from "../paths/path.js";
+import { PathIndex } from "../paths/path-index.js";
+import { samePath, type Path } from "../paths/path.js";
 import type { Member } from "./member.js";
 import { isDeclaredBelow, memoizersOf } from "./registry.js";
 
@@ -42,17 +44,16 @@ export function onMethod(method: string | symbol, mapArgs: Callable | undefined,
     if (!Array.isArray(args)) throw mustBe("The result of args", `an array of arguments for ${String(method)}`, args);
     // `update(id, changes)` means `get(id)`. A method's length cannot tell: wrappers and optional parameters falsify it.
     const shortened = mapArgs ? [] : args.slice(0, LONGEST_SHORTENED + 1).map((_, length) => args.slice(0, length));
+    const isNew = firstSightings();
     const findTargets = (): AffectedCall[] =>
-      memoizers.flatMap((memoizer) => targetsOf(memoizer, self, args, shortened));
+      memoizers.flatMap((memoizer) => targetsOf(memoizer, self, args, shortened)).filter(isNew);
     const asCalled = findTargets();
     const meant = puts && meantBy(writer, method, memoizers, self);
     return {
       synchronous: asCalled.every(({ cache }) => cache.synchronous),
       apply(result, blocking) {
         // If the method has edited the arguments or the receiver, either key may be meant: both go, and nothing is put.
-        const moved = (attempt(findTargets, ignore) as AffectedCall[] | undefined)?.filter(
-          (target) => !asCalled.some((other) => isSame(target, other)),
-        );
+        const moved = attempt(findTargets, ignore) as AffectedCall[] | undefined;
         // A method that returns nothing has not said what the new result is.
         const receives = (target: AffectedCall): boolean =>
           target.memoizer === meant && target.args === args && result !== undefined && moved?.length === 0;
@@ -71,15 +72,13 @@ function meantBy(writer: Member, method: string | symbol, memoizers: Memoizer[],
   return isAbstract ? memoizers.at(-1) : memoizers.find((memoizer) => !isDeclaredBelow(writer, memoizer, self));
 }
 
-/** One for each distinct key. */
 function targetsOf(memoizer: Memoizer, self: unknown, args: unknown[], shortened: unknown[][]): AffectedCall[] {
   const cache = memoizer.caches.of(self);
   const targets: AffectedCall[] = [];
   // A method that takes a list has an entry for each item, and none of them is the whole result.
   for (const list of [args, ...shortened].flatMap((whole) => spreadOf(memoizer, whole))) {
     try {
-      const target = new AffectedCall(memoizer, self, list, cache);
-      if (!targets.some((other) => isSame(target, other))) targets.push(target);
+      targets.push(new AffectedCall(memoizer, self, list, cache));
     } catch (error) {
       // A list without a key, such as one with a callback, has no result. But in the user's own mapping it is a mistake.
       if (list === args && (shortened.length === 0 || !cache.functionCache.keying.standard)) throw error;
@@ -93,12 +92,18 @@ function spreadOf({ spread }: Memoizer, args: unknown[]): unknown[][] {
   return lists.length > 1 ? lists : [args];
 }
 
-function isSame({ cache, key }: Call, other: Call): boolean {
-  return (
-    cache.functionCache === other.cache.functionCache &&
-    samePath(cache.scope, other.cache.scope) &&
-    samePath(key, other.key)
-  );
+/** Gives a test that each entry passes once. A list may name thousands. */
+function firstSightings(): (call: Call) => boolean {
+  const scopes: { cache: ScopedCache; keys: PathIndex<{ path: Path }> }[] = [];
+  return ({ cache, key }) => {
+    let scope = scopes.find(
+      ({ cache: other }) => other.functionCache === cache.functionCache && samePath(other.scope, cache.scope),
+    );
+    if (!scope) scopes.push((scope = { cache, keys: new PathIndex() }));
+    if (scope.keys.get(key)) return false;
+    scope.keys.set({ path: key });
+    return true;
+  };
 }
 
 /** Leaves `target` with the new result or with none. */
@@ -110,6 +115,7 @@ function update(
 ): MaybePromise<unknown> {
   const { cache, memoizer } = target;
   target.entries = blocking ? cache.entries : cache.nonBlocking;
+  target.waits = !blocking;
   const promises = memoizer.hasPromised || !cache.synchronous;
   // Whether a hit must return a promise is not to be guessed from a method that did, before this one has answered.
   const knowsHow = promises || blocking || cache.reporter.loads + cache.reporter.hits > 0;

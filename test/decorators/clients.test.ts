@@ -33,7 +33,7 @@ describe("An instance that holds a client", () => {
   const withAxios = (token) => axios.create({ baseURL: url, proxy: false, headers: bearer(token) });
   const askAxios = async (http) => (await http.get("/user")).data.login;
 
-  function start(ask, options = {}, { Cached, CacheEvict, diskStore } = memostash) {
+  function start(ask, options = {}, { Cached, CacheEvict, CachePut, diskStore } = memostash) {
     class Api {
       constructor(public http) {}
       @Cached({ store: diskStore({ dir }), maxAge: "1h", ...options }) async me() {
@@ -41,6 +41,9 @@ describe("An instance that holds a client", () => {
         return ask(this.http);
       }
       @CacheEvict({ method: "me" }) async rename() {}
+      @CachePut({ method: "me" }) async save(): Promise<string> {
+        return "saved";
+      }
     }
     return (http) => new Api(http);
   }
@@ -123,6 +126,14 @@ describe("An instance that holds a client", () => {
       api.http = withAxios("bob");
       expect(await api.me()).to.equal("bob");
     }
+  });
+
+  it("is served what @CachePut has put, which no other user is", async () => {
+    const open = start(askAxios);
+    const [ann, bob] = ["ann", "bob"].map((token) => open(withAxios(token)));
+    await bob.me();
+    await ann.save();
+    expect([await ann.me(), await bob.me(), runs, warnings.codes()]).to.eql(["saved", "bob", 2, []]);
   });
 
   it("sets one anchor for users who miss at the same moment", async () => {
