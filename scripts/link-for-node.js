@@ -44,8 +44,9 @@ export async function linkForNode(from, to) {
     write: false,
   });
 
+  const withChunkNames = namingChunks(metafile);
   for (const { path, text } of outputFiles) {
-    const { code } = await transform(text, {
+    const { code } = await transform(withChunkNames(text), {
       format: "cjs",
       platform: "node",
       define: { [REQUIRE]: "require" },
@@ -53,7 +54,7 @@ export async function linkForNode(from, to) {
       minifyWhitespace: true,
       lineLimit: 120,
     });
-    write(path, withBuiltinsAtHand(withClassNames(code)));
+    write(withChunkNames(path), withBuiltinsAtHand(withClassNames(code)));
   }
   for (const { entryPoint, exports } of Object.values(metafile.outputs)) {
     if (entryPoints.some(({ file }) => file === entryPoint)) writeImportable(join(to, entryPoint), exports);
@@ -97,6 +98,17 @@ function deferring(root) {
       });
     },
   };
+}
+
+/**
+ * Names each chunk after its last module, in place of a hash. Deno keeps its compiled code for a file whose length is
+ * the same, and after an upgrade that code would ask for a chunk that is gone.
+ */
+function namingChunks({ outputs }) {
+  const chunks = Object.entries(outputs).filter(([, { entryPoint }]) => entryPoint === undefined);
+  const names = new Map(chunks.map(([path, { inputs }]) => [basename(path), Object.keys(inputs).at(-1)]));
+  return (text) =>
+    text.replace(/chunk-[A-Z\d]{8}\.js/g, (hashed) => `chunk-${names.get(hashed).replace(/[/:]/g, "-")}`);
 }
 
 /** esbuild renames a class that refers to itself, and users would see `_CacheError`. */

@@ -33,6 +33,9 @@ export async function expectPortable(findings) {
   expect(findings).to.deep.equal({
     errors: ["no 1", "no 1"],
     stored: [0, 2],
+    batches: [[1, 2], [3]],
+    chunks: [4, 4],
+    builds: [5, 5, 6],
     pages: ["page 3", "page 3"],
     key: await memoize(() => {}, nowhere, { name: "load" }).cache.key("é"),
   });

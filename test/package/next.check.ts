@@ -5,7 +5,7 @@ import fs from "node:fs";
 import { join } from "node:path";
 import { until } from "../stores/redis/servers.js";
 import { env, run } from "./consumer.js";
-import { hosts, installHosts, OFFLINE } from "./hosts.js";
+import { expectPortable, hosts, installHosts, OFFLINE } from "./hosts.js";
 
 const NEXT = join(hosts, "node_modules/next/dist/bin/next");
 
@@ -59,7 +59,7 @@ for (const bundler of ["turbopack", "webpack"]) {
     const app = useServer("start", bundler);
 
     it("the build finds no fault with the package", () => {
-      expect(app.log).to.contain("Compiled successfully").and.not.to.contain("memostash");
+      expect(app.log).to.contain("Compiled successfully").and.not.to.contain("node_modules/memostash");
     });
 
     it("a server component and the middleware before it keep their results", async () => {
@@ -69,10 +69,8 @@ for (const bundler of ["turbopack", "webpack"]) {
       expect(await app.get("/")).to.eql(first);
     });
 
-    it("an edge route keeps its result", async () => {
-      const first = await app.get("/api/edge");
-      expect(first.text).to.match(/^route /);
-      expect(await app.get("/api/edge")).to.eql(first);
+    it("an edge route can use all that needs no Node.js", async () => {
+      await expectPortable(JSON.parse((await app.get("/api/edge")).text));
     });
 
     it("two routes whose functions mangle to one text each get their own results", async () => {

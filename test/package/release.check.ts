@@ -25,6 +25,15 @@ describe("the usage program of release 991a8c0", () => {
   }
 });
 
+describe("a store that was written by hand against release 991a8c0", () => {
+  it("still compiles, and passes the contract", () => {
+    write("release-store/main.mts", fs.readFileSync(join(project, "own-store.ts"), "utf8"));
+    write("release-store/tsconfig.json", { compilerOptions });
+    tsc(6, "release-store");
+    expect(node("release-store/main.mjs")).to.equal("ok\n");
+  });
+});
+
 describe("the examples of release 991a8c0", () => {
   const dir = join(project, "release/examples");
   const printed = JSON.parse(fs.readFileSync(join(released, "examples.json"), "utf8"));

@@ -18,7 +18,7 @@ for (const [name, execute] of Object.entries(RUNTIMES)) {
   describe(`on ${name}`, () => {
     before(installHosts);
 
-    it("memory, createStore and cachedFetch work, with no permission", async () => {
+    it("all that needs no Node.js works, with no permission", async () => {
       const program = 'import { tryOut } from "./in-memory.mjs"; console.log(JSON.stringify(await tryOut()));';
       fs.writeFileSync(join(hosts, "print.mjs"), program);
       await expectPortable(JSON.parse(execute("print.mjs", [])));

@@ -76,7 +76,7 @@ for (const settings of SETTINGS) {
       server.close().closeAllConnections();
     });
 
-    it("memory, createStore and cachedFetch work", async () => expectPortable(await ask("tryOut")));
+    it("all that needs no Node.js works", async () => expectPortable(await ask("tryOut")));
 
     for (const name of ["inMemory", "fetch", "stream"]) {
       it(`${name}: two requests share one load, however long it takes`, async () => {

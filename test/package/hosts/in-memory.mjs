@@ -1,5 +1,6 @@
 // What every host can do. It imports nothing of Node.js.
-import { createStore, layeredStore, memoize, memoryStore } from "memostash";
+import { createStore, layeredStore, memoize, memoizeBatch, memoizeStream, memoryStore } from "memostash";
+import { value } from "memostash/dependencies";
 import { cachedFetch } from "memostash/http";
 
 export async function tryOut() {
@@ -26,5 +27,23 @@ export async function tryOut() {
   const origin = async () => new Response(`page ${++runs}`, { headers: { "cache-control": "max-age=60" } });
   const get = cachedFetch({ fetch: origin });
   const pages = [await (await get("http://localhost/")).text(), await (await get("http://localhost/")).text()];
-  return { errors, stored: [at.getTime(), ...bytes], pages, key: await reader.cache.key("é") };
+
+  const batches = [];
+  const double = memoizeBatch(async (ids) => (batches.push(ids), ids.map((id) => id * 2)));
+  await Promise.all([double(1), double(2)]);
+  await double.many([2, 3]);
+
+  const count = memoizeStream(async function* () {
+    yield ++runs;
+  });
+  const chunks = [];
+  for (let reader = 0; reader < 2; reader++) for await (const chunk of count()) chunks.push(chunk);
+
+  let target = "web";
+  const build = memoize(() => ++runs, { dependsOn: [value(() => target)] });
+  const builds = [build(), build()];
+  target = "native";
+  builds.push(build());
+
+  return { batches, chunks, builds, errors, stored: [at.getTime(), ...bytes], pages, key: await reader.cache.key("é") };
 }

@@ -1,7 +1,7 @@
-import { tokenFor } from "../../../lib/edge";
+import { tryOut } from "../../../../in-memory.mjs";
 
 export const runtime = "edge";
 
 export async function GET() {
-  return new Response(await tokenFor("route"));
+  return Response.json(await tryOut());
 }
