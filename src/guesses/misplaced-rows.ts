@@ -11,6 +11,8 @@ export function fieldOutOfOrder(
   rows: readonly object[],
   textOf: (id: unknown) => string,
 ): string | undefined {
+  // The usual case costs no text.
+  if (rows.every((row, place) => (row as { id?: unknown }).id === ids[place])) return undefined;
   const asked = ids.map(textOf);
   const distinct = new Set(asked);
   if (distinct.has("")) return undefined;
