@@ -55,7 +55,7 @@ export class BatchFunction implements BatchOwner {
     this.maxBatchSize = maxBatchSize;
     this.batchDelay = batchDelay;
     this.dependsOnContext = !hasStandardKeys(spec.settings) || spec.settings.dependsOn !== undefined;
-    const settings = { ...spec.settings, ...(!spec.keepsSignature && { async: true }) };
+    const settings = { ...spec.settings, shapedBy: idOf ? [idOf] : [], ...(!spec.keepsSignature && { async: true }) };
     this.memoizer = new BatchMemoizer({ ...spec, settings }, (call) => this.stepFor(call));
     this.begin = fastPathOf(this.memoizer, function (this: unknown, ...args) {
       return loader.loadUncached(this, args);

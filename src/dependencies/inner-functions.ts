@@ -76,8 +76,10 @@ function fingerprintOf(memoizer: Memoizer): string {
   let fingerprint = fingerprints.get(memoizer);
   if (fingerprint === undefined) {
     const { fn, settings } = memoizer.spec;
-    const { version, key, hash, scope, maxAge, dependsOn } = settings;
-    const sources = [fn, key, hash, scope].map((part) => (typeof part === "function" ? userSourceOf(part) : ""));
+    const { version, key, hash, scope, maxAge, dependsOn, shapedBy = [] } = settings;
+    const sources = [fn, key, hash, scope, ...shapedBy].map((part) =>
+      typeof part === "function" ? userSourceOf(part) : "",
+    );
     const life = typeof maxAge === "number" ? String(maxAge) : "";
     fingerprint = digestText(version ?? digestText(...sources), life, dependsOn?.version ?? "");
     fingerprints.set(memoizer, fingerprint);

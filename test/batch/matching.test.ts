@@ -60,6 +60,13 @@ describe("the ids of a batch", () => {
     expect(await Promise.all([5, 6].map(ranked))).to.eql([0, 1]);
   });
 
+  it("are loaded anew once idOf has been edited", async () => {
+    const store = STORES.disk();
+    const links = async (_: number[]) => [{ from: 1, to: 2 }];
+    expect(await memoizeBatch(links, { store, idOf: (link) => link.to })(1)).to.equal(undefined);
+    expect(await memoizeBatch(links, { store, idOf: (link) => link.from })(1)).to.eql({ from: 1, to: 2 });
+  });
+
   it("match an answer's id that has the same key", async () => {
     const rows = async (_: string[]) => [{ email: "ann@example.com" }];
     const user = memoizeBatch(rows, { key: (email) => email.toLowerCase(), idOf: (row) => row.email });
