@@ -101,14 +101,14 @@ function deferring(root) {
 }
 
 /**
- * Names each chunk after its last module, in place of a hash. Deno keeps its compiled code for a file whose length is
- * the same, and after an upgrade that code would ask for a chunk that is gone.
+ * Names the core, and each other chunk after its last module, in place of a hash. Deno keeps its compiled code for a
+ * file whose length is the same, and after an upgrade that code would ask for a chunk that is gone.
  */
 function namingChunks({ outputs }) {
   const chunks = Object.entries(outputs).filter(([, { entryPoint }]) => entryPoint === undefined);
-  const names = new Map(chunks.map(([path, { inputs }]) => [basename(path), Object.keys(inputs).at(-1)]));
-  return (text) =>
-    text.replace(/chunk-[A-Z\d]{8}\.js/g, (hashed) => `chunk-${names.get(hashed).replace(/[/:]/g, "-")}`);
+  const nameOf = (inputs) => ("memoize/memoize.js" in inputs ? "core.js" : Object.keys(inputs).at(-1));
+  const names = new Map(chunks.map(([path, { inputs }]) => [basename(path), nameOf(inputs)]));
+  return (text) => text.replace(/chunk-[A-Z\d]{8}\.js/g, (hashed) => `chunk-${names.get(hashed).replaceAll("/", "-")}`);
 }
 
 /** esbuild renames a class that refers to itself, and users would see `_CacheError`. */
