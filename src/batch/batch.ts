@@ -6,6 +6,7 @@
  * An id whose lock another process holds stands aside too. So a batch never waits for a lock while it holds others,
  * and two processes cannot deadlock.
  */
+import { HOST_ENDS_REQUESTS } from "../base/platform.js";
 import { isThenable, type MaybePromise } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
 import { signalsIn } from "../keys/signals.js";
@@ -169,6 +170,8 @@ export class Batch {
 }
 
 function afterThisTurn(work: () => void): void {
-  if (typeof setImmediate === "function") setImmediate(work);
+  // In the edge runtime of Next.js it is there but throws, and the build warns of any plain mention.
+  const immediately = HOST_ENDS_REQUESTS ? undefined : Reflect.get(globalThis, "setImmediate");
+  if (immediately) immediately(work);
   else setTimeout(work, 0);
 }

@@ -31,6 +31,13 @@ export function decorate(decorator: string, args: unknown[], replace: (member: M
   };
   if (isObject(args[1])) return replaceKeepingMetadata(standardMember(decorator, args[0], args[1] as DecoratorContext));
 
+  if (Object.prototype.toString.call(args[0]) === "[object Descriptor]") {
+    const remedy = 'Set "experimentalDecorators": true in tsconfig.json';
+    throw new CacheError(
+      "UNSUPPORTED",
+      `${decorator} was compiled by a withdrawn draft of decorators, as Next.js does by default. ${remedy}`,
+    );
+  }
   const [holder, name, descriptor] = args as [object, string | symbol, PropertyDescriptor | undefined];
   const field = descriptor?.get ? "get" : "value";
   const fn: unknown = descriptor?.[field];

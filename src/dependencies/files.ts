@@ -102,7 +102,7 @@ class FoundFiles implements Probe<Listing, number> {
     const latest = lastChangeTo(paths.map((path) => absolute(path)));
     this.expectsYoungFiles = latest > startedAt - YOUNG;
     if (latest >= startedAt) return undefined;
-    return paths.some((path) => builtin("path")!.isAbsolute(path)) ? { listed, cwd: process.cwd() } : { listed };
+    return paths.some((path) => builtin("path")!.isAbsolute(path)) ? { listed, cwd: workingDirectory() } : { listed };
   }
 
   changedSoFar(): boolean {
@@ -111,7 +111,7 @@ class FoundFiles implements Probe<Listing, number> {
 
   changed({ listed, cwd }: Listing): string | undefined {
     // An absolute path may be meant as it is, so it is also looked at where it led, if that place is still there.
-    const original = cwd !== undefined && cwd !== process.cwd() && statOf(cwd) ? cwd : undefined;
+    const original = cwd !== undefined && cwd !== workingDirectory() && statOf(cwd) ? cwd : undefined;
     const edited = listed.find(
       (file) => differs(absolute(file[0]), file) || (original && differs(absolute(file[0], original), file)),
     );
@@ -129,14 +129,14 @@ function differs(path: string, [, digest, signature]: Listed): boolean {
   return stateOf(path, statOf(path), { digest, signature }).digest !== digest;
 }
 
-function absolute(path: string, cwd = process.cwd()): string {
+function absolute(path: string, cwd = workingDirectory()): string {
   return builtin("path")!.resolve(cwd, path);
 }
 
 function portable(path: string): string {
   const { relative, isAbsolute } = builtin("path")!;
   if (!isAbsolute(path)) return path;
-  const inside = relative(process.cwd(), path) || ".";
+  const inside = relative(workingDirectory(), path) || ".";
   return inside.startsWith("..") || isAbsolute(inside) ? path : inside;
 }
 
@@ -160,4 +160,9 @@ function checkPaths(paths: unknown, name: string): string[] {
     "TOO_MANY_DEPENDENCIES",
     `A result that depends on over ${MOST_FILES} files is not cached. Depend on a lock file or a manifest of them`,
   );
+}
+
+/** Next.js warns of `process.cwd()` in any module that an edge route imports. */
+function workingDirectory(): string {
+  return builtin("path")!.resolve();
 }
