@@ -57,7 +57,7 @@ export class Trial {
   }
 
   async open(options: ContractStoreOptions = {}): Promise<TestedStore> {
-    const store = await this.factory(options);
+    const store = (await this.factory(options)) as AnyStore;
     this.stores.push(store);
     return store as TestedStore;
   }

@@ -1,4 +1,4 @@
-import type { AnyStore, StoreOptions } from "../stores/contract/types.js";
+import type { AnyStore, AsyncStore, Store, StoreOptions } from "../stores/contract/types.js";
 
 /** What a check asks of the store under test. `maxN`, `maxSize` and `evict` come only if the store supports them. */
 export interface ContractStoreOptions extends StoreOptions<unknown> {
@@ -8,7 +8,12 @@ export interface ContractStoreOptions extends StoreOptions<unknown> {
 }
 
 /** Makes an empty store with these options, which shares no entries with any other. The check destroys it. */
-export type StoreFactory = (options: ContractStoreOptions) => AnyStore | PromiseLike<AnyStore>;
+export type StoreFactory = (
+  options: ContractStoreOptions,
+) => AnyStore | HandWrittenStore | PromiseLike<AnyStore | HandWrittenStore>;
+
+/** One that was written by hand need not have `getMany` and `setMany`. */
+type HandWrittenStore = Omit<Store<unknown>, "getMany" | "setMany"> | Omit<AsyncStore<unknown>, "getMany" | "setMany">;
 
 /** What the store under test can do. The checks of what it cannot are left out. */
 export interface ContractOptions {
