@@ -192,9 +192,25 @@ describe("The scope of an instance", () => {
     });
   }
 
-  it("warns if a field changes before a call that waited for the store could run", async () => {
+  it("starts a call that has waited for the store with the fields as they were, as it would start uncached", async () => {
+    const get = "async get() { this.calls++; const first = this.auth.user; await 0; return [first, this.auth.user]; }";
+    const session = classWith(`calls = 0; auth = { user: 0 }; ${get}`, { store: newDiskStore() })();
+    const answers = await Promise.all([1, 2, 3].map((user) => ((session.auth.user = user), session.get())));
+    expect(answers).to.eql([
+      [1, 3],
+      [2, 3],
+      [3, 3],
+    ]);
+    expect([session.calls, session.auth.user, warnings.codes()]).to.eql([3, 3, []]);
+    session.auth.user = 1;
+    expect(await session.get()).to.eql([1, 1]);
+  });
+
+  it("warns if such a field cannot be put back", async () => {
     const session = classWith("userId = 1; async get() { return this.userId; }", { store: newDiskStore() })();
-    await Promise.all([1, 2].map((userId) => Object.assign(session, { userId }).get()));
+    const answer = session.get();
+    Object.defineProperty(session, "userId", { value: 2, writable: false });
+    await answer;
     expect(process.emitWarning.firstCall.args[0]).to.include("this.userId changed while a call waited");
   });
 

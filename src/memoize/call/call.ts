@@ -29,6 +29,9 @@ export interface LoadStep {
   beforeAnswer?(): MaybePromise<void>;
 }
 
+/** Starts a function inside something else, and gives what it returns. */
+export type Around = (start: () => unknown) => unknown;
+
 /** One call of a memoized function that the fast path did not answer, or one use of a control. */
 export class Call {
   /** The face of the store that it uses. It blocks until the call is known to return a promise. */
@@ -57,7 +60,7 @@ export class Call {
   controller: AbortController | undefined = undefined;
   recordings: readonly Recording[] | undefined = undefined;
   /** Set by a check that needs the function to run inside something of its own. */
-  around: ((invoke: () => unknown) => unknown) | undefined = undefined;
+  around: Around | undefined = undefined;
   /** Set by a check that finds the result outdated already. Those who joined the run must not get it. */
   outdated = false;
   /** Set by a check that can tell so while the function still runs. Nobody joins the run after that. */
@@ -65,6 +68,8 @@ export class Call {
 
   /** The arguments as they were when `key` was made. */
   private original: unknown[] | undefined = undefined;
+  /** Puts back the receiver's fields as they were then. */
+  private withOriginalFields: Around | undefined = undefined;
 
   constructor(
     readonly cache: ScopedCache,
@@ -94,7 +99,8 @@ export class Call {
   /** To be called before other code gets a turn. A `key` option often picks from something huge, so then one level is kept. */
   preserveArguments(): void {
     const { args } = this;
-    const { keying, engine } = this.cache.functionCache;
+    const { keying, engine, scopes } = this.cache.functionCache;
+    if (!this.original) this.withOriginalFields = scopes.startAsNow(this.self);
     try {
       this.original ??= !args.some(isObject)
         ? args
@@ -105,6 +111,11 @@ export class Call {
       // A getter outside the key threw. With a list of its own, an edit is at least noticed.
       this.original = [...args];
     }
+  }
+
+  /** For a run that its scope no longer stands for. The caller still gets what it asked for. */
+  startAsCalled<Result>(start: () => Result): Result {
+    return this.withOriginalFields ? (this.withOriginalFields(start) as Result) : start();
   }
 
   /** The caller's own arguments if they still have the call's key, or else the preserved ones if those do. */

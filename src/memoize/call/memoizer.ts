@@ -245,7 +245,7 @@ export class Memoizer {
     }
     call.guard = undefined;
     call.args = call.argumentsAsCalled() ?? call.args;
-    return this.settleAlone(call, () => this.invoke(call, this.runner.start(call)));
+    return this.settleAlone(call, () => call.startAsCalled(() => this.invoke(call, this.runner.start(call))));
   }
 
   /** For a run whose result is neither shared nor stored. */

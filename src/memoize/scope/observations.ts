@@ -84,6 +84,24 @@ export class Observations {
     }
   }
 
+  /** Puts back what was read, but for the names that `isSpared` picks. Gives the function that undoes that. */
+  rewind(isSpared: (name: string) => boolean): () => void {
+    const all = [...this.reads];
+    for (const { holder, names, values, loose } of this.listings ?? []) {
+      names.forEach((name, i) => loose[i] || all.push(holder, name, values[i]));
+    }
+    const undoes: (() => void)[] = [];
+    for (let i = 0; i < all.length; i += 3) {
+      const [holder, name, then] = all.slice(i, i + 3) as [Holder, string, unknown];
+      // No getter or setter is run.
+      const { writable, value: now } = Object.getOwnPropertyDescriptor(holder, name) ?? {};
+      if (!writable || isSame(now, then) || isSpared(String(name))) continue;
+      holder[name] = then;
+      undoes.push(() => isSame(holder[name], then) && (holder[name] = now));
+    }
+    return () => undoes.forEach((undo) => undo());
+  }
+
   private keep(holder: object, name: PropertyKey, value: unknown): void {
     const listing = this.listings?.find((one) => one.holder === holder && one.names.includes(name as string));
     if (listing) listing.loose[listing.names.indexOf(name as string)] = false;

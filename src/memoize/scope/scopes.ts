@@ -9,7 +9,7 @@ import { CacheError, mustBe } from "../../base/errors.js";
 import { isThenable, type MaybePromise } from "../../base/task.js";
 import { flatten, type Reading } from "../../keys/flatten.js";
 import { samePath, type Path } from "../../paths/path.js";
-import { Call } from "../call/call.js";
+import { Call, type Around } from "../call/call.js";
 import type { FunctionCache } from "../function/function-cache.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
 import type { FunctionSpec } from "../function/spec.js";
@@ -103,8 +103,35 @@ export abstract class Scopes {
     const applies = binding.cache === cache || this.isAsGood(binding, cache);
     if (fields && hasRun) fields.hasRun = true;
     if (fields && hasRun && applies) fields.unsettledRuns = 0;
-    if (fields && !applies) this.warnOfChange(fields, hasRun);
+    if (fields && !applies && fields.unsettledRuns >= MOST_UNSETTLED_RUNS) {
+      this.guess(`${fields.latest[0]} changes during each run, so no result is stored`, true);
+    }
     return applies;
+  }
+
+  /**
+   * Uncached, a function starts at its call, and up to its first `await` sees the fields as they were then. Where it
+   * has had to wait for a store and they have changed, they are put back for just that long.
+   */
+  startAsNow(self: unknown): Around | undefined {
+    const { seen, fields } = this.bindings.get(self as object) ?? {};
+    if (!seen || !fields) return undefined;
+    return (start) => {
+      const written = [...fields.plan.uses.writes.keys()];
+      const undo = seen.rewind((name) => written.some((place) => place.endsWith(`.${name}`)));
+      const foreign = seen.hold() ? undefined : fields.latest.find((place) => !written.includes(place));
+      if (foreign) {
+        const message =
+          `${foreign} changed while a call waited for the store, so that call may have run with the new value. ` +
+          `Await each call before you change it, or pass it as an argument`;
+        this.functionCache.reporter.warnOnce(new CacheError("SCOPE_REQUIRED", message));
+      }
+      try {
+        return start();
+      } finally {
+        undo();
+      }
+    };
   }
 
   report(self: unknown): ScopeReport {
@@ -166,18 +193,6 @@ export abstract class Scopes {
     const [field] = fields.fieldsAt(fields.changes).map(String);
     if (field)
       this.guess(`this.${field} has changed`, false, scopeOver([...fields.fieldsAt([...fields.facts!.keys()]), field]));
-  }
-
-  private warnOfChange({ latest, plan, unsettledRuns }: FollowedFields, hasRun: boolean): void {
-    const foreign = hasRun ? undefined : latest.find((place) => !plan.uses.writes.has(place));
-    if (foreign) {
-      const message =
-        `${foreign} changed while a call waited for the store, so that call ran with the new value. ` +
-        `Await each call before you change it, or pass it as an argument`;
-      this.functionCache.reporter.warnOnce(new CacheError("SCOPE_REQUIRED", message));
-    } else if (unsettledRuns >= MOST_UNSETTLED_RUNS) {
-      this.guess(`${latest[0]} changes during each run, so no result is stored`, true);
-    }
   }
 
   private bindAnew(self: unknown, known: Binding | undefined, runJustEnded: boolean): Binding {
