@@ -1,5 +1,5 @@
 import { aFunction, check, isCount } from "../base/options.js";
-import { after, attempt, ignore, promised } from "../base/task.js";
+import { after, attempt, ignore, promised, type MaybePromise } from "../base/task.js";
 import { parseDuration } from "../base/units.js";
 import { identityOf, newIdentity } from "../keys/identity.js";
 import { withoutSignals, withSignal } from "../keys/signals.js";
@@ -13,7 +13,7 @@ import type { FunctionSpec } from "../memoize/function/spec.js";
 import { samePath, type Path, type Token } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
 import { unlessError, type IdOf } from "./answers.js";
-import { Batch, Countdown, Member, type BatchOwner } from "./batch.js";
+import { Batch, Countdown, BatchedCall, type BatchOwner } from "./batch.js";
 import { Loader, pathOf } from "./loader.js";
 
 export const BATCH_CHECKS = {
@@ -75,10 +75,10 @@ export class BatchFunction implements BatchOwner {
   }
 
   stepFor(call: Call): LoadStep {
-    if (this.canWait(call.cache)) return new Member(this, call);
+    if (this.canWait(call.cache)) return new BatchedCall(this, call);
     return {
       run: (args, load) => {
-        if (this.canWait(call.cache)) return (call.step = new Member(this, call)).run(args, load);
+        if (this.canWait(call.cache)) return (call.step = new BatchedCall(this, call)).run(args, load);
         return after(this.loader.load(call.cache, call.self, [args]), ([result]) => unlessError(result));
       },
     };
@@ -107,7 +107,7 @@ export class BatchFunction implements BatchOwner {
   }
 
   /** A `key` or a dependency may read a tenant from the async context. The function can run in only one at a time. */
-  load(members: Member[]): void {
+  load(members: BatchedCall[]): void {
     if (!this.dependsOnContext) return this.loadInThisContext(members);
     for (let left = members; left.length > 0;) {
       const first = left[0]!;
@@ -124,8 +124,8 @@ export class BatchFunction implements BatchOwner {
     }
   }
 
-  private loadInThisContext(members: Member[]): void {
-    const ready: Member[] = [];
+  private loadInThisContext(members: BatchedCall[]): void {
+    const ready: BatchedCall[] = [];
     for (const member of members) {
       const { call, load } = member;
       const args = call.argumentsAsCalled();
@@ -141,12 +141,12 @@ export class BatchFunction implements BatchOwner {
   }
 
   /** For a member whose key no longer stands for what the function would compute. */
-  private loadAlone(member: Member): void {
+  private loadAlone(member: BatchedCall): void {
     if (member.load?.guard) member.load.guard.revoked = true;
-    this.loadTogether([member]);
+    this.loadTogether([member], true);
   }
 
-  private loadTogether(members: Member[]): void {
+  private loadTogether(members: BatchedCall[], alone = false): void {
     const { cache, self } = members[0]!.call;
     const loaded = members.filter(({ load }) => load);
     // In plain memory the writes take no time.
@@ -159,7 +159,9 @@ export class BatchFunction implements BatchOwner {
     // The cached calls that the function makes count for each of its ids.
     const trackers = [...new Set(members.flatMap((member) => member.trackers ?? []))];
     const calls = members.map(({ args }) => args);
-    promised(() => onBehalfOf(trackers, () => this.loader.load(cache, self, calls))).then(
+    const start = (): MaybePromise<readonly unknown[]> =>
+      onBehalfOf(trackers, () => this.loader.load(cache, self, calls));
+    promised(() => (alone ? members[0]!.call.startAsCalled(start) : start())).then(
       (results) => {
         // The function has seen the first one's receiver. If that has changed its scope, the others need a run of their own.
         const applies = this.memoizer.caches.stillApplies(cache, self);

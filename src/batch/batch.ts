@@ -1,5 +1,5 @@
 /*
- * Each id is an ordinary memoized call, with a `Member` as its load step. The calls of one turn read the store together.
+ * Each id is an ordinary memoized call, with a `BatchedCall` as its load step. The calls of one turn read the store together.
  * Each then goes its own way through the core, and comes back either to ask for a run or to stand aside. When the last
  * has done so, those who asked are loaded together.
  *
@@ -29,7 +29,7 @@ export interface BatchOwner {
   /** `batch` takes no more calls. */
   forget(batch: Batch): void;
   /** Settles each of `members`. */
-  load(members: Member[]): void;
+  load(members: BatchedCall[]): void;
 }
 
 /** A promise, with the means to settle it. */
@@ -60,7 +60,7 @@ export class Countdown extends Deferred<void> {
 let membersMade = 0;
 
 /** One call's part in a batch. */
-export class Member implements LoadStep {
+export class BatchedCall implements LoadStep {
   /** A store answers in any order, and the function is to get its ids in that of their calls. */
   readonly order = membersMade++;
   /** These five are set when it asks for a run. */
@@ -132,7 +132,7 @@ export class Member implements LoadStep {
 
 /** The calls of one turn that have the same scope and the same further arguments. */
 export class Batch {
-  readonly misses: Member[] = [];
+  readonly misses: BatchedCall[] = [];
   /** Counts the open batch itself too. */
   readonly undecided = new Countdown(1);
   private size = 0;

@@ -7,7 +7,7 @@ import { isObject } from "../values/kinds.js";
 import { BATCH_CHECKS, BatchFunction } from "./batch-function.js";
 import type { BatchAnswer, ItemOf, MemoizeBatchOptions, MemoizedBatch, ResultIn } from "./types.js";
 
-type Loader<Id, Rest extends unknown[], Answer, Self> = (
+type LoadsMany<Id, Rest extends unknown[], Answer, Self> = (
   this: Self,
   ids: Id[],
   ...rest: Rest
@@ -36,7 +36,7 @@ export function memoizeBatch<
   Self = unknown,
   Held extends StoreOrMap = Store,
 >(
-  fn: Loader<Id, Rest, Answer, Self>,
+  fn: LoadsMany<Id, Rest, Answer, Self>,
   options: Options<Id, Rest, ResultIn<Answer, true>, Self> & NoInfer<ByIdOf<Answer>> & WithStore<Held>,
 ): MemoizedBatch<Id, Rest, ResultIn<Answer, true>, Self, NoInfer<Held>>;
 export function memoizeBatch<
@@ -46,7 +46,7 @@ export function memoizeBatch<
   Self = unknown,
   Held extends StoreOrMap = Store,
 >(
-  fn: Loader<Id, Rest, Answer, Self>,
+  fn: LoadsMany<Id, Rest, Answer, Self>,
   store: Held | undefined,
   options: Options<Id, Rest, ResultIn<Answer, true>, Self> & NoInfer<ByIdOf<Answer>>,
 ): MemoizedBatch<Id, Rest, ResultIn<Answer, true>, Self, NoInfer<Held>>;
@@ -61,7 +61,7 @@ export function memoizeBatch<
   Self = unknown,
   Held extends StoreOrMap = Store,
 >(
-  fn: Loader<Id, Rest, Answer, Self>,
+  fn: LoadsMany<Id, Rest, Answer, Self>,
   store: Held | undefined,
   options?: Options<Id, Rest, ResultIn<Answer, unknown>, Self>,
 ): MemoizedBatch<Id, Rest, ResultIn<Answer, unknown>, Self, NoInfer<Held>>;
@@ -72,7 +72,7 @@ export function memoizeBatch<
   Self = unknown,
   Held extends StoreOrMap = Store,
 >(
-  fn: Loader<Id, Rest, Answer, Self>,
+  fn: LoadsMany<Id, Rest, Answer, Self>,
   options?: Options<Id, Rest, ResultIn<Answer, unknown>, Self> & WithStore<Held>,
 ): MemoizedBatch<Id, Rest, ResultIn<Answer, unknown>, Self, NoInfer<Held>>;
 export function memoizeBatch(fn: unknown, storeOrOptions?: unknown, options?: unknown): unknown {

@@ -4,19 +4,19 @@ import { Changes } from "../stores/disk/changes.js";
 import type { OpenFile, Victim } from "./open-file.js";
 import type { OpenStore } from "./open-store.js";
 import { finish, isSelected, type Selection } from "./records.js";
-import { Removals, type RemovalOptions } from "./removals.js";
+import { RemovalLog, type RemovalOptions } from "./removals.js";
 import type { Report } from "./report.js";
 import type { Target } from "./target.js";
 
 export function clear(target: Target, options: Selection & RemovalOptions): Report {
-  const removals = new Removals(target, options);
+  const removals = new RemovalLog(target, options);
   for (const layout of target.layouts) finish(invalidate(removals.open(layout), options));
   if (target.database) clearDatabase(target.database, removals, options);
   return { json: removals.json(), lines: () => removals.lines() };
 }
 
 /** Programs are told before, so that no load lands meanwhile, and after, as they may have copied an entry since. */
-function clearDatabase(database: OpenFile, removals: Removals, selection: Selection): void {
+function clearDatabase(database: OpenFile, removals: RemovalLog, selection: Selection): void {
   const { function: names, tag: tags } = selection;
   const wanted = names?.map((name) => ({ prefix: `${name}:` })) ?? [tags ? { tags } : EVERYTHING];
   const changes = removals.dryRun ? [] : wanted;

@@ -17,13 +17,13 @@ import { Tables } from "../stores/sqlite/tables.js";
 import type { Progress } from "./progress.js";
 import { dateOf, finish, statusOf, type EntryRecord } from "./records.js";
 
-export interface Listing {
+export interface FileListing {
   /** Its `usedAt` is in microseconds. */
   readonly row: Row & { readonly usedAt: number };
   readonly record: EntryRecord;
 }
 
-export type Victim = Listing & { readonly cause: RemovalCause };
+export type Victim = FileListing & { readonly cause: RemovalCause };
 
 const DRIVERS = ["better-sqlite3", "libsql"];
 const ROWS_AT_ONCE = 1000;
@@ -52,7 +52,7 @@ export class OpenFile {
   }
 
   /** Visits every entry, dead ones too. Each read is short, so running programs can go on checkpointing. */
-  survey(visit: (listing: Listing) => void): void {
+  survey(visit: (listing: FileListing) => void): void {
     const { entries } = this.tables;
     this.progress.expect(this.look((sql) => entries.totals(sql)[0]));
     for (let last: Row | undefined; ;) {
@@ -115,8 +115,8 @@ export class OpenFile {
     return this.access.look(work) as Result;
   }
 
-  private describe(sql: Connection, column: string): Listing | undefined {
-    const found = sql.get<Listing["row"] & { frame: unknown }>(
+  private describe(sql: Connection, column: string): FileListing | undefined {
+    const found = sql.get<FileListing["row"] & { frame: unknown }>(
       `SELECT ${COLUMNS}, used_at AS usedAt, frame FROM entries LEFT JOIN frames USING (id) WHERE key = ?`,
       column,
     );

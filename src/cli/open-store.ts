@@ -13,7 +13,7 @@ import { CommandFiles, DryFiles } from "./command-files.js";
 import type { Progress } from "./progress.js";
 
 /** A directory does not record the limits of the programs that use it, so there are none but those given. */
-export interface Limits {
+export interface GivenLimits {
   readonly maxSize?: number;
   readonly maxAge?: number;
   readonly maxN?: number;
@@ -21,7 +21,7 @@ export interface Limits {
 
 export type Sighting = Omit<EntryFile, "state"> & { readonly state: EntryFile["state"] | "unreadable" };
 
-interface Opening extends Limits {
+interface Opening extends GivenLimits {
   /** Changes nothing, whatever is asked of it. */
   readonly dry: boolean;
   readonly onDrop?: (file: Sighting, cause: RemovalCause) => void;

@@ -3,17 +3,17 @@ import { hasExpired } from "../stores/contract/entry.js";
 import type { Catalog } from "../stores/disk/catalog.js";
 import type { Layout } from "../stores/disk/layout.js";
 import { Pruner } from "../stores/disk/pruner.js";
-import type { Listing, OpenFile, Victim } from "./open-file.js";
-import { OpenStore, type Limits } from "./open-store.js";
+import type { FileListing, OpenFile, Victim } from "./open-file.js";
+import { OpenStore, type GivenLimits } from "./open-store.js";
 import { finish } from "./records.js";
-import { Removals, type RemovalOptions } from "./removals.js";
+import { RemovalLog, type RemovalOptions } from "./removals.js";
 import type { Report } from "./report.js";
 import type { Target } from "./target.js";
 import { amountText, countText, printable } from "./text.js";
 
-export function prune(target: Target, options: Limits & RemovalOptions): Report {
+export function prune(target: Target, options: GivenLimits & RemovalOptions): Report {
   const { maxSize, maxAge, maxN } = options;
-  const removals = new Removals(target, options);
+  const removals = new RemovalLog(target, options);
   const kept = target.database ? pruneDatabase(target.database, removals, options) : { entries: 0, size: 0 };
   const leftovers: string[] = [];
   for (const [layout, limits] of shareOut(target, { maxSize, maxAge, maxN })) {
@@ -38,10 +38,14 @@ export function prune(target: Target, options: Limits & RemovalOptions): Report 
 }
 
 /** Gives what it has kept. */
-function pruneDatabase(database: OpenFile, removals: Removals, limits: Limits): { entries: number; size: number } {
+function pruneDatabase(
+  database: OpenFile,
+  removals: RemovalLog,
+  limits: GivenLimits,
+): { entries: number; size: number } {
   const { maxSize = Infinity, maxAge = Infinity, maxN = Infinity } = limits;
   const victims: Victim[] = [];
-  const living: Listing[] = [];
+  const living: FileListing[] = [];
   database.survey((listing) => {
     const { storedAt, expiresAt } = listing.row;
     const expired = hasExpired({ writtenAt: storedAt, expiresAt: Math.min(expiresAt ?? Infinity, storedAt + maxAge) });
@@ -65,10 +69,10 @@ function pruneDatabase(database: OpenFile, removals: Removals, limits: Limits): 
  * The limits are for the whole directory, but each store prunes alone. So the entries of all are ranked together,
  * and a store that has to give way is limited to what is left of it then.
  */
-function shareOut({ layouts, progress }: Target, limits: Limits): Map<Layout, Limits> {
+function shareOut({ layouts, progress }: Target, limits: GivenLimits): Map<Layout, GivenLimits> {
   const { maxSize = Infinity, maxN = Infinity, maxAge } = limits;
   if (layouts.length === 1) return new Map([[layouts[0]!, limits]]);
-  const shares = new Map<Layout, Limits>(layouts.map((layout) => [layout, { maxAge }]));
+  const shares = new Map<Layout, GivenLimits>(layouts.map((layout) => [layout, { maxAge }]));
   if (maxSize === Infinity && maxN === Infinity) return shares;
 
   const stores = layouts.map((layout) => {

@@ -2,7 +2,7 @@
 import type { RemovalCause } from "../base/events.js";
 import type { Layout } from "../stores/disk/layout.js";
 import type { OpenFile, Victim } from "./open-file.js";
-import { OpenStore, type Limits } from "./open-store.js";
+import { OpenStore, type GivenLimits } from "./open-store.js";
 import { byKey, type EntryRecord } from "./records.js";
 import { recordOf } from "./survey.js";
 import { keyColumn, sizeAndAgeColumns, storeColumn, table } from "./table.js";
@@ -14,12 +14,12 @@ export interface RemovalOptions {
   readonly verbose?: boolean;
 }
 
-type Removal = EntryRecord & { readonly cause: RemovalCause };
+type RemovedEntry = EntryRecord & { readonly cause: RemovalCause };
 
-export class Removals {
+export class RemovalLog {
   readonly dryRun: boolean;
   readonly listed: boolean;
-  private readonly removed: Removal[] = [];
+  private readonly removed: RemovedEntry[] = [];
 
   constructor(
     private readonly target: Target,
@@ -30,7 +30,7 @@ export class Removals {
   }
 
   /** A store whose removals are noted here. */
-  open(layout: Layout, limits?: Limits): OpenStore {
+  open(layout: Layout, limits?: GivenLimits): OpenStore {
     return new OpenStore(layout, this.target.progress, {
       ...limits,
       dry: this.dryRun,
@@ -56,7 +56,7 @@ export class Removals {
     const { removed, target } = this;
     if (removed.length === 0) return yield `No entries to remove from ${printable(target.path)}.`;
     if (this.listed) {
-      yield* table<Removal>(removed.sort(byKey), [
+      yield* table<RemovedEntry>(removed.sort(byKey), [
         { title: "CAUSE", text: ({ cause }) => cause },
         ...sizeAndAgeColumns(Date.now()),
         storeColumn(target),

@@ -36,11 +36,11 @@ export interface CallsRecording {
   complete(entry: Entry): Entry | undefined;
 }
 
-type Part = { readonly probe: Probe } | { readonly calls: CallsCheck };
-type Made = Dependency & Part & { readonly id: string };
+type DependencyKind = { readonly probe: Probe } | { readonly calls: CallsCheck };
+type Made = Dependency & DependencyKind & { readonly id: string };
 
 /** `id` tells it from other dependencies with its name: when it differs, a stored state may mean something else. */
-export function dependencyFrom(name: string, id: string, part: Part): Dependency {
+export function dependencyFrom(name: string, id: string, part: DependencyKind): Dependency {
   const checkOf = (all: readonly Dependency[]): Dependencies => new Dependencies(all as Made[]);
   return Object.freeze({ ...part, name, id, checkOf }) as unknown as Made;
 }

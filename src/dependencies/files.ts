@@ -20,17 +20,17 @@ const YOUNG = 1000;
 const realSetTimeout = setTimeout;
 
 /** A path under the working directory is relative to it, so that the entry fits a checkout in another place. */
-type Listed = readonly [path: string, digest: string, signature: string];
+type NotedFile = readonly [path: string, digest: string, signature: string];
 
-interface Listing {
-  readonly listed: readonly Listed[];
+interface FileStates {
+  readonly listed: readonly NotedFile[];
   /** Present if some of the paths were absolute. */
   readonly cwd?: string;
 }
 
 /** What a run began with. Only `listed` is stored. */
-interface Start {
-  readonly listed: Listed[];
+interface RunStart {
+  readonly listed: NotedFile[];
   readonly signatures: string;
 }
 
@@ -52,24 +52,24 @@ export function files<Result = unknown, Args extends readonly unknown[] = readon
 }
 
 /** Files that are known before the function runs. */
-class GivenFiles implements Probe<readonly Listed[], Start> {
+class GivenFiles implements Probe<readonly NotedFile[], RunStart> {
   constructor(private readonly paths: readonly string[]) {}
 
-  snapshot(): Start {
+  snapshot(): RunStart {
     return { signatures: this.signatures(), listed: this.paths.map(listedOf) };
   }
 
   /** A file that was edited and put back has the content that it had, but the function may have read the edit. */
-  complete({ listed, signatures }: Start): Listed[] | undefined {
+  complete({ listed, signatures }: RunStart): NotedFile[] | undefined {
     return signatures === this.signatures() ? listed : undefined;
   }
 
-  changedSoFar(snapshot: Start): boolean {
+  changedSoFar(snapshot: RunStart): boolean {
     return !this.complete(snapshot) || this.changed(snapshot.listed) !== undefined;
   }
 
   /** By this process's own paths, wherever they lead. */
-  changed(listed: readonly Listed[]): string | undefined {
+  changed(listed: readonly NotedFile[]): string | undefined {
     const edited = this.paths.find((path, i) => differs(absolute(path), listed[i]!));
     return edited && `The file ${portable(edited)}`;
   }
@@ -83,7 +83,7 @@ class GivenFiles implements Probe<readonly Listed[], Start> {
  * Files that are known only from the result, so only their times can tell whether they were changed during the run. One
  * that was written within a tick before it cannot be told from those. Where that is likely, the run waits for a tick.
  */
-class FoundFiles implements Probe<Listing, number> {
+class FoundFiles implements Probe<FileStates, number> {
   private expectsYoungFiles = true;
 
   constructor(private readonly find: Callable) {}
@@ -95,7 +95,7 @@ class FoundFiles implements Probe<Listing, number> {
     return after(waits ? new Promise<void>((resolve) => realSetTimeout(resolve, tick)) : sleep(tick, true), realNow);
   }
 
-  complete(startedAt: number, result: unknown, call: Call): Listing | undefined {
+  complete(startedAt: number, result: unknown, call: Call): FileStates | undefined {
     const found = this.find(result, ...(call.argumentsAsCalled() ?? call.args));
     const paths = checkPaths(found, "The result of files' callback");
     const listed = paths.map(listedOf);
@@ -109,7 +109,7 @@ class FoundFiles implements Probe<Listing, number> {
     return false;
   }
 
-  changed({ listed, cwd }: Listing): string | undefined {
+  changed({ listed, cwd }: FileStates): string | undefined {
     // An absolute path may be meant as it is, so it is also looked at where it led, if that place is still there.
     const original = cwd !== undefined && cwd !== workingDirectory() && statOf(cwd) ? cwd : undefined;
     const edited = listed.find(
@@ -120,12 +120,12 @@ class FoundFiles implements Probe<Listing, number> {
   }
 }
 
-function listedOf(path: string): Listed {
+function listedOf(path: string): NotedFile {
   const { digest, signature } = stateOf(absolute(path), statOf(path));
   return [portable(path), digest, signature];
 }
 
-function differs(path: string, [, digest, signature]: Listed): boolean {
+function differs(path: string, [, digest, signature]: NotedFile): boolean {
   return stateOf(path, statOf(path), { digest, signature }).digest !== digest;
 }
 

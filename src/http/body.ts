@@ -1,12 +1,12 @@
 // One caller's stream of a body that is still on its way in.
 import { CacheError } from "../base/errors.js";
-import { StreamReader, whenDropped, type Subscription } from "../loads/stream-reader.js";
+import { StreamReader, whenDropped, type ReaderSource } from "../loads/stream-reader.js";
 import type { CacheRequest } from "./request.js";
 
 type Reader = StreamReader<Uint8Array>;
 
 export function streamOf(
-  body: Omit<Subscription<Uint8Array>, "changed">,
+  body: Omit<ReaderSource<Uint8Array>, "changed">,
   request: CacheRequest,
 ): ReadableStream<Uint8Array> {
   const reader = new StreamReader({ ...body, changed });

@@ -3,7 +3,7 @@ import { HOST_ENDS_REQUESTS } from "../base/platform.js";
 import { Waiter } from "../loads/waiter.js";
 import { directivesOf, parseUrl, type Directives } from "./fields.js";
 import { isForeign, pageUrl } from "./page.js";
-import type { Use } from "./tracked.js";
+import type { UsedResponse } from "./tracked.js";
 
 export type FetchInput = string | URL | Request;
 export type FetchInit = RequestInit & { cache?: Request["cache"] };
@@ -25,7 +25,7 @@ export interface CacheRequest {
   /** For a query, the digest of its body. */
   readonly query?: string | undefined;
   /** Hears which stored response answers it. */
-  readonly onUse?: ((use: Use) => void) | undefined;
+  readonly onUse?: ((use: UsedResponse) => void) | undefined;
 }
 
 const CACHING_MODES = ["default", "no-cache", "reload", "force-cache", "only-if-cached"];

@@ -6,7 +6,7 @@ import type { Head } from "./head.js";
 import type { FetchSettings } from "./options.js";
 
 /** A response that is in the store, or on its way in. */
-export interface Use {
+export interface UsedResponse {
   readonly url: URL;
   readonly key: string;
   readonly head: Head;
@@ -16,17 +16,17 @@ export interface Use {
 /** `answer` gets `onUse` only if somebody is listening, and calls it if its response is a stored one. */
 export function tracked(
   settings: FetchSettings,
-  answer: (onUse?: (use: Use) => void) => Promise<Response>,
+  answer: (onUse?: (use: UsedResponse) => void) => Promise<Response>,
 ): Promise<Response> {
   const reports = currentTrackers()?.map((tracker) => tracker.onRequest(settings.engine));
   if (!reports) return answer();
-  let used: Use | undefined;
+  let used: UsedResponse | undefined;
   return answer((use) => (used = use)).finally(() => {
     for (const report of reports) report(used?.key ?? "", used && lifetimeOf(used, settings));
   });
 }
 
-function lifetimeOf({ url, head, expiresAt: wanted }: Use, settings: FetchSettings): Lifetime {
+function lifetimeOf({ url, head, expiresAt: wanted }: UsedResponse, settings: FetchSettings): Lifetime {
   const expiresAt = Math.min(wanted, Date.now() + settings.engine.state.maxAge);
   const freshUntil = Math.min(Date.now() + new ResponseFreshness(head, settings).remaining, expiresAt);
   return { freshUntil, expiresAt, tags: [tagOf(url)] };

@@ -2,7 +2,7 @@
 import { EMPTY_CHECKSUM, type Cursor, type SharedStream, type Step } from "./shared-stream.js";
 import { Waiter } from "./waiter.js";
 
-export interface Subscription<Chunk> {
+export interface ReaderSource<Chunk> {
   readonly stream: SharedStream<Chunk>;
   /** Says that this reader wants no more of it. */
   leave(reason: unknown): void;
@@ -25,13 +25,13 @@ export class StreamReader<Chunk> implements Cursor {
   position = 0;
   private stream: SharedStream<Chunk> | undefined;
   private checksum = EMPTY_CHECKSUM;
-  private leave: Subscription<Chunk>["leave"] | undefined;
-  private readonly again: Subscription<Chunk>["again"];
-  private readonly changed: Subscription<Chunk>["changed"];
+  private leave: ReaderSource<Chunk>["leave"] | undefined;
+  private readonly again: ReaderSource<Chunk>["again"];
+  private readonly changed: ReaderSource<Chunk>["changed"];
   private stopped = false;
   private stopListening: (() => void) | undefined = undefined;
 
-  constructor({ stream, leave, again, changed }: Subscription<Chunk>) {
+  constructor({ stream, leave, again, changed }: ReaderSource<Chunk>) {
     this.stream = stream;
     this.leave = leave;
     this.again = again;

@@ -21,7 +21,7 @@ export function* expire(memoizer: Memoizer, call: Call): Task<boolean> {
     const stale = freshness.staleFromNow(entry, engine.state.maxAge);
     const write = (kept: Entry | undefined): MaybePromise<boolean> =>
       kept ? entries.write(key, kept) : entries.remove(key);
-    yield* wait(replace(memoizer, call, () => after(call.cache.reattached(call, stale), write)));
+    yield* wait<unknown>(replace(memoizer, call, () => after(call.cache.reattached(call, stale), write)));
     if (call.cache.index) void engine.removeDependents(() => call.keyString);
     return true;
   } finally {

@@ -85,6 +85,12 @@ export default function () {
     expect(await new Session("ada").greet([2])).to.eql(["ada"]);
   });
 
+  it("loads for each caller the state that its instance had at the call", async () => {
+    const people = new (directory())();
+    const lists = await Promise.all(["red", "blue"].map((team) => Object.assign(people, { team }).list([1])));
+    expect([lists, people.team]).to.eql([[["red 1"], ["blue 1"]], "blue"]);
+  });
+
   it("has controls and evictions that take an id or a list", async () => {
     const people = new (directory())();
     const cache = cacheOf(people, "list");

@@ -24,10 +24,10 @@ const LIKELY_LIFE = 86_400_000;
 const beingSet = new WeakMap<EntryAccess, Map<string, Promise<unknown>>>();
 
 /** The key of an anchor, and the mark that it had when a result was computed. */
-export type Link = readonly [key: string, mark: unknown];
+export type AnchorLink = readonly [key: string, mark: unknown];
 
-export function linksOf({ stamp }: Entry): readonly Link[] {
-  return (stamp!.notes?.anchors as Link[] | undefined) ?? [];
+export function linksOf({ stamp }: Entry): readonly AnchorLink[] {
+  return (stamp!.notes?.anchors as AnchorLink[] | undefined) ?? [];
 }
 
 /** Sets the anchors of one function. */
@@ -44,7 +44,7 @@ export class Anchors {
     const seal = (entry: Entry, marks: unknown[]): Entry | undefined => {
       this.life = Math.max(this.life, entry.expiresAt - entry.writtenAt);
       if (marks.includes(undefined)) return undefined;
-      const links = keys.map((key, i): Link => [key, marks[i]]);
+      const links = keys.map((key, i): AnchorLink => [key, marks[i]]);
       return links.length > 0 ? withNote(entry, "anchors", links) : entry;
     };
     try {

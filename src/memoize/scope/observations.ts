@@ -1,9 +1,9 @@
 import { mayRunGetter, propertyOf } from "./properties.js";
 
-type Holder = Record<PropertyKey, unknown>;
+type Fields = Record<PropertyKey, unknown>;
 
-interface Listing {
-  readonly holder: Holder;
+interface SeenFields {
+  readonly holder: Fields;
   readonly names: readonly string[];
   readonly values: readonly unknown[];
   /** For each, whether it is a number or a boolean that nothing rests on. */
@@ -17,16 +17,16 @@ export const NOT_READ = Symbol("not read");
 export class Observations {
   /** Holders, names and values in turn. */
   private readonly reads: unknown[] = [];
-  private listings: Listing[] | undefined = undefined;
+  private listings: SeenFields[] | undefined = undefined;
   private tests: (() => boolean)[] | undefined = undefined;
 
   read(holder: object, name: PropertyKey): unknown {
     const property = propertyOf(holder, name);
     if (property && !("value" in property) && !mayRunGetter(property)) return NOT_READ;
     try {
-      const value = (holder as Holder)[name];
+      const value = (holder as Fields)[name];
       // A proxy may make up a new answer each time, or refuse a name that it does not know.
-      if (!Object.is(value, (holder as Holder)[name])) return NOT_READ;
+      if (!Object.is(value, (holder as Fields)[name])) return NOT_READ;
       this.keep(holder, name, value);
       return value;
     } catch {
@@ -47,7 +47,7 @@ export class Observations {
       if (this.listings?.some((listing) => listing.holder === holder)) return fields;
       const values = fields.map(([, value]) => value);
       const loose = values.map((value) => typeof value === "number" || typeof value === "boolean");
-      (this.listings ??= []).push({ holder: holder as Holder, names, values, loose });
+      (this.listings ??= []).push({ holder: holder as Fields, names, values, loose });
       // The listing takes over what was read of this holder before.
       const { reads } = this;
       for (let i = reads.length - 3; i >= 0; i -= 3) {
@@ -74,7 +74,7 @@ export class Observations {
     const { reads, listings, tests } = this;
     try {
       for (let i = 0; i < reads.length; i += 3) {
-        if (!isSame((reads[i] as Holder)[reads[i + 1] as string], reads[i + 2])) return false;
+        if (!isSame((reads[i] as Fields)[reads[i + 1] as string], reads[i + 2])) return false;
       }
       if (listings !== undefined) for (let i = 0; i < listings.length; i++) if (!isAsListed(listings[i]!)) return false;
       return tests === undefined || tests.every((test) => test());
@@ -92,7 +92,7 @@ export class Observations {
     }
     const undoes: (() => void)[] = [];
     for (let i = 0; i < all.length; i += 3) {
-      const [holder, name, then] = all.slice(i, i + 3) as [Holder, string, unknown];
+      const [holder, name, then] = all.slice(i, i + 3) as [Fields, string, unknown];
       // No getter or setter is run.
       const { writable, value: now } = Object.getOwnPropertyDescriptor(holder, name) ?? {};
       if (!writable || isSame(now, then) || isSpared(String(name))) continue;
@@ -115,7 +115,7 @@ function isSame(a: unknown, b: unknown): boolean {
 }
 
 /** V8 steps through the fields of an object with `for in` several times as fast as it looks them up by name. */
-function isAsListed({ holder, names, values, loose }: Listing): boolean {
+function isAsListed({ holder, names, values, loose }: SeenFields): boolean {
   let i = 0;
   for (const name in holder) {
     if (name !== names[i]) return false;

@@ -12,7 +12,7 @@ const MOST_WAITING = 1_000_000;
  */
 const LAST_STRETCH = 0.2;
 
-interface Waiter {
+interface PendingCall {
   resolve(): void;
   reject(error: CacheError): void;
 }
@@ -22,7 +22,7 @@ type OnTimeout = (late: Promise<unknown>) => void;
 /** The calls to an async backend: only so many at once, and each with a deadline. */
 export class PendingCalls {
   private free = MOST_AT_ONCE;
-  private readonly waiting = new Fifo<Waiter>();
+  private readonly waiting = new Fifo<PendingCall>();
   private started = 0;
   /** The number of the call that was answered last. */
   private answered = 0;

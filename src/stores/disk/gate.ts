@@ -1,9 +1,9 @@
 import { after, run, type MaybePromise, type Task } from "../../base/task.js";
 import { realNow, realSleep } from "./clock.js";
 
-interface Waiter {
+interface Queued {
   readonly admit: () => void;
-  next?: Waiter;
+  next?: Queued;
 }
 
 /** In milliseconds: how often a long queue is looked at, and after how long one that does not move counts as stuck. */
@@ -12,8 +12,8 @@ const STUCK_AFTER = 1000;
 
 /** Lets so many tasks run at once, and the rest in the order of their arrival. */
 export class Gate {
-  private first: Waiter | undefined = undefined;
-  private last: Waiter | undefined = undefined;
+  private first: Queued | undefined = undefined;
+  private last: Queued | undefined = undefined;
   private waiting = 0;
   private admitted = 0;
   private movedAt = 0;
@@ -48,7 +48,7 @@ export class Gate {
     return undefined;
   }
 
-  private enqueue(waiter: Waiter): void {
+  private enqueue(waiter: Queued): void {
     if (this.first) this.last!.next = waiter;
     else this.first = waiter;
     this.last = waiter;

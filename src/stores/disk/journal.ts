@@ -48,7 +48,7 @@ export interface Position {
   readonly torn: number;
 }
 
-interface Step {
+interface JournalStep {
   readonly lines: readonly string[];
   readonly to: Position;
 }
@@ -167,7 +167,7 @@ export class Journal {
   }
 
   /** The whole lines from `from` to the end of its segment, or `undefined` if that is no longer the same file. */
-  private *readFrom(files: Files, { segment, offset, anchor }: Position): Task<Step | undefined> {
+  private *readFrom(files: Files, { segment, offset, anchor }: Position): Task<JournalStep | undefined> {
     const { segments } = this;
     if (segment === undefined) {
       const [first] = yield* segments.list(files);

@@ -37,7 +37,7 @@ export interface Tenant {
   evictDownTo(bytes: number, fewestEntries: number): void;
 }
 
-interface Lease {
+interface Allowance {
   readonly tenant: WeakRef<Tenant>;
   lastUses: number;
   recentUses: number;
@@ -48,7 +48,7 @@ const budget = sharedByCopies("heap budget", () => ({
   claimed: 0,
   /** The claims of stores without a lease, many of which may be gone. */
   unwatched: 0,
-  leases: [] as Lease[],
+  leases: [] as Allowance[],
   leased: new WeakSet<Tenant>(),
 }));
 
