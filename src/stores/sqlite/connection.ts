@@ -1,4 +1,5 @@
 // The little that node:sqlite, better-sqlite3 and libsql have in common, with their differences evened out.
+import { saysBusy } from "./failures.js";
 
 /** An open, synchronous connection, as better-sqlite3, libsql and `node:sqlite` make them. */
 export interface SqliteDatabase {
@@ -19,6 +20,13 @@ interface Statement {
   raw?(): unknown;
   safeIntegers?(asBigInts: boolean): unknown;
 }
+
+/**
+ * The query that last found a database busy. libsql leaves it under way, and can end it only by running it again. Until
+ * then no read on that connection would end: it would keep its lock, and its view of the file as it was.
+ * Only queries can be left so, since a change runs with the write lock taken.
+ */
+const unfinished = new WeakMap<SqliteDatabase, () => unknown>();
 
 /** @internal */
 export class Connection {
@@ -46,6 +54,7 @@ export class Connection {
   }
 
   exec(sql: string): void {
+    this.finishQuery();
     this.database.exec(sql);
   }
 
@@ -67,14 +76,28 @@ export class Connection {
   }
 
   private call(method: "get" | "all" | "run", sql: string, values: Value[], raw = false): unknown {
+    this.finishQuery();
     let statement = this.statements.get(sql);
     if (!statement) {
       this.statements.set(sql, (statement = this.database.prepare(sql) as Statement));
       statement.safeIntegers?.(false);
       if (raw && statement.pluck) statement.raw!();
     }
-    // libsql is quicker with one array, which node:sqlite does not take.
-    return statement.pluck ? statement[method](values) : statement[method](...values);
+    try {
+      // libsql is quicker with one array, which node:sqlite does not take.
+      return statement.pluck ? statement[method](values) : statement[method](...values);
+    } catch (error) {
+      if (method !== "run" && saysBusy(error)) unfinished.set(this.database, () => this.call(method, sql, values));
+      throw error;
+    }
+  }
+
+  /** Throws if the database is still busy. */
+  private finishQuery(): void {
+    const runAgain = unfinished.get(this.database);
+    if (!runAgain) return;
+    unfinished.delete(this.database);
+    runAgain();
   }
 }
 

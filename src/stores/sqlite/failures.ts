@@ -15,6 +15,8 @@ const REMEDIES: readonly (readonly [RegExp, string])[] = [
 
 const wordsOf = (error: unknown): string => (error instanceof CacheError && error.cause ? messageOf(error.cause) : "");
 
+/** For what a driver threw. The others are for the errors made of that. */
+export const saysBusy = (cause: unknown): boolean => BUSY.test(messageOf(cause));
 export const isBusy = (error: unknown): boolean => BUSY.test(wordsOf(error));
 export const isDamage = (error: unknown): boolean => DAMAGED.test(wordsOf(error));
 export const isFull = (error: unknown): boolean => FULL.test(wordsOf(error));

@@ -124,6 +124,22 @@ describe("a SQLite store in trouble", () => {
       expect([await size, (await store.stats()).errors]).to.eql([0, 0]);
     });
 
+    it("keeps no lock and no old view of the file after a query that found it busy", () => {
+      const [database, other] = [connect(path), connect(path)];
+      // With the schema read, it is the query that meets the lock, and not its preparation.
+      database.exec("SELECT * FROM sqlite_master");
+      other.exec("BEGIN EXCLUSIVE");
+      const first = sqliteStore({ database, busyTimeout: 0 });
+      expect(() => first.set("k", 0)).to.throw("database is locked");
+      other.exec("ROLLBACK");
+      expect(first.size()).to.equal(0);
+      const second = sqliteStore({ database: other, busyTimeout: 0 });
+      second.set("k", 1);
+      expect(first.get("k")).to.equal(1);
+      first.set("k", 2);
+      expect(second.get("k")).to.equal(2);
+    });
+
     for (const face of ["sync", "async"]) {
       it(`gives up after busyTimeout, and then keeps no call waiting (${face})`, async () => {
         const { errors, onEvent } = listening();
