@@ -15,8 +15,12 @@ import type { Client } from "./client.js";
 import { canMerge, ping, send, weightOf, type Command } from "./command.js";
 import { atEndOfTurn } from "./turn.js";
 
-/** By weight. A merged command holds the server for some tens of milliseconds at most. */
-export const HEAVIEST_COMMAND = 4096;
+/**
+ * By weight: a few milliseconds of the server's work. While it runs a script it answers nobody, and to its other
+ * clients that is silence. This leaves room within their timeout for a server that gets a small share of a busy
+ * machine. It costs no round trips, since the commands of one turn leave together.
+ */
+export const HEAVIEST_COMMAND = 256;
 /** By weight. A batch of 1,000 writes with a dozen tags each fits, and so costs one round trip. */
 const MOST_IN_FLIGHT = 16_384;
 const MOST_WAITING = 1_000_000;

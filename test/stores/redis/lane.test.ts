@@ -70,6 +70,14 @@ describe("commands that queue for a Redis node", () => {
     expect(mostInFlight).to.equal(16);
   });
 
+  it("are merged only into scripts so short that the server's other clients get their turn", async () => {
+    const sizes: number[] = [];
+    const client = { evaluate: async (_, keys) => (sizes.push(keys.length), keys.flatMap(() => [1, "done"])) };
+    const merging = new Lane(client as unknown as Client, 250, () => true);
+    await Promise.all(Array.from({ length: 1000 }, () => merging.ask({ script: "", keys: ["k"], args: [] })));
+    expect(sizes).to.eql([256, 256, 256, 232]);
+  });
+
   it("pass those that would begin more work", async () => {
     const order: string[] = [];
     const command = { script: "10", keys: Array(16_384).fill(""), args: [] };
