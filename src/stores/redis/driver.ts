@@ -11,7 +11,7 @@ import { Lease, type Lessor } from "./lease.js";
 import { isMigrating, isOutOfMemory, type Link } from "./link.js";
 import { Messages } from "./messages.js";
 import type { Names } from "./names.js";
-import { Reader, type Head } from "./reader.js";
+import { EntryReader, type FrameHead } from "./reader.js";
 import { Renewals } from "./renewals.js";
 import { scan } from "./scan.js";
 import { FINGERPRINT_LENGTH, PUBLISH, REMOVE, UNLINK } from "./scripts.js";
@@ -22,7 +22,7 @@ import { Writer } from "./writer.js";
 export class RedisDriver implements Driver {
   private readonly messages: Messages;
   private readonly tags: Tags;
-  private readonly reader: Reader;
+  private readonly reader: EntryReader;
   private readonly writer: Writer;
   private readonly subscription: Subscription;
   private readonly lessor: Lessor;
@@ -36,7 +36,7 @@ export class RedisDriver implements Driver {
   ) {
     this.messages = new Messages(names.channel);
     this.tags = new Tags(link, names, this.messages);
-    this.reader = new Reader(state, link, names, this.tags, codec);
+    this.reader = new EntryReader(state, link, names, this.tags, codec);
     this.writer = new Writer(link, names, this.tags, this.messages);
     this.subscription = new Subscription(state, link, this.messages);
     const holds: Lessor["holds"] = (key, fingerprint) => this.holds(key, fingerprint);
@@ -168,7 +168,7 @@ export class RedisDriver implements Driver {
 
   private async removeFor(cause: RemovalCause, key: string): Promise<boolean> {
     const keys = this.names.around(key);
-    const remove = (some: readonly string[]): Promise<Head | null> =>
+    const remove = (some: readonly string[]): Promise<FrameHead | null> =>
       this.link.run(REMOVE, some, this.messages.about({ key }), { patience: 0 });
     const head = await remove(keys).catch(async (error: unknown) => {
       if (!isMigrating(error)) throw error;

@@ -15,24 +15,24 @@ import { BROKEN, INTACT, READ_WITH_MARKS } from "./tag-scripts.js";
 import type { Tags } from "./tags.js";
 
 /** The length of a frame, and its bytes up to the end of its header. */
-export type Head = [length: number | string, start: Buffer];
+export type FrameHead = [length: number | string, start: Buffer];
 
 /** What a frame turned out to be: a live entry's header, another version's, or dead for this cause. */
 export type Verdict = Header | "foreign" | Extract<RemovalCause, "expired" | "invalidated" | "damaged">;
 
 /** A frame, and whether its marks are intact if Redis has checked them. */
-interface Checked {
+interface CheckedFrame {
   readonly frame: Buffer | null;
   readonly intact: boolean | undefined;
 }
 
-type Fetched = Buffer | null | Checked;
+type Fetched = Buffer | null | CheckedFrame;
 
 /** How much of the running mean of sizes each entry makes up. */
 const SHARE_OF_MEAN = 1 / 16;
 
 /** Fetches entries, and tells the live from the dead. */
-export class Reader {
+export class EntryReader {
   /** A script can check tags in the same round trip, but a plain GET is cheaper. The entries so far decide. */
   private met: "nothing" | "no tags" | "tags" = "nothing";
   /** In bytes. A merged reply shows no progress until it is whole, so large entries are fetched fewer at a time. */
@@ -76,11 +76,11 @@ export class Reader {
   }
 
   /** The value stays in Redis. */
-  head(key: string): Promise<Head | null> {
+  head(key: string): Promise<FrameHead | null> {
     return this.link.run(HEAD, [this.names.of("entry", key)]);
   }
 
-  judgeHead(key: string, [length, start]: Head): MaybePromise<Verdict> {
+  judgeHead(key: string, [length, start]: FrameHead): MaybePromise<Verdict> {
     return this.judge(key, readHeader<Header>(start, Number(length)), undefined);
   }
 
@@ -106,7 +106,7 @@ export class Reader {
     });
   }
 
-  private fetchChecked(keys: readonly string[], terms: ReadTerms): Promise<Checked[]> {
+  private fetchChecked(keys: readonly string[], terms: ReadTerms): Promise<CheckedFrame[]> {
     const { link, names } = this;
     const reply = link.run<[Buffer, ...(Buffer | null)[]]>(READ_WITH_MARKS, keys, [names.startInRedis], terms);
     return reply.then(([letters, ...frames]) => {

@@ -21,7 +21,7 @@ const SILENT_BEATS = 2;
 const RETRY_PAUSE = 1000;
 
 /** One connection, from the attempt to its loss. */
-interface Session {
+interface SubscriberLine {
   readonly server: Server;
   subscriber?: Subscriber;
   live: boolean;
@@ -32,7 +32,7 @@ interface Session {
 export class Subscription {
   /** Weak, or the connection would keep alive a store that nobody can use any more. */
   private readonly state: WeakRef<StoreState>;
-  private session: Session | undefined = undefined;
+  private line: SubscriberLine | undefined = undefined;
   private starting: Promise<void> | undefined = undefined;
   private pause: Timer = undefined;
   private readonly pings = new NextRun();
@@ -48,7 +48,7 @@ export class Subscription {
   /** Whether `ensure` has anything to do. */
   get isDue(): boolean {
     if (this.starting !== undefined) return true;
-    if (this.session) return this.session.live && this.session.subscriber!.isLeftBehind();
+    if (this.line) return this.line.live && this.line.subscriber!.isLeftBehind();
     return this.pause === undefined && !this.link.isDown;
   }
 
@@ -59,23 +59,23 @@ export class Subscription {
 
   /** Resolves once all that its server has published so far is heard, since the answer to a PING comes after that. */
   catchUp(): MaybePromise<void> {
-    if (!this.session?.live) return;
+    if (!this.line?.live) return;
     return this.pings.share(async () => {
-      const { session } = this;
-      if (session?.live) await this.link.aside(session.server, () => session.subscriber!.ping());
+      const { line } = this;
+      if (line?.live) await this.link.aside(line.server, () => line.subscriber!.ping());
     });
   }
 
   async close(): Promise<void> {
     await this.starting;
-    if (this.session) this.end(this.session);
+    if (this.line) this.end(this.line);
     clearTimeout(this.pause);
     this.pause = undefined;
   }
 
   private async start(): Promise<void> {
     const { link } = this;
-    if (this.session) this.abandon(this.session);
+    if (this.line) this.abandon(this.line);
     try {
       // In a Cluster every node hears every message.
       const servers = (await link.primaries()).filter((server) => !link.isSilent(server));
@@ -85,23 +85,23 @@ export class Subscription {
       await link.aside(server, () => this.connect(server));
     } catch {
       // An outage is reported by the commands that meet it. Meanwhile the layers above are all the cache there is.
-      if (this.session && !this.session.live) this.state.deref()?.announce(EVERYTHING);
+      if (this.line && !this.line.live) this.state.deref()?.announce(EVERYTHING);
     }
   }
 
   private async connect(server: Server): Promise<void> {
-    const session: Session = (this.session = { server, live: false, silentBeats: 0 });
-    this.beatLater(session);
+    const line: SubscriberLine = (this.line = { server, live: false, silentBeats: 0 });
+    this.beatLater(line);
     try {
-      session.subscriber = await server.newSubscriber((cause) => this.lose(session, cause));
-      if (this.session !== session) return session.subscriber.close();
-      await session.subscriber.subscribe(this.messages.channel, (message) => this.hear(message));
+      line.subscriber = await server.newSubscriber((cause) => this.lose(line, cause));
+      if (this.line !== line) return line.subscriber.close();
+      await line.subscriber.subscribe(this.messages.channel, (message) => this.hear(message));
     } catch (cause) {
-      return this.lose(session, cause);
+      return this.lose(line, cause);
     }
-    if (this.session !== session) return;
-    session.live = true;
-    session.silentBeats = 0;
+    if (this.line !== line) return;
+    line.live = true;
+    line.silentBeats = 0;
     this.state.deref()?.announce(EVERYTHING);
   }
 
@@ -110,20 +110,20 @@ export class Subscription {
     if (change) this.state.deref()?.changedElsewhere(change);
   }
 
-  private beatLater(session: Session): void {
-    session.heartbeat = startBackgroundTimer(Math.max(HEARTBEAT, this.link.timeout), () => {
-      if (!this.state.deref() || !this.link.client.isOpen()) return this.end(session);
-      if (session.live && session.subscriber!.isLeftBehind()) return this.abandon(session);
-      if (session.silentBeats++ >= SILENT_BEATS) return this.lose(session, new Error("no answer"));
-      if (session.live) session.subscriber!.ping().then(() => (session.silentBeats = 0), ignore);
-      this.beatLater(session);
+  private beatLater(line: SubscriberLine): void {
+    line.heartbeat = startBackgroundTimer(Math.max(HEARTBEAT, this.link.timeout), () => {
+      if (!this.state.deref() || !this.link.client.isOpen()) return this.end(line);
+      if (line.live && line.subscriber!.isLeftBehind()) return this.abandon(line);
+      if (line.silentBeats++ >= SILENT_BEATS) return this.lose(line, new Error("no answer"));
+      if (line.live) line.subscriber!.ping().then(() => (line.silentBeats = 0), ignore);
+      this.beatLater(line);
     });
   }
 
-  private lose(session: Session, cause: unknown = new Error("connection closed")): void {
-    if (this.session !== session) return;
-    this.end(session);
-    if (session.live) return;
+  private lose(line: SubscriberLine, cause: unknown = new Error("connection closed")): void {
+    if (this.line !== line) return;
+    this.end(line);
+    if (line.live) return;
     // Redis has just answered, so others may be changing it. Each failed attempt bounds how stale this node can get.
     this.pause = startBackgroundTimer(RETRY_PAUSE, () => (this.pause = undefined));
     const message =
@@ -135,14 +135,14 @@ export class Subscription {
   }
 
   /** After a failover the old primary still answers, but the changes are made on the new one. */
-  private abandon(session: Session): void {
-    this.end(session);
+  private abandon(line: SubscriberLine): void {
+    this.end(line);
     this.state.deref()?.announce(EVERYTHING);
   }
 
-  private end(session: Session): void {
-    this.session = undefined;
-    clearTimeout(session.heartbeat);
-    session.subscriber?.close();
+  private end(line: SubscriberLine): void {
+    this.line = undefined;
+    clearTimeout(line.heartbeat);
+    line.subscriber?.close();
   }
 }

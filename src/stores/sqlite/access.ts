@@ -8,7 +8,7 @@ import { run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import { sleep } from "../../base/timers.js";
 import { realSleep } from "../disk/clock.js";
 import { isBusy } from "./failures.js";
-import type { Session, Work } from "./session.js";
+import type { Session, SqlWork } from "./session.js";
 
 /** In milliseconds, as in most drivers. */
 export const DEFAULT_BUSY_TIMEOUT = 5000;
@@ -33,11 +33,11 @@ export abstract class Access {
   ) {}
 
   /** Readers do not wait for writers, only for a connection that is recovering the file or closing it. */
-  look<Result>(work: Work<Result>): MaybePromise<Result> {
+  look<Result>(work: SqlWork<Result>): MaybePromise<Result> {
     return this.patiently(() => this.session.look(work), "spared");
   }
 
-  abstract change<Result>(work: Work<Result>, need: Need): MaybePromise<Result>;
+  abstract change<Result>(work: SqlWork<Result>, need: Need): MaybePromise<Result>;
 
   /** Between the steps of a long job: lets in other processes and, on the async face, other calls. */
   abstract pause(milliseconds: number): MaybePromise<void>;
@@ -50,7 +50,7 @@ export abstract class Access {
     }
   }
 
-  protected transact<Result>(work: Work<Result>): Result {
+  protected transact<Result>(work: SqlWork<Result>): Result {
     const result = this.session.change(work);
     this.stuck = false;
     return result;
@@ -81,7 +81,7 @@ export abstract class Access {
 }
 
 export class BlockingAccess extends Access {
-  change<Result>(work: Work<Result>, need: Need): MaybePromise<Result> {
+  change<Result>(work: SqlWork<Result>, need: Need): MaybePromise<Result> {
     return this.patiently(() => this.transact(work), need);
   }
 
@@ -91,7 +91,7 @@ export class BlockingAccess extends Access {
 }
 
 interface Job {
-  readonly work: Work<unknown>;
+  readonly work: SqlWork<unknown>;
   readonly need: Need;
   readonly queuedAt: number;
   resolve(result: unknown): void;
@@ -104,7 +104,7 @@ export class QueuedAccess extends Access {
   /** So many jobs were in a transaction that failed. Each gets one of its own, so that only the culprit fails. */
   private suspects = 0;
 
-  change<Result>(work: Work<Result>, need: Need): Promise<Result> {
+  change<Result>(work: SqlWork<Result>, need: Need): Promise<Result> {
     if (!this.draining) void this.drain();
     return new Promise((resolve, reject) =>
       this.jobs.push({ work, need, queuedAt: performance.now(), resolve, reject }),

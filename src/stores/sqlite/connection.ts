@@ -9,12 +9,12 @@ export interface SqliteDatabase {
 
 type Value = string | number | Uint8Array | null;
 
-type Binding = Value | Value[];
+type SqlArgument = Value | Value[];
 
 interface Statement {
-  get(...values: Binding[]): unknown;
-  all(...values: Binding[]): unknown[];
-  run(...values: Binding[]): { changes: number | bigint };
+  get(...values: SqlArgument[]): unknown;
+  all(...values: SqlArgument[]): unknown[];
+  run(...values: SqlArgument[]): { changes: number | bigint };
   /** The rest are of better-sqlite3, and of libsql, which follows it. */
   pluck?: unknown;
   raw?(): unknown;

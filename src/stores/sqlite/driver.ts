@@ -11,11 +11,11 @@ import type { WriteGuard } from "../contract/write-guard.js";
 import { nextMoment } from "../disk/clock.js";
 import type { Access } from "./access.js";
 import { fromColumn, toColumn, type Connection } from "./connection.js";
-import { openFrame, type Draft, type Found, type Row } from "./entries.js";
+import { openFrame, type Draft, type FrameRow, type Row } from "./entries.js";
 import { isFull, sqliteFailure } from "./failures.js";
-import { Step } from "./pruner.js";
+import { RemovalStep } from "./pruner.js";
 import { Removals } from "./removals.js";
-import type { Work } from "./session.js";
+import type { SqlWork } from "./session.js";
 import { SharingDriver } from "./sharing.js";
 import type { Tables } from "./tables.js";
 
@@ -75,7 +75,7 @@ export class SqliteDriver extends SharingDriver implements Driver {
       (error) => {
         const { entries, pruner } = this.tables;
         // If only writes that succeed pruned, a disk that is full of expired entries would stay so.
-        if (isFull(error)) this.tryOnce((sql) => pruner.prune(new Step(sql, entries)));
+        if (isFull(error)) this.tryOnce((sql) => pruner.prune(new RemovalStep(sql, entries)));
         throw error;
       },
     );
@@ -160,12 +160,12 @@ export class SqliteDriver extends SharingDriver implements Driver {
     return live;
   }
 
-  private discard([id, position]: Found, key: string, cause: RemovalCause): void {
+  private discard([id, position]: FrameRow, key: string, cause: RemovalCause): void {
     this.tryOnce((sql) => this.tables.entries.drop(sql, { id, position, key: toColumn(key) }, cause));
   }
 
   /** For tidying, which is not worth a wait or an error. */
-  private tryOnce(work: Work<unknown>): void {
+  private tryOnce(work: SqlWork<unknown>): void {
     void attempt(() => this.session.change(work), ignore);
   }
 

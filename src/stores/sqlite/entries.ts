@@ -19,7 +19,7 @@ export interface Row {
   readonly expiresAt: number | null;
 }
 
-export type Found = [id: number, position: number, storedAt: number, frame: unknown];
+export type FrameRow = [id: number, position: number, storedAt: number, frame: unknown];
 
 /** An entry that is ready to be written. */
 export interface Draft {
@@ -65,7 +65,7 @@ export class Entries {
     return sql.get(`SELECT ${COLUMNS} FROM entries WHERE key = ?`, toColumn(key));
   }
 
-  findFrame(sql: Connection, key: string): Found | undefined {
+  findFrame(sql: Connection, key: string): FrameRow | undefined {
     return sql.getColumns(
       "SELECT id, position, stored_at, frame FROM entries LEFT JOIN frames USING (id) WHERE key = ?",
       toColumn(key),

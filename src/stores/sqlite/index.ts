@@ -14,7 +14,7 @@ import { BlockingAccess, DEFAULT_BUSY_TIMEOUT, QueuedAccess } from "./access.js"
 import type { SqliteDatabase } from "./connection.js";
 import { SqliteDriver } from "./driver.js";
 import { isBusy } from "./failures.js";
-import { builtInDriver, LentSource, PathSource, type Source } from "./sources.js";
+import { builtInDriver, LentSource, PathSource, type ConnectionSource } from "./sources.js";
 import { Tables } from "./tables.js";
 
 export type { SqliteDatabase } from "./connection.js";
@@ -75,7 +75,7 @@ export function sqliteStore<Missing = KeyMissing>(options: SqliteStoreOptions<Mi
   });
 }
 
-function sourceFor(path: string | undefined, database: SqliteDatabase | undefined): Source {
+function sourceFor(path: string | undefined, database: SqliteDatabase | undefined): ConnectionSource {
   if (!path === !database) {
     throw new CacheError(
       "INVALID_OPTION",

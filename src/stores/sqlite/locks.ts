@@ -22,7 +22,7 @@ interface Lock {
   readonly nonce: string;
 }
 
-interface Holder {
+interface LockHolder {
   readonly owner: string;
   readonly seenAt: number;
 }
@@ -96,7 +96,7 @@ export class Locks {
   }
 
   removeAbandoned(sql: Connection): void {
-    for (const holder of sql.all<Holder>(`${HOLDERS} GROUP BY owner`)) {
+    for (const holder of sql.all<LockHolder>(`${HOLDERS} GROUP BY owner`)) {
       if (holder.owner !== thisOwner() && isGone(holder)) sql.run("DELETE FROM locks WHERE owner = ?", holder.owner);
     }
     sql.run("DELETE FROM heartbeats WHERE abs(? - beat_at) > ?", realNow(), SILENCE);
@@ -114,15 +114,15 @@ export class Locks {
   }
 }
 
-function holderOf(sql: Connection, key: string): Holder | undefined {
-  return sql.get<Holder>(`${HOLDERS} WHERE key = ? GROUP BY owner`, key);
+function holderOf(sql: Connection, key: string): LockHolder | undefined {
+  return sql.get<LockHolder>(`${HOLDERS} WHERE key = ? GROUP BY owner`, key);
 }
 
 function remove(sql: Connection, { key, nonce }: Lock): void {
   sql.run("DELETE FROM locks WHERE key = ? AND nonce = ?", key, nonce);
 }
 
-function isGone({ owner, seenAt }: Holder): boolean {
+function isGone({ owner, seenAt }: LockHolder): boolean {
   const liveness = run(livenessOf(new Files(true), owner));
   // A beat from the future must not keep a dead holder's lock until then.
   return liveness === "unknown" ? Math.abs(realNow() - seenAt) > SILENCE : liveness === "dead";

@@ -19,7 +19,7 @@ const STEP_BYTES = 16 * 2 ** 20;
 const EXPIRY_INTERVAL = 5000;
 
 /** What one transaction removes. */
-export class Step {
+export class RemovalStep {
   readonly removed: Row[] = [];
   bytes = 0;
 
@@ -55,21 +55,21 @@ export class Pruner {
 
   readonly afterWrites = (sql: Connection): void => {
     const isDue = Math.abs(Date.now() - this.sweptAt) >= EXPIRY_INTERVAL;
-    if (isDue || this.surplus(sql) > 0) this.prune(new Step(sql, this.entries));
+    if (isDue || this.surplus(sql) > 0) this.prune(new RemovalStep(sql, this.entries));
   };
 
-  prune(step: Step): void {
+  prune(step: RemovalStep): void {
     this.dropExpired(step);
     for (let count; step.room > 0 && (count = this.surplus(step.sql)) > 0;) if (!this.evict(step, count)) return;
   }
 
-  dropExpired(step: Step): void {
+  dropExpired(step: RemovalStep): void {
     step.drop(this.entries.expired(step.sql, step.room), "expired");
     if (step.room > 0) this.sweptAt = Date.now();
   }
 
   /** False if there was nothing to evict. */
-  evict(step: Step, count: number): boolean {
+  evict(step: RemovalStep, count: number): boolean {
     const { sql, room } = step;
     this.uses.write(sql);
     step.drop(this.entries.nextVictims(sql, this.limits.evict, Math.min(count, room)), "evicted");

@@ -4,7 +4,7 @@ import { attempt, ignore, wait, type Task } from "../../base/task.js";
 import type { Change } from "../contract/entry.js";
 import type { Access } from "./access.js";
 import { fromColumn } from "./connection.js";
-import { Step } from "./pruner.js";
+import { RemovalStep } from "./pruner.js";
 import type { Tables } from "./tables.js";
 
 /** In milliseconds. Enough for another process that is waiting to have a fair chance at the lock. */
@@ -50,7 +50,7 @@ export class Removals {
     for (;;) {
       const { removed, bytes, room } = yield* wait(
         access.change((sql) => {
-          const step = new Step(sql, tables.entries);
+          const step = new RemovalStep(sql, tables.entries);
           work(step);
           return step;
         }, "needed"),

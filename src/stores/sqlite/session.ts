@@ -3,10 +3,12 @@ import type { StoreState } from "../contract/state.js";
 import type { Connection } from "./connection.js";
 import { isDamage, sqliteFailure } from "./failures.js";
 import { Journal } from "./journal.js";
-import type { Source } from "./sources.js";
+import type { ConnectionSource } from "./sources.js";
 
 /** It may be run again after a rollback, so what it does outside the database goes through `afterCommit`. */
-export type Work<Result> = (sql: Connection) => Result;
+export type SqlWork<Result> = (sql: Connection) => Result;
+/** The name by which the command imports it. */
+export type Work<Result> = SqlWork<Result>;
 
 /**
  * A store's use of its database, which both faces share. Each call is one try, and ends before it returns: no
@@ -18,11 +20,11 @@ export class Session {
   /** Once SQLite has found the file damaged, nothing more is written to it or believed of it. */
   private damage: CacheError | undefined = undefined;
   private committed: (() => void)[] = [];
-  private committing = new Set<Work<void>>();
+  private committing = new Set<SqlWork<void>>();
 
   constructor(
     readonly state: StoreState,
-    readonly source: Source,
+    readonly source: ConnectionSource,
   ) {
     this.journal = new Journal(state);
   }
@@ -32,7 +34,7 @@ export class Session {
     return this.connection !== undefined && this.source.isCurrent();
   }
 
-  look<Result>(work: Work<Result>): Result {
+  look<Result>(work: SqlWork<Result>): Result {
     try {
       return work(this.connect());
     } catch (cause) {
@@ -45,7 +47,7 @@ export class Session {
   }
 
   /** One transaction. By the time `work` runs, the guards have heard of every change that came before it. */
-  change<Result>(work: Work<Result>): Result {
+  change<Result>(work: SqlWork<Result>): Result {
     const effects: (() => void)[] = [];
     const result = this.look((sql) => {
       this.committed = effects;
@@ -64,7 +66,7 @@ export class Session {
   }
 
   /** Runs `step` at the end of the transaction under way, once however often it is asked for. */
-  beforeCommit(step: Work<void>): void {
+  beforeCommit(step: SqlWork<void>): void {
     this.committing.add(step);
   }
 

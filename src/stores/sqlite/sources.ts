@@ -5,7 +5,7 @@ import { Connection, type SqliteDatabase } from "./connection.js";
 import { isBusy, refusal, sqliteFailure } from "./failures.js";
 import { foreignFile, setUp } from "./schema.js";
 
-export interface Source {
+export interface ConnectionSource {
   /** For messages. */
   readonly name: string;
   /** The connection is set up, and fails at once on a busy database: waiting is the caller's business. */
@@ -31,7 +31,7 @@ export function builtInDriver(): OpenDatabase | undefined {
 
 const statOf = (path: string): fs.Stats | undefined => fs.statSync(path, { throwIfNoEntry: false });
 
-export class PathSource implements Source {
+export class PathSource implements ConnectionSource {
   /** No other file can get this number while the connection keeps this one open. */
   private inode: number | undefined = undefined;
 
@@ -97,7 +97,7 @@ function makePrivate(path: string): void {
 }
 
 /** The connection and its file stay the user's: neither is closed or removed. */
-export class LentSource implements Source {
+export class LentSource implements ConnectionSource {
   name = "the database";
   private file: { readonly path: string; readonly inode: number | undefined } | undefined = undefined;
 

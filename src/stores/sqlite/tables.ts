@@ -5,7 +5,7 @@ import { Entries } from "./entries.js";
 import { Locks } from "./locks.js";
 import { Pruner, type SqliteLimits } from "./pruner.js";
 import { Session } from "./session.js";
-import type { Source } from "./sources.js";
+import type { ConnectionSource } from "./sources.js";
 import { Uses } from "./uses.js";
 
 /** The parts of one store. Its sync and its async face share them, since a load may begin on one and end on the other. */
@@ -16,7 +16,7 @@ export class Tables {
   readonly uses: Uses;
   readonly pruner: Pruner;
 
-  constructor(state: StoreState, source: Source, limits: SqliteLimits) {
+  constructor(state: StoreState, source: ConnectionSource, limits: SqliteLimits) {
     this.session = new Session(state, source);
     this.entries = new Entries(this.session);
     this.locks = new Locks(this.session);
