@@ -31,6 +31,15 @@ export function weightOf(command: Command): number {
 }
 
 /**
+ * The most weight for one command: a few milliseconds of the server's work, of which a script takes far more for each
+ * key than a plain read. Meanwhile the server answers nobody, which to its other clients is silence, and on a busy
+ * machine it lasts many times as long. Small commands cost no round trips, since those of one turn leave together.
+ */
+export function heaviest(script: string | undefined): number {
+  return script === GET ? 4096 : 256;
+}
+
+/**
  * Only runs of one script. Redis lets a script that has written anything go on past `maxmemory`, so a removal would
  * open the way for the writes that shared its command.
  */

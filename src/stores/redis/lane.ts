@@ -12,15 +12,9 @@ import { ignore, promised } from "../../base/task.js";
 import { startTimer, type Timer } from "../../base/timers.js";
 import { Breaker } from "./breaker.js";
 import type { Client } from "./client.js";
-import { canMerge, ping, send, weightOf, type Command } from "./command.js";
+import { canMerge, heaviest, ping, send, weightOf, type Command } from "./command.js";
 import { atEndOfTurn } from "./turn.js";
 
-/**
- * By weight: a few milliseconds of the server's work. While it runs a script it answers nobody, and to its other
- * clients that is silence. This leaves room within their timeout for a server that gets a small share of a busy
- * machine. It costs no round trips, since the commands of one turn leave together.
- */
-export const HEAVIEST_COMMAND = 256;
 /** By weight. A batch of 1,000 writes with a dozen tags each fits, and so costs one round trip. */
 const MOST_IN_FLIGHT = 16_384;
 const MOST_WAITING = 1_000_000;
@@ -112,9 +106,10 @@ export class Lane {
 
   private launch(queue: Fifo<Request>): void {
     const requests = [queue.shift()];
+    const { command } = requests[0]!;
     let { weight } = requests[0]!;
     for (let next = queue.first; next && this.mayMerge(); next = queue.first) {
-      if (weight + next.weight > HEAVIEST_COMMAND || !canMerge(requests[0]!.command, next.command)) break;
+      if (weight + next.weight > heaviest(command.script) || !canMerge(command, next.command)) break;
       weight += next.weight;
       requests.push(queue.shift());
     }

@@ -2,9 +2,9 @@
 import { messageOf } from "../../base/errors.js";
 import { sleep } from "../../base/timers.js";
 import { UNNAMED_NODE, type Argument, type Client, type KeylessCommand, type Server } from "./client.js";
-import { BYTES_PER_WEIGHT, GET, type Command } from "./command.js";
+import { BYTES_PER_WEIGHT, GET, heaviest, type Command } from "./command.js";
 import { Keyspace } from "./keyspace.js";
-import { HEAVIEST_COMMAND, Lane, type Handling } from "./lane.js";
+import { Lane, type Handling } from "./lane.js";
 import type { Names } from "./names.js";
 
 /** In milliseconds. A slot of a cache's size migrates in less than the first pause, or not much more. */
@@ -40,20 +40,21 @@ export class Link {
 
   /** For small values, in one round trip to each node. */
   get(keys: readonly string[]): Promise<(Buffer | null)[]> {
-    return this.readInParts(keys, 0, (part, terms) => this.run(GET, part, [], terms));
+    return this.readInParts(GET, keys, 0, (part, terms) => this.run(GET, part, [], terms));
   }
 
   /**
-   * Splits `keys`, whose values are expected to have `bytesEach`, into as few parts as one command can take. Joins the
-   * lists that `read` gives for them.
+   * Splits `keys`, whose values are expected to have `bytesEach`, into as few parts as one run of `script` can take.
+   * Joins the lists that `read` gives for them.
    */
   readInParts<Item>(
+    script: string,
     keys: readonly string[],
     bytesEach: number,
     read: (part: readonly string[], terms: ReadTerms) => Promise<Item[]>,
   ): Promise<Item[]> {
     const valueWeight = Math.floor(bytesEach / BYTES_PER_WEIGHT);
-    const size = this.keyspace.isWhole ? Math.ceil(HEAVIEST_COMMAND / (1 + valueWeight)) : 1;
+    const size = this.keyspace.isWhole ? Math.ceil(heaviest(script) / (1 + valueWeight)) : 1;
     const parts: Promise<Item[]>[] = [];
     for (let start = 0; start < keys.length; start += size) {
       const part = keys.slice(start, start + size);

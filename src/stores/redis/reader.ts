@@ -97,9 +97,10 @@ export class EntryReader {
     const { keyspace } = link;
     keyspace.explore();
     const entryKeys = keys.map((key) => names.of("entry", key));
-    return link.readInParts(entryKeys, this.meanSize, (part, terms) => {
+    const script = this.met === "no tags" || !keyspace.mayBeWhole ? GET : READ_WITH_MARKS;
+    return link.readInParts(script, entryKeys, this.meanSize, (part, terms) => {
       const get = (): Promise<Fetched[]> => link.run(GET, part, [], terms);
-      if (this.met === "no tags" || !keyspace.mayBeWhole) return get();
+      if (script === GET) return get();
       const checked = this.fetchChecked(part, terms);
       // Until the trial is over, it is not even known that this user may run scripts.
       return keyspace.isWhole ? checked : checked.catch(get);
