@@ -44,7 +44,7 @@ export class Removals {
   }
 
   /** Repeats `work` until it leaves room in its step. Adds to `keys` those that it removed. */
-  *inSteps(work: (step: Step) => unknown, keys?: string[]): Task<void> {
+  *inSteps(work: (step: RemovalStep) => unknown, keys?: string[]): Task<void> {
     const { access, tables } = this;
     let freed = 0;
     for (;;) {
