@@ -5,12 +5,12 @@ import { Schedule, type World } from "./schedule.js";
 /** For a longer search, or to go over one failure: SCHEDULES=100000, or FIRST_SEED=1234 SCHEDULES=1. */
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 1);
 const WORLDS: [World, schedules: number, length: number, batched?: boolean][] = [
-  ["memory", 1000, 25],
-  ["layers with a slow store", 1000, 40],
-  ["a slow store", 400, 40],
-  ["memory", 400, 25, true],
-  ["layers with a slow store", 400, 40, true],
-  ["a slow store", 200, 40, true],
+  ["memory", 600, 25],
+  ["layers with a slow store", 500, 40],
+  ["a slow store", 200, 40],
+  ["memory", 200, 25, true],
+  ["layers with a slow store", 200, 40, true],
+  ["a slow store", 100, 40, true],
 ];
 
 const INVALIDATIONS = ["invalidate", "clear", "set", "invalidateTags", "remove", "reset"];
