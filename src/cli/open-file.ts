@@ -11,7 +11,7 @@ import { fromColumn, type Connection } from "../stores/sqlite/connection.js";
 import { COLUMNS, openFrame, type Row } from "../stores/sqlite/entries.js";
 import { Removals } from "../stores/sqlite/removals.js";
 import { foreignFile, isStore } from "../stores/sqlite/schema.js";
-import type { Work } from "../stores/sqlite/session.js";
+import type { SqlWork } from "../stores/sqlite/session.js";
 import { builtInDriver, PathSource, type OpenDatabase } from "../stores/sqlite/sources.js";
 import { Tables } from "../stores/sqlite/tables.js";
 import type { Progress } from "./progress.js";
@@ -111,7 +111,7 @@ export class OpenFile {
     this.tables.session.close();
   }
 
-  private look<Result>(work: Work<Result>): Result {
+  private look<Result>(work: SqlWork<Result>): Result {
     return this.access.look(work) as Result;
   }
 

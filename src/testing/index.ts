@@ -5,7 +5,7 @@ import { ENTRY_RULES } from "./entries.js";
 import { EXPIRY_RULES } from "./expiry.js";
 import { LIMIT_RULES } from "./limits.js";
 import { Trial } from "./trial.js";
-import type { ContractCheck, ContractOptions, StoreFactory } from "./types.js";
+import type { ContractCheck, ContractOptions, HandWrittenFactory, StoreFactory } from "./types.js";
 
 export type { ContractCheck, ContractOptions, ContractStoreOptions, StoreFactory } from "./types.js";
 
@@ -25,7 +25,10 @@ const CHECKS = {
  * @example
  * for (const { name, run } of storeContract((options) => memoryStore(options))) it(name, run);
  */
-export function storeContract(makeStore: StoreFactory, options?: ContractOptions): ContractCheck[] {
+export function storeContract(
+  makeStore: StoreFactory | HandWrittenFactory,
+  options?: ContractOptions,
+): ContractCheck[] {
   if (typeof makeStore !== "function") {
     throw mustBe("makeStore", "a function such as (options) => memoryStore(options)", makeStore, "INVALID_ARGUMENT");
   }

@@ -3,7 +3,7 @@ import { CacheError, type CacheErrorCode } from "../base/errors.js";
 import { sleep } from "../base/timers.js";
 import { KEY_MISSING } from "../stores/contract/missing.js";
 import type { AnyStore, AsyncStore } from "../stores/contract/types.js";
-import type { ContractOptions, ContractStoreOptions, StoreFactory } from "./types.js";
+import type { ContractOptions, ContractStoreOptions, HandWrittenFactory } from "./types.js";
 
 export type Ability = "limits" | "listing" | "evictionOrder" | "tags" | "richValues" | "copies" | "references";
 
@@ -29,7 +29,7 @@ export class Trial {
   private readonly stores: AnyStore[] = [];
 
   private constructor(
-    private readonly factory: StoreFactory,
+    private readonly factory: HandWrittenFactory,
     private readonly advanceTime: ContractOptions["advanceTime"],
     readonly can: Readonly<Record<Ability, boolean>>,
     /** A short `maxAge`, in milliseconds. */
@@ -38,7 +38,7 @@ export class Trial {
 
   static async run(
     rule: Rule,
-    factory: StoreFactory,
+    factory: HandWrittenFactory,
     can: Trial["can"],
     advanceTime: ContractOptions["advanceTime"],
   ): Promise<void> {

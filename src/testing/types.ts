@@ -8,11 +8,12 @@ export interface ContractStoreOptions extends StoreOptions<unknown> {
 }
 
 /** Makes an empty store with these options, which shares no entries with any other. The check destroys it. */
-export type StoreFactory = (
-  options: ContractStoreOptions,
-) => AnyStore | HandWrittenStore | PromiseLike<AnyStore | HandWrittenStore>;
+export type StoreFactory = (options: ContractStoreOptions) => AnyStore | PromiseLike<AnyStore>;
 
-/** One that was written by hand need not have `getMany` and `setMany`. */
+/** The same, for a store that is written by hand. */
+export type HandWrittenFactory = (options: ContractStoreOptions) => HandWrittenStore | PromiseLike<HandWrittenStore>;
+
+/** It need not have `getMany` and `setMany`. */
 type HandWrittenStore = Omit<Store<unknown>, "getMany" | "setMany"> | Omit<AsyncStore<unknown>, "getMany" | "setMany">;
 
 /** What the store under test can do. The checks of what it cannot are left out. */

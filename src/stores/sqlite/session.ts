@@ -7,8 +7,6 @@ import type { ConnectionSource } from "./sources.js";
 
 /** It may be run again after a rollback, so what it does outside the database goes through `afterCommit`. */
 export type SqlWork<Result> = (sql: Connection) => Result;
-/** The name by which the command imports it. */
-export type Work<Result> = SqlWork<Result>;
 
 /**
  * A store's use of its database, which both faces share. Each call is one try, and ends before it returns: no
