@@ -30,9 +30,9 @@ export function isOver(writtenAt: number, end: number, now: number): boolean {
   return end <= now || writtenAt > now + MOST_CLOCK_SKEW;
 }
 
-export function hasExpired(entry: { readonly expiresAt: number; readonly writtenAt?: number }): boolean {
+export function hasExpired(entry: Pick<Entry, "writtenAt" | "expiresAt">): boolean {
   const { expiresAt } = entry;
-  return expiresAt !== Infinity && isOver(entry.writtenAt ?? -Infinity, expiresAt, Date.now());
+  return expiresAt !== Infinity && isOver(entry.writtenAt, expiresAt, Date.now());
 }
 
 export function entryWith(entry: Entry, value: unknown, expiresAt: number = entry.expiresAt): Entry {

@@ -1,15 +1,16 @@
 /*
- * Reads go from the fastest layer down. Changes go from the slowest up, so that a reader who comes in between cannot
- * copy an outdated entry into a layer that was cleaned already.
+ * Changes go from the slowest layer up, so that a reader who comes in between cannot copy an outdated entry into a
+ * layer that was cleaned already.
  */
 import { after, all, attempt, failuresOf, reachAll, run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import { distinct } from "../../paths/text-map.js";
 import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
-import { entryWith, hasExpired, type Change, type Entry } from "../contract/entry.js";
+import type { Change, Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { drop, type Layer } from "./layer.js";
+import { LayerReader } from "./reader.js";
 import type { TopLayer } from "./top-layer.js";
 
 type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
@@ -17,6 +18,7 @@ type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
 export class LayeredDriver implements Driver {
   /** Present if the fastest layer is plain memory. */
   topLayer: TopLayer | undefined = undefined;
+  private readonly reader: LayerReader;
   private readonly slowestFirst: readonly Layer[];
   private readonly shared: readonly Layer[];
 
@@ -24,19 +26,17 @@ export class LayeredDriver implements Driver {
     private readonly state: StoreState,
     private readonly layers: readonly Layer[],
   ) {
+    this.reader = new LayerReader(state, layers);
     this.slowestFirst = [...layers].reverse();
     this.shared = this.slowestFirst.filter(({ engine }) => engine.state.traits.shared);
   }
 
   read(key: string, use: boolean): MaybePromise<Entry | undefined> {
-    const readFastest = (): MaybePromise<Entry | undefined> => this.readLayer(this.layers[0]!, key, use);
-    const readSlower = (): MaybePromise<Entry | undefined> =>
-      after(run(this.readFrom(1, [key], use)), ([entry]) => entry);
-    return after(after(this.poll(), readFastest), (entry) => entry ?? readSlower());
+    return after(this.poll(), () => this.reader.read(key, use));
   }
 
   readMany(keys: readonly string[], use: boolean): MaybePromise<(Entry | undefined)[]> {
-    return after(this.poll(), () => run(this.readFrom(0, keys, use)));
+    return after(this.poll(), () => this.reader.readMany(keys, use));
   }
 
   holdsExpired(key: string): MaybePromise<boolean> {
@@ -119,73 +119,6 @@ export class LayeredDriver implements Driver {
 
   private persistentDrivers(): Driver[] {
     return this.layers.flatMap(({ engine }) => (engine.state.traits.persistent ? engine.driver : []));
-  }
-
-  private readLayer(layer: Layer, key: string, use: boolean): MaybePromise<Entry | undefined> {
-    const { engine } = layer;
-    const read = attempt(
-      () => (use ? engine.read(key) : engine.peek(key)),
-      (error) => void this.state.reporter.recovered(error, key),
-    );
-    return after(read, (entry) => this.ifUsable(layer, key, entry));
-  }
-
-  private readLayerMany(layer: Layer, keys: string[], use: boolean): MaybePromise<(Entry | undefined)[]> {
-    if (!use || keys.length === 1) return all(keys.map((key) => this.readLayer(layer, key, use)));
-    const read = attempt(
-      () => layer.engine.readMany(keys),
-      (error) => void this.state.reporter.recovered(error),
-    );
-    return after(read, (entries) => keys.map((key, i) => this.ifUsable(layer, key, entries?.[i])));
-  }
-
-  /** An entry may have reached its layer some other way than through this store, and so with a longer life. */
-  private ifUsable({ outdated }: Layer, key: string, entry: Entry | undefined): Entry | undefined {
-    if (!entry || outdated.has(key, entry)) return undefined;
-    const expiresAt = entry.writtenAt + this.state.maxAge;
-    if (expiresAt >= entry.expiresAt) return entry;
-    const limited = entryWith(entry, entry.value, expiresAt);
-    return hasExpired(limited) ? undefined : limited;
-  }
-
-  /** Each layer, from `first` down, is asked for what those above it lack. */
-  private *readFrom(first: number, keys: readonly string[], use: boolean): Task<(Entry | undefined)[]> {
-    const { layers } = this;
-    const entries: (Entry | undefined)[] = keys.map(() => undefined);
-    const guards: WriteGuard[][] = [];
-    try {
-      let missing = [...keys.keys()];
-      for (let level = first; level < layers.length && missing.length > 0; level++) {
-        // A change to any layer, from the time it missed until the copy reaches it, stops the copy.
-        const copies = use && level > 0;
-        if (copies) for (const i of missing) guards[i] ??= layers.map(({ engine }) => engine.guard(keys[i]!, "copy"));
-        const found = yield* wait(
-          this.readLayerMany(
-            layers[level]!,
-            missing.map((i) => keys[i]!),
-            use,
-          ),
-        );
-        missing.forEach((i, place) => (entries[i] = found[place]));
-        const hits = copies ? missing.filter((i) => entries[i]) : [];
-        yield* wait(all(hits.map((i) => run(this.copyUp(level, keys[i]!, entries[i]!, guards[i]!)))));
-        missing = missing.filter((i) => !entries[i]);
-      }
-      return entries;
-    } finally {
-      guards.forEach((ofKey) => ofKey.forEach((guard, level) => layers[level]!.engine.unguard(guard)));
-    }
-  }
-
-  private *copyUp(from: number, key: string, entry: Entry, guards: WriteGuard[]): Task<void> {
-    for (let level = from - 1; level >= 0 && guards.every((guard) => guard.allows(entry.tags)); level--) {
-      try {
-        const { engine, outdated } = this.layers[level]!;
-        if (yield* wait(engine.write(key, entry, guards[level]))) outdated.delete({ key });
-      } catch (error) {
-        this.state.reporter.recovered(error, key);
-      }
-    }
   }
 
   private *writeAll(key: string, entry: Entry, guard: WriteGuard | undefined): Task<boolean> {
