@@ -9,7 +9,7 @@ import { inOwnProcess, median, printTable, quick } from "./measure.js";
 
 const IDS = 100;
 const TURNS = quick ? 5 : 1000;
-const ROUNDS = quick ? 1 : 7;
+const ROUNDS = quick ? 1 : 3;
 const PROCESSES = quick ? 1 : 3;
 
 const userOf = (id: number) => ({

@@ -1,4 +1,4 @@
-// How the costs of a disk store change with its size. Works in the temporary directory, where it needs 2.5 GB.
+// How the costs of a disk store change with its size. Works in the temporary directory, where it needs 300 MB.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -13,10 +13,10 @@ import { readFrame, writeFrame } from "../src/codec/frame.js";
 import { idOf, Layout } from "../src/stores/disk/layout.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
 
-const SIZES = quick ? [100, 1000] : [5000, 50_000, 500_000];
+const SIZES = quick ? [100, 1000] : [5000, 50_000];
 const SETS = quick ? 100 : 8000;
 const OPENINGS = quick ? 10 : 200;
-const VISITED_SIZES = quick ? [200, 2000] : [2000, 20_000, 200_000];
+const VISITED_SIZES = quick ? [200, 2000] : [2000, 20_000];
 const VISITS = quick ? 400 : 1200;
 const LONG_KEYS = quick ? 100 : 2000;
 const SHARED_LIMITS = quick ? [100] : [100, 1000, 5000];

@@ -10,8 +10,8 @@ import { HOST, Server } from "../test/stores/redis/servers.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
 
 const KEYS = 100;
-const ROUNDS = quick ? 1 : 7;
-const CALLS = quick ? 200 : 20_000;
+const ROUNDS = quick ? 1 : 3;
+const CALLS = quick ? 200 : 10_000;
 const BATCHES = quick ? 20 : 500;
 const CHANGES = quick ? 5 : 500;
 /** One at a time shows the latency. Many at a time hide the network, and show what a hit costs the processor. */
