@@ -96,6 +96,8 @@ export function remoteCall(store: AnyStore, options: object = {}, keyword = true
   /** The run that has been started by now, which must be the `nth`. */
   async function run(nth: number) {
     await quiet();
+    // A connection that is being made anew shows no sign of it.
+    for (const end = performance.now() + 5000; runs.length < nth && performance.now() < end;) await quiet();
     expect(runs.length, "runs of the function").to.equal(nth);
     return runs[nth - 1]!;
   }

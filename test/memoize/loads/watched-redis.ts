@@ -5,6 +5,8 @@ import { newPrefix } from "../../stores/redis/fixtures.js";
 import { HOST, Server } from "../../stores/redis/servers.js";
 
 const connections = new Set<WatchedRedis>();
+/** The store sends pings too, and a call may be waiting for one. */
+const OWN_PING = "from the rig";
 let hasSent = false;
 
 class WatchedRedis extends Redis {
@@ -19,7 +21,7 @@ class WatchedRedis extends Redis {
   }
 
   override sendCommand(command, stream?) {
-    hasSent ||= command.name !== "ping";
+    hasSent ||= command.args[0] !== OWN_PING;
     return super.sendCommand(command, stream);
   }
 }
@@ -54,6 +56,7 @@ export async function redisWasBusy(): Promise<boolean> {
   if (!hasSent) return false;
   hasSent = false;
   // A connection answers in order, and the client that publishes is the first of them.
-  for (const connection of connections) if (connection.status === "ready") await connection.ping().catch(() => {});
+  for (const connection of connections)
+    if (connection.status === "ready") await connection.ping(OWN_PING).catch(() => {});
   return true;
 }
