@@ -140,7 +140,7 @@ export class Engine implements EntryAccess<string> {
     return this.sequencer ? this.sequencer.change(undefined, destroy) : destroy();
   }
 
-  /** WriteGuards for changes in this process, on behalf of a write that is not a load's. Ends with `unguard`. */
+  /** Guards a write that is not a load's against changes in this process. Ends with `unguard`. */
   guard(key: string, purpose: Purpose): WriteGuard {
     const { guards } = this.state;
     if (purpose === "set") guards.revoke({ key });
