@@ -1,9 +1,10 @@
 // Speed beside the peers. Names of work after the command limit it to those; --peer leaves out all but the target's peer,
 // and --chart=FILE draws the work that has several peers.
 import { writeFileSync } from "node:fs";
-import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { median, printTable, quick } from "./measure.js";
 import { chartOf, type Comparison } from "./speed/chart.js";
 import { WORK } from "./speed/work.js";
+import { inTurns, ratioOf } from "./turns.js";
 
 interface Row {
   title: string;
@@ -58,9 +59,8 @@ const ROWS: Record<string, Row> = {
   },
 };
 
-const ROUNDS = quick ? 1 : 5;
-/** The peers that no target is about get fewer, to keep the whole run to a few minutes. */
-const ROUNDS_FOR_OTHERS = 1;
+/** V8 compiles each process a little differently. The peers that no target is about have one, to keep the run short. */
+const PROCESSES = quick ? 1 : 5;
 
 const chosen = process.argv.slice(2).filter((arg) => !arg.startsWith("-"));
 const show = (figure: number, unit?: string): string =>
@@ -74,27 +74,27 @@ for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
   if (!row) throw new Error(`There is no work "${name}". Choose from ${Object.keys(ROWS).join(", ")}`);
   const libraries = process.argv.includes("--peer") ? row.libraries.slice(0, 2) : row.libraries;
   const samples = libraries.map((): number[] => []);
-  // Libraries take turns, so that a slow spell of the machine falls on all of them.
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [i, library] of libraries.entries()) {
-      if (i >= 2 && round >= ROUNDS_FOR_OTHERS) continue;
-      samples[i]!.push(inOwnProcess(new URL(`speed/${row.script}.ts`, import.meta.url), row.work, library));
-    }
+  const script = new URL(`speed/${row.script}.ts`, import.meta.url);
+  for (let round = 0; round < PROCESSES; round++) {
+    const players = (round === 0 ? libraries : libraries.slice(0, 2)).map((library) => [row.work, library]);
+    for (const [i, figures] of (await inTurns(script, players)).entries()) samples[i]!.push(...figures);
   }
-  const [ours, peer, ...rest] = samples.map(median) as [number, number, ...number[]];
+  const [ours, peer] = samples.map(median) as [number, number];
+  const againstOurs = samples.map((figures) => ratioOf(figures, samples[0]!));
+  const rest = againstOurs.slice(2);
   targets.push([
     row.title,
     show(ours, row.unit),
     `${libraries[1]}, ${show(peer, row.unit)}`,
-    (ours / peer).toFixed(2),
+    (1 / againstOurs[1]!).toFixed(2),
     String(row.target ?? ""),
   ]);
   const described = rest.map(
-    (time, i) => `${libraries[i + 2]} ${(time / ours).toPrecision(time / ours < 100 ? 2 : 3)}`,
+    (ratio, i) => `${libraries[i + 2]} ${ratio.toPrecision(ratio < 100 ? 2 : 3)}`,
   );
   if (rest.length === 0) continue;
   others.push([row.title, described.join("; ")]);
-  const times = libraries.map((library, i) => [library, median(samples[i]!)] as const);
+  const times = libraries.map((library, i) => [library, againstOurs[i]!] as const);
   if (row.script === "in-memory" && libraries[0] === "memostash" && !WORK[name]!.functions)
     comparisons.push({ title: row.title, times });
 }

@@ -1,11 +1,12 @@
-// Times one library's set or get of 1 kB on disk, and prints nanoseconds per call.
+// Times one library's set or get of 1 kB on disk, in nanoseconds per call.
 import assert from "node:assert/strict";
 import fs from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { quick } from "../measure.js";
-import { randomOrder, timePerCall } from "./timing.js";
+import { timeInTurns } from "../turns.js";
+import { randomOrder } from "./timing.js";
 
 interface Disk {
   set(key: string, value: unknown): unknown;
@@ -74,7 +75,7 @@ try {
       if (result instanceof Promise) await result;
     }
   };
-  console.log(await timePerCall(order.length, round));
+  await timeInTurns(order.length, round);
 } finally {
   fs.rmSync(dir, { recursive: true });
 }

@@ -1,8 +1,8 @@
-// Sync recursion through a memoized function. Prints nanoseconds for each cell of an edit distance, or the depth reached.
+// Sync recursion through a memoized function. Gives nanoseconds for each cell of an edit distance, or the depth reached.
 import assert from "node:assert/strict";
 import { memoize } from "memostash";
 import { quick } from "../measure.js";
-import { timePerCall } from "./timing.js";
+import { onEachTurn, timeInTurns } from "../turns.js";
 
 type Step = (i: number, j: number) => number;
 
@@ -36,10 +36,12 @@ function deepest(): number {
   return reached;
 }
 
-if (work === "depth") console.log(deepest());
-else {
+if (work === "depth") {
+  const depth = deepest();
+  await onEachTurn(() => depth);
+} else {
   const repeats = quick ? 3 : 30;
   const [from, to] = ["kitten ".repeat(repeats), "sitting ".repeat(repeats)];
   assert.equal(editDistance(from, to), 3 * repeats);
-  console.log(await timePerCall(from.length * to.length, () => editDistance(from, to)));
+  await timeInTurns(from.length * to.length, () => editDistance(from, to));
 }
