@@ -3,8 +3,9 @@
  * two processes that run one after the other cannot be compared. Here all stay alive, one runs at a time, and a turn
  * is far shorter than a spell.
  */
-import { fork, type ChildProcess } from "node:child_process";
+import { fork, spawnSync, type ChildProcess } from "node:child_process";
 import { on, once } from "node:events";
+import { availableParallelism } from "node:os";
 import { median, quick } from "./measure.js";
 
 /** In milliseconds. */
@@ -25,6 +26,7 @@ export async function inTurns(script: URL, argumentLists: string[][]): Promise<n
       const nextMessage = async (): Promise<number> => (await Promise.race([once(child, "message"), exit]))![0];
       players.push({ child, exit, takeTurn: () => (child.send("go"), nextMessage()) });
       await nextMessage();
+      keepToOneCore(child);
     }
     const figures = players.map((): number[] => []);
     for (let turn = 0; turn < TURNS; turn++) {
@@ -35,6 +37,11 @@ export async function inTurns(script: URL, argumentLists: string[][]): Promise<n
     for (const { child } of players) if (child.connected) child.send("stop");
     await Promise.all(players.map(({ exit }) => exit));
   }
+}
+
+/** Each core has spells of its own. This moves only the main thread, and does nothing where there is no taskset. */
+function keepToOneCore({ pid }: ChildProcess): void {
+  spawnSync("taskset", ["--pid", "--cpu-list", String(availableParallelism() - 1), String(pid)]);
 }
 
 /** The median of the ratios, turn by turn. */

@@ -44,9 +44,10 @@ export async function linkForNode(from, to) {
     write: false,
   });
 
+  const variables = variablesIn(Object.keys(metafile.inputs), root);
   const withChunkNames = namingChunks(metafile);
   for (const { path, text } of outputFiles) {
-    const { code } = await transform(withChunkNames(text), {
+    const { code } = await transform(withConstants(withChunkNames(text), variables), {
       format: "cjs",
       platform: "node",
       define: { [REQUIRE]: "require" },
@@ -109,6 +110,18 @@ function namingChunks({ outputs }) {
   const nameOf = (inputs) => ("memoize/memoize.js" in inputs ? "core.js" : Object.keys(inputs).at(-1));
   const names = new Map(chunks.map(([path, { inputs }]) => [basename(path), nameOf(inputs)]));
   return (text) => text.replace(/chunk-[A-Z\d]{8}\.js/g, (hashed) => `chunk-${names.get(hashed).replaceAll("/", "-")}`);
+}
+
+/** The names that some module declares at its top level with `let` or `var`. */
+function variablesIn(inputs, root) {
+  const sources = inputs.filter((file) => !file.includes(":")).map((file) => readFileSync(join(root, file), "utf8"));
+  return new Set(Array.from(sources.join("\n").matchAll(/^(?:export )?(?:let|var) ([\w$]+)/gm), ([, name]) => name));
+}
+
+/** esbuild declares all that is at the top level with `var`, and V8 folds only a constant into the code that reads it. */
+function withConstants(code, variables) {
+  const isVariable = (name) => variables.has(name) || variables.has(name.replace(/\d+$/, ""));
+  return code.replace(/^var ([\w$]+) =/gm, (declaration, name) => (isVariable(name) ? declaration : `const ${name} =`));
 }
 
 /** esbuild renames a class that refers to itself, and users would see `_CacheError`. */

@@ -9,13 +9,23 @@ type Details<Event = CacheEvent> = Event extends unknown ? Omit<Event, "source">
 /** Failures that some `onEvent` has received, on their way up from a layer to a memoized function. */
 const heard = new WeakSet<object>();
 
+const channels = builtin("diagnostics_channel");
+const storeChannel = channels?.channel("memostash:store");
+const functionChannel = channels?.channel("memostash:function");
+
+/** Whether any store or function could be observed through its channel. Every hit asks. */
+export function hasSubscribers(): boolean {
+  return storeChannel !== undefined && (storeChannel.hasSubscribers || functionChannel!.hasSubscribers);
+}
+
 /** Counts what one store or function does, and tells whoever listens. */
 export class Reporter {
   hits = 0;
   misses = 0;
   errors = 0;
   private readonly channel: { readonly hasSubscribers: boolean; publish(event: unknown): void } | undefined;
-  private readonly listening: boolean;
+  /** It has a listener of its own, and always will. */
+  readonly listening: boolean;
   private warned: Set<string> | undefined = undefined;
 
   constructor(
@@ -24,7 +34,7 @@ export class Reporter {
     private readonly onEvent: Listener | undefined,
     private readonly log?: (event: CacheEvent) => unknown,
   ) {
-    this.channel = builtin("diagnostics_channel")?.channel(`memostash:${channelName}`);
+    this.channel = channelName === "store" ? storeChannel : functionChannel;
     this.listening = onEvent !== undefined || log !== undefined;
   }
 

@@ -14,10 +14,17 @@ export class LruQueue<Item extends Tracked> implements Policy<Item> {
     this.newest = item;
   }
 
+  /** `remove` and `add` in one, since every hit does it. */
   touch(item: Item): void {
-    if (item === this.newest) return;
-    this.remove(item);
-    this.add(item);
+    const { older, newer } = item;
+    if (newer === undefined) return;
+    const newest = this.newest!;
+    newer.older = older;
+    if (older === undefined) this.oldest = newer;
+    else older.newer = newer;
+    item.older = newest;
+    item.newer = undefined;
+    this.newest = newest.newer = item;
   }
 
   remove({ older, newer }: Item): void {

@@ -5,8 +5,8 @@
  *
  * The places are found by flattening a copy that has a mark for each primitive, so nothing here knows the encoding.
  */
-import type { Path, Token } from "../paths/path.js";
-import { flatten } from "./flatten.js";
+import type { Token } from "../paths/path.js";
+import { areTokens, flatten } from "./flatten.js";
 import type { Reading } from "./reading.js";
 import { isToken } from "./token-list.js";
 
@@ -32,50 +32,52 @@ interface Literal {
 interface Shape {
   readonly parts: readonly Part[];
   readonly path: readonly Token[];
-  readonly reading: Reading;
 }
 
 export class ArgumentShapes {
   private readonly shapes: Shape[] = [];
   private misfits = 0;
 
-  /** Gives what `flatten` does, for arguments that are not all tokens. */
-  flatten(args: readonly unknown[], reading: Reading): Path {
+  constructor(private readonly reading: Reading) {}
+
+  /** Gives what `flatten` does, or nothing if `args` have no known shape. Those that have one hold no signal. */
+  pathOf(args: readonly unknown[]): Token[] | undefined {
     // A definition may claim a literal for what it holds.
-    if (reading.definitions !== undefined) return flatten(args, reading);
+    if (this.reading.definitions !== undefined) return undefined;
     for (const shape of this.shapes) {
-      if (shape.reading !== reading || shape.parts.length !== args.length) continue;
+      if (shape.parts.length !== args.length) continue;
       const path = shape.path.slice();
       if (fillItems(args, shape.parts, path)) return path;
     }
-    const path = flatten(args, reading);
-    const shape = ++this.misfits % MISFITS_PER_SHAPE === 0 && shapeOf(args, reading);
+    const shape = ++this.misfits % MISFITS_PER_SHAPE === 0 && !areTokens(args) && shapeOf(args, this.reading);
     if (shape && this.shapes.unshift(shape) > MOST_SHAPES) this.shapes.pop();
-    return path;
+    return undefined;
   }
 }
 
 /** Whether `value` fits `part`. Its primitives go into `path`. */
 function fill(value: unknown, part: Part, path: Token[]): boolean {
-  return typeof part === "number" ? isToken((path[part] = value as Token)) : fillLiteral(value, part, path);
+  if (typeof part === "number") return isToken((path[part] = value as Token));
+  return part.isArray ? fillArray(value, part, path) : fillObject(value, part, path);
 }
 
-function fillLiteral(value: unknown, { names, parts, isArray }: Literal, path: Token[]): boolean {
-  if (!isLiteral(value, isArray)) return false;
-  if (isArray) {
-    if ((value as unknown[]).length !== parts.length || !fillItems(value as unknown[], parts, path)) return false;
-    const keys = Object.keys(value);
-    // Indexes are listed first, so if the last name is the same, it has the same items and nothing else.
-    if (keys.length !== names.length || keys.at(-1) !== names.at(-1)) return false;
-  } else {
-    let count = 0;
-    // V8 reads the fields of this very form of loop by position.
-    for (const name in value) {
-      if (name !== names[count] || !Object.prototype.hasOwnProperty.call(value, name)) return false;
-      if (!fill((value as Record<string, unknown>)[name], parts[count++]!, path)) return false;
-    }
-    if (count !== names.length) return false;
+function fillObject(value: unknown, { names, parts }: Literal, path: Token[]): boolean {
+  if (!isPlainObject(value)) return false;
+  let count = 0;
+  // V8 reads the fields of this very form of loop by position.
+  for (const name in value) {
+    if (name !== names[count] || !Object.prototype.hasOwnProperty.call(value, name)) return false;
+    if (!fill((value as Record<string, unknown>)[name], parts[count++]!, path)) return false;
   }
+  return count === names.length && Object.getOwnPropertySymbols(value).length === 0;
+}
+
+function fillArray(value: unknown, { names, parts }: Literal, path: Token[]): boolean {
+  if (!isPlainArray(value) || value.length !== parts.length || !fillItems(value, parts, path)) return false;
+  const keys = Object.keys(value);
+  // Indexes are listed first, so if the last name is the same, it has the same items and nothing else.
+  const last = names.length - 1;
+  if (keys.length !== names.length || (last >= 0 && keys[last] !== names[last])) return false;
   return Object.getOwnPropertySymbols(value).length === 0;
 }
 
@@ -84,10 +86,15 @@ function fillItems(items: readonly unknown[], parts: readonly Part[], path: Toke
   return true;
 }
 
-function isLiteral(value: unknown, isArray: boolean): value is object {
-  if (typeof value !== "object" || value === null || Array.isArray(value) !== isArray) return false;
-  if (Object.getPrototypeOf(value) !== (isArray ? Array.prototype : Object.prototype)) return false;
-  return isArray || Object.prototype.toString.call(value) === "[object Object]";
+function isPlainArray(value: unknown): value is unknown[] {
+  return Array.isArray(value) && value.length <= MOST_PARTS && Object.getPrototypeOf(value) === Array.prototype;
+}
+
+function isPlainObject(value: unknown): value is object {
+  if (typeof value !== "object" || value === null) return false;
+  return (
+    Object.getPrototypeOf(value) === Object.prototype && Object.prototype.toString.call(value) === "[object Object]"
+  );
 }
 
 /** Absent if `args` hold anything but literals and tokens, or too many. */
@@ -97,8 +104,8 @@ function shapeOf(args: readonly unknown[], reading: Reading): Shape | undefined 
   /** Adds the part for `value`, and gives its marked copy. */
   const describe = (value: unknown, parts: Part[]): unknown => {
     if (isToken(value)) return MARK + marks.push([parts, parts.push(0) - 1]);
-    const isArray = Array.isArray(value);
-    if (room < 0 || !isLiteral(value, isArray) || (isArray && value.length > room)) return (room = -1);
+    const isArray = isPlainArray(value);
+    if (room < 0 || !(isArray || isPlainObject(value))) return (room = -1);
     const names = Object.keys(isArray ? [...value] : value);
     if ((room -= names.length) < 0) return undefined;
     const literal: Literal = { names, parts: [], isArray };
@@ -115,5 +122,5 @@ function shapeOf(args: readonly unknown[], reading: Reading): Shape | undefined 
     const position = (holder[index] = path.indexOf(mark));
     if (position < 0 || position !== path.lastIndexOf(mark)) return undefined;
   }
-  return { parts, path, reading };
+  return { parts, path };
 }

@@ -12,10 +12,11 @@ const PAST_THE_END = Symbol();
 
 /**
  * V8 links each table that a Map outgrows to the next. Once one of them is in the old generation, all later ones
- * survive minor collections, with every item that they ever held. Moving to a new Map now and then cuts the chain.
+ * survive minor collections, with every key that they ever held. Moving to a new Map now and then cuts the chain.
  * It is no use for a Map so large that its items grow old anyway.
  */
-const DELETIONS_PER_MAP = 8_000;
+const DELETIONS_PER_MAP = 50_000;
+const LARGEST_MOVED = 8_000;
 
 class Fork<Item> {
   readonly children = new Map<Token, Item | Fork<Item>>();
@@ -40,7 +41,10 @@ export class PathIndex<Item extends { readonly path: Path }> {
   private root: Item | Fork<Item> | undefined = undefined;
 
   get(path: Path): Item | undefined {
-    if (!isList(path)) return this.singles?.get(hashable(path));
+    return isList(path) ? this.getList(path) : this.singles?.get(hashable(path));
+  }
+
+  private getList(path: readonly Token[]): Item | undefined {
     let node = this.root;
     while (node instanceof Fork) node = node.children.get(node.choice(path));
     return node !== undefined && samePath(node.path, path) ? node : undefined;
@@ -73,7 +77,7 @@ export class PathIndex<Item extends { readonly path: Path }> {
       singles.delete(hashable(path));
       if (++this.deletions < DELETIONS_PER_MAP) return;
       this.deletions = 0;
-      if (singles.size < DELETIONS_PER_MAP) this.singles = new Map(singles);
+      if (singles.size <= LARGEST_MOVED) this.singles = new Map(singles);
       return;
     }
     let grandparent: Fork<Item> | undefined;

@@ -6,9 +6,14 @@ import { ArgumentShapes } from "../../src/keys/shapes.js";
 const reading = { functionName: "f", rootName: "args", persistent: false };
 
 function havingLearned(args, how = reading) {
-  const shapes = new ArgumentShapes();
-  for (let i = 0; i < 32; i++) shapes.flatten(args, how);
+  const shapes = new ArgumentShapes(how);
+  for (let i = 0; i < 32; i++) shapes.pathOf(args);
   return shapes;
+}
+
+function expectNoOtherPath(shapes, args, how = reading) {
+  const path = shapes.pathOf(args);
+  if (path !== undefined) expect(path).to.deep.equal(flatten(args, how));
 }
 
 describe("arguments of a shape that was seen before", () => {
@@ -22,10 +27,7 @@ describe("arguments of a shape that was seen before", () => {
 
   it("are keyed without being sorted again", () => {
     const args = [query({ where: { b: null, a: undefined } }), "five"];
-    expect(shapes.shapes).to.have.length(1);
-    const { misfits } = shapes;
-    expect(shapes.flatten(args, reading)).to.deep.equal(flatten(args, reading));
-    expect(shapes.misfits).to.equal(misfits);
+    expect(shapes.pathOf(args)).to.deep.equal(flatten(args, reading));
   });
 
   const cyclic = query();
@@ -49,13 +51,12 @@ describe("arguments of a shape that was seen before", () => {
     "-0 and NaN": query({ where: { b: -0, a: NaN } }),
     "a long string": query({ where: { b: 1, a: "x".repeat(20_000) } }),
     "a cycle": cyclic,
+    "a signal": query({ where: { b: 1, a: new AbortController().signal } }),
   };
   for (const [name, lookalike] of Object.entries(lookalikes)) {
     it(`are not mistaken for ones with ${name}, nor the reverse`, () => {
-      expect(shapes.flatten([lookalike, 5], reading)).to.deep.equal(flatten([lookalike, 5], reading));
-      expect(havingLearned([lookalike, 5]).flatten([query(), 5], reading)).to.deep.equal(
-        flatten([query(), 5], reading),
-      );
+      expectNoOtherPath(shapes, [lookalike, 5]);
+      expectNoOtherPath(havingLearned([lookalike, 5]), [query(), 5]);
     });
   }
 
@@ -77,7 +78,7 @@ describe("arguments of a shape that was seen before", () => {
         const how = { ...reading, propertyOrder };
         const learned = havingLearned([[first]], how);
         for (const args of [[[first]], [[withOtherLeaves(first, leaves)]], [[other]], [[first], 1]]) {
-          expect(learned.flatten(args, how)).to.deep.equal(flatten(args, how));
+          expectNoOtherPath(learned, args, how);
         }
       }),
       { seed: 3, numRuns: 300 },

@@ -1,5 +1,6 @@
 import { expect } from "chai";
 import { diskStore, layeredStore, memoize, memoryStore } from "memostash";
+import sinon from "sinon";
 import { pass, useRig } from "./loads/rig.js";
 import { SlowStore } from "./loads/slow-store.js";
 import { scratchDirectory } from "./stores.js";
@@ -42,6 +43,28 @@ describe("a hit in a memory layer", () => {
     const count = counter(layeredStore([memoryStore(), slow.store]));
     await count(1);
     expect(await Promise.all([count.cache.invalidate(1), count(1)])).to.eql([true, 2]);
+  });
+
+  it("follows what is done to the layer itself", () => {
+    const memory = memoryStore({ maxN: 1 });
+    const count = counter(layeredStore([memory]));
+    expect([count(1), count(1), count(1)]).to.eql([1, 1, 1]);
+    memory.set(count.cache.key(1), "no result");
+    expect([count(1), count(1)]).to.eql([2, 2]);
+    const neighbour = memoize((text: string) => text, memory);
+    for (const text of ["a", "b", count.cache.key(1)]) neighbour(text);
+    expect([count(1), count(1)]).to.eql([3, 3]);
+  });
+
+  it("ends with the function's maxAge, and when the clock is set far back", async () => {
+    const count = counter(layeredStore([memoryStore()]), { maxAge: 100 });
+    expect([count(1), count(1), count(1)]).to.eql([1, 1, 1]);
+    await pass(99);
+    expect(count(1)).to.equal(1);
+    await pass(1);
+    expect([count(1), count(1), count(1)]).to.eql([2, 2, 2]);
+    sinon.clock.setSystemTime(Date.now() - 3_600_000);
+    expect(count(1)).to.equal(3);
   });
 
   it("stays right while the layer turns over many more keys than it holds", () => {

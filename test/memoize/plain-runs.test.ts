@@ -63,6 +63,34 @@ describe("a sync function on plain memory", () => {
     expect([fn.cache.has("first", 0), fn.cache.stats().loadTime]).to.deep.equal([true, 99]);
   });
 
+  it("keeps each key of several primitives, though later calls borrow the same list", () => {
+    const join = memoize((a, b, c) => (a === "outer" ? `${join("inner", b, c)} outer` : `${a} ${b} ${c}`));
+    expect([join("outer", 1, 2), join("a", 3, 4)]).to.deep.equal(["inner 1 2 outer", "a 3 4"]);
+    expect([join("outer", 1, 2), join("inner", 1, 2)]).to.deep.equal(["inner 1 2 outer", "inner 1 2"]);
+    expect(join.cache.stats()).to.include({ misses: 3, hits: 2 });
+  });
+
+  it("gives an evicted result's place to another function without mixing the two", () => {
+    const store = memoryStore({ maxN: 2 });
+    const brief = memoize((n) => `brief ${n}`, store, { maxAge: 10 });
+    const lasting = memoize((n) => `lasting ${n}`, store);
+    for (let n = 0; n < 5; n++)
+      expect([brief(n), lasting(n), brief(n)]).to.deep.equal([`brief ${n}`, `lasting ${n}`, `brief ${n}`]);
+    lasting(5);
+    brief(5);
+    clock.tick(10);
+    expect(store.keys()).to.deep.equal([lasting.cache.key(5)]);
+  });
+
+  it("answers a call with the result that it found, though a listener has it evicted first", () => {
+    const store = memoryStore({ maxN: 1 });
+    const other = memoize((n) => n, store);
+    const onEvent = ({ type }) => type === "hit" && [1, 2, 3].forEach((n) => other(n));
+    const fn = memoize(() => "mine", store, { onEvent });
+    expect([fn(), fn()]).to.deep.equal(["mine", "mine"]);
+    expect(fn.cache.stats().hits).to.equal(1);
+  });
+
   it("holds on to nothing of its last call", async () => {
     const fn = memoize(() => ({}));
     const result = new WeakRef(fn());

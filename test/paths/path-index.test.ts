@@ -42,10 +42,10 @@ describe("PathIndex", () => {
 describe("a PathIndex with much turnover", () => {
   it("keeps its items when it moves them to a new Map", () => {
     const index = new PathIndex();
-    for (let n = 0; n < 20_000; n++) {
+    for (let n = 0; n < 60_000; n++) {
       index.set({ path: n });
       if (n >= 3) index.delete(n - 3);
     }
-    expect(index.items()).to.have.deep.members([{ path: 19_997 }, { path: 19_998 }, { path: 19_999 }]);
+    expect(index.items()).to.have.deep.members([{ path: 59_997 }, { path: 59_998 }, { path: 59_999 }]);
   });
 });

@@ -11,22 +11,24 @@ import type { ScopedCache } from "../function/scoped-cache.js";
 import { isSingleUse } from "../policy/single-use.js";
 import { Call } from "./call.js";
 import type { Memoizer } from "./memoizer.js";
-import { currentTrackers } from "./tracking.js";
 
 /**
- * Reading the clock costs as much as a lookup. Once so many runs have ended within one millisecond, only one in
- * `SAMPLED` is timed until the next, since the rest would come to 0 as well.
+ * Reading the clock costs as much as a lookup. While so many runs end in each millisecond, only one in `SAMPLED` is
+ * timed, since the rest would come to 0 as well.
  */
 const BURST = 256;
 const SAMPLED = 16;
+/** One for each level of a recursion, as far as that is worth the memory. */
+const MOST_SPARES = 256;
 
 /** Starts the plain runs of one function. */
 export class PlainRuns {
-  /** One that has ended. What a miss allocates pushes entries out of the processor's cache. */
-  spare: PlainRun | undefined = undefined;
-  lastEnd = NaN;
-  /** How many have ended since the clock was seen to move. */
-  burst = 0;
+  /** Those that have ended, linked by `outer`. What a miss allocates pushes entries out of the processor's cache. */
+  private spare: PlainRun | undefined = undefined;
+  private spares = 0;
+  private lastEnd = NaN;
+  /** How many have ended since the clock was seen to move, and `BURST` more if as many did just before. */
+  private burst = 0;
   private readonly allowed: boolean;
   private template: Entry | undefined = undefined;
 
@@ -36,17 +38,32 @@ export class PlainRuns {
     this.allowed = !(lock || hasCallback || staleIfError || staleWhileRevalidate);
   }
 
-  /** For a call without a signal, whose key was just seen to be absent from `cache.index`. */
+  /** For a call that nobody listens to, without a signal, whose key was just seen to be absent from `cache.index`. */
   start(cache: ScopedCache, key: Path, self: unknown): PlainRun | undefined {
     const { reporter, index } = cache;
-    if (!this.allowed || this.memoizer.hasPromised || cache.checks.length > 0 || currentTrackers() !== undefined)
-      return undefined;
-    if (reporter.observed || !index!.countMiss()) return undefined;
+    if (!this.allowed || this.memoizer.hasPromised || cache.checks.length > 0 || !index!.countMiss()) return undefined;
     reporter.misses++;
     const run = this.spare ?? new PlainRun(this);
-    this.spare = undefined;
+    if (run === this.spare) this.spares--;
+    this.spare = run.outer as PlainRun | undefined;
     run.start(cache, key, self, this.burst < BURST || this.burst % SAMPLED === 0);
     return run;
+  }
+
+  /** The time at which a run ends. Unless it must be `exact`, it may be that of an earlier one. */
+  timeOfEnd(exact: boolean): number {
+    const { lastEnd, burst } = this;
+    const now = (this.lastEnd = exact ? Date.now() : lastEnd);
+    if (now === lastEnd) this.burst++;
+    else this.burst = now === lastEnd + 1 && burst >= 2 * BURST ? BURST : 0;
+    return now;
+  }
+
+  takeBack(run: PlainRun): void {
+    if (this.spares === MOST_SPARES) return;
+    run.outer = this.spare;
+    this.spare = run;
+    this.spares++;
   }
 
   /** The entry of a result that arrived at time 0. */
@@ -102,9 +119,8 @@ export class PlainRun implements UnguardedLoad, Entry {
 
     const { expiresAt: life, tags, stamp } = runs.templateFor(cache.id);
     // An entry that seems older than it is does no harm if it lives for ever.
-    const now = timed || life !== Infinity ? Date.now() : runs.lastEnd;
-    runs.burst = now === runs.lastEnd ? runs.burst + 1 : 0;
-    this.writtenAt = runs.lastEnd = now;
+    const now = runs.timeOfEnd(timed || life !== Infinity);
+    this.writtenAt = now;
     this.expiresAt = now + life;
     this.value = result;
     this.tags = tags;
@@ -116,8 +132,8 @@ export class PlainRun implements UnguardedLoad, Entry {
     }
     reporter.loads++;
     if (timed) reporter.loadTime += Math.max(0, now - this.startedAt);
-    this.cache = this.key = this.self = this.value = this.outer = undefined;
-    runs.spare = this;
+    this.cache = this.key = this.self = this.value = undefined;
+    runs.takeBack(this);
     return true;
   }
 

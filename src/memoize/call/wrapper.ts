@@ -1,10 +1,10 @@
+import { hasSubscribers } from "../../base/reporter.js";
 import { isThenable, promised } from "../../base/task.js";
-import { areTokens, isToken } from "../../keys/flatten.js";
-import { ArgumentShapes } from "../../keys/shapes.js";
+import { isToken } from "../../keys/flatten.js";
 import { hasSignal } from "../../keys/signals.js";
 import { SOURCE, userSourceOf } from "../../keys/source.js";
-import type { Path } from "../../paths/path.js";
-import type { Entry } from "../../stores/contract/entry.js";
+import { packed } from "../../paths/packed.js";
+import type { Path, Token } from "../../paths/path.js";
 import { isDefinitionFailure } from "../../values/definitions.js";
 import { hasStandardKeys } from "../function/keying.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
@@ -23,6 +23,9 @@ export function memoizerOf(fn: unknown): Memoizer | undefined {
 
 /** V8 does not make the array of a rest parameter that is only indexed and spread, so it is copied where it is needed. */
 const listOf = (...args: unknown[]): unknown[] => args;
+
+/** By length. A lookup borrows one for its path, so that a hit on a few primitives allocates nothing. */
+const LENT_LISTS = Array.from({ length: 7 }, (_, length) => Array.from<Token>({ length }));
 
 /** Answers a call that has its key. */
 export function answer(memoizer: Memoizer, call: Call): unknown {
@@ -64,10 +67,16 @@ export function fastPathOf(
   fn: Callable,
   plainRuns?: PlainRuns,
 ): (self: unknown, ...args: unknown[]) => Answered | Call | PlainRun {
-  const { caches, isAsync, freshness } = memoizer;
+  const { caches, isAsync } = memoizer;
   const { fixed } = caches;
   const standardKeys = hasStandardKeys(memoizer.spec.settings);
-  const shapes = new ArgumentShapes();
+
+  const hit = (cache: ScopedCache, held: Answered, promised: boolean): Answered => {
+    cache.reporter.hits++;
+    if (!isAsync && !promised) return held;
+    memoizer.hasPromised = true;
+    return { value: Promise.resolve(held.value) };
+  };
 
   return (self, ...args) => {
     let cache: ScopedCache | undefined;
@@ -75,41 +84,38 @@ export function fastPathOf(
     let abortable = false;
     try {
       cache = fixed ?? caches.of(self);
-      const { index, topLayer, reporter } = cache;
-      if (standardKeys && args.length === 1 && isToken(args[0])) key = index ? args[0] : cache.keyString(args[0]);
+      let lent: Token[] | undefined;
+      if (standardKeys && args.length === 1 && isToken(args[0])) key = args[0];
       else {
-        const list = listOf(...args);
-        if (standardKeys && areTokens(list)) key = index ? list : cache.keyString(list);
+        lent = standardKeys && args.length < LENT_LISTS.length ? LENT_LISTS[args.length] : undefined;
+        for (let i = 0; lent !== undefined && i < args.length; i++) {
+          const arg = args[i];
+          if (isToken(arg)) lent[i] = arg;
+          else lent = undefined;
+        }
+        if (lent !== undefined) key = lent;
         else {
-          abortable = hasSignal(list);
-          const isDirect = index !== undefined && standardKeys && !abortable;
-          key = isDirect ? shapes.flatten(list, cache.functionCache.keying.reading) : cache.keyOf(list);
+          const list = listOf(...args);
+          const known = standardKeys ? cache.functionCache.keying.shapes.pathOf(list) : undefined;
+          abortable = known === undefined && hasSignal(list);
+          key = cache.pathOf(list, known);
         }
       }
 
-      const now = topLayer && Date.now();
-      const held = index ? index.space.byPath.get(key) : topLayer?.find(key as string, now!);
-      if (
-        held?.stamp?.version === cache.id.version &&
-        freshness.isFresh(held, now) &&
-        !abortable &&
-        !reporter.observed &&
-        (cache.checks.length === 0 || needsNoCheck(cache, held)) &&
-        (index === undefined || (!index.entries.state.reporter.observed && index.givesAsHeld(held))) &&
-        currentTrackers() === undefined
-      ) {
-        if (index === undefined) topLayer!.countHit(held);
-        else {
-          index.entries.policy.touch(held);
-          index.entries.state.reporter.hits++;
-        }
-        reporter.hits++;
-        if (!isAsync && !held.stamp.promised) return held;
-        memoizer.hasPromised = true;
-        return { value: Promise.resolve(held.value) };
-      }
-      const run = index && held === undefined && !abortable ? plainRuns?.start(cache, key, self) : undefined;
-      if (run !== undefined) return run;
+      const { index, layerIndex } = cache;
+      const isQuiet = !abortable && cache.isUnheard && !hasSubscribers() && currentTrackers() === undefined;
+      if (index !== undefined) {
+        const held = index.space.byPath.get((key = packed(key)));
+        if (held !== undefined && isQuiet && index.hits(held, cache)) return hit(cache, held, held.stamp!.promised);
+        if (lent !== undefined && key === lent) key = lent.slice();
+        const run = held === undefined && isQuiet ? plainRuns?.start(cache, key, self) : undefined;
+        if (run !== undefined) return run;
+      } else if (layerIndex !== undefined) {
+        const slot = layerIndex.slotOf(key);
+        const held = isQuiet ? layerIndex.hit(slot) : undefined;
+        if (held !== undefined) return hit(cache, held, slot.promised);
+        key = slot.key;
+      } else key = cache.keyAt(key);
     } catch (error) {
       return { value: withoutKey(memoizer, cache, error, fn.bind(self, ...args)) };
     }
@@ -117,11 +123,6 @@ export function fastPathOf(
     call.abortable = abortable;
     return call;
   };
-}
-
-function needsNoCheck({ checks }: ScopedCache, entry: Entry): boolean {
-  for (let i = 0; i < checks.length; i++) if (!checks[i]!.trusts?.(entry)) return false;
-  return true;
 }
 
 /** The answer for a call whose key could not be made. */
@@ -149,7 +150,8 @@ export function wrap(memoizer: Memoizer): Callable {
     let result: unknown;
     if (call instanceof PlainRun) {
       try {
-        result = fn.apply(this, args);
+        // V8 can compile the function in with a plain call, but not with a list.
+        result = args.length === 1 ? fn.call(this, args[0]) : fn.apply(this, args);
       } catch (error) {
         return call.handOver(error, true, ...args);
       }

@@ -2,6 +2,7 @@
 import { CacheError } from "../../base/errors.js";
 import { definitionSite, type DefinitionSite } from "../../guesses/definition-site.js";
 import { identityOf } from "../../keys/identity.js";
+import { KeyStrings } from "../../keys/key-strings.js";
 import { userSourceOf } from "../../keys/source.js";
 import type { Engine } from "../../stores/contract/engine.js";
 import { engineOf } from "../../stores/contract/facade.js";
@@ -13,7 +14,6 @@ import { LocalScopes } from "../scope/local-scopes.js";
 import { SCOPED, type ScopeReport, type Scopes } from "../scope/scopes.js";
 import { localId, type FunctionId } from "./function-id.js";
 import { FunctionReporter } from "./function-reporter.js";
-import { KeyStrings } from "./key-strings.js";
 import { Keying } from "./keying.js";
 import { ScopedCache } from "./scoped-cache.js";
 import type { Callable, Settings } from "./settings.js";

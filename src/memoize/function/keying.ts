@@ -1,6 +1,7 @@
 import { mustBe } from "../../base/errors.js";
 import { isThenable } from "../../base/task.js";
 import { flatten, type Reading } from "../../keys/flatten.js";
+import { ArgumentShapes } from "../../keys/shapes.js";
 import { withoutSignals } from "../../keys/signals.js";
 import type { Path } from "../../paths/path.js";
 import type { StoreState } from "../../stores/contract/state.js";
@@ -15,6 +16,8 @@ export class Keying {
   /** Neither `key` nor `hash` is set. */
   readonly standard: boolean;
   readonly reading: Reading;
+  /** The quick way to the same paths, for standard keys. */
+  readonly shapes: ArgumentShapes;
 
   constructor(
     private readonly settings: Settings,
@@ -29,6 +32,7 @@ export class Keying {
       propertyOrder: settings.propertyOrder,
       definitions: store.definitions,
     };
+    this.shapes = new ArgumentShapes(this.reading);
   }
 
   pathOf(args: readonly unknown[], reading = this.reading): Path {

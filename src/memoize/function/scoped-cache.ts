@@ -1,33 +1,35 @@
 import { after, type MaybePromise } from "../../base/task.js";
 import { loadsOf, type SharedLoads } from "../../loads/shared-load.js";
+import { packed } from "../../paths/packed.js";
 import type { Path } from "../../paths/path.js";
 import type { EntryAccess } from "../../stores/contract/driver.js";
-import type { Entry } from "../../stores/contract/entry.js";
+import type { Entry, Judge, Stamp } from "../../stores/contract/entry.js";
 import type { LayeredDriver } from "../../stores/layered/driver.js";
-import type { TopLayer } from "../../stores/layered/top-layer.js";
+import type { LayerIndex } from "../../stores/layered/layer-index.js";
 import type { ArgumentIndex } from "../../stores/memory/argument-index.js";
 import type { MemoryDriver } from "../../stores/memory/driver.js";
 import type { Call } from "../call/call.js";
 import type { EntryCheck } from "../policy/entry-check.js";
+import { lifeOf } from "../policy/freshness.js";
 import type { FunctionCache } from "./function-cache.js";
 import type { FunctionId } from "./function-id.js";
 import type { FunctionReporter } from "./function-reporter.js";
-import { KeyStrings } from "./key-strings.js";
 
 /** One function in one store, for one scope. */
-export class ScopedCache {
+export class ScopedCache implements Judge {
   /** Present if the store is plain memory. */
   readonly index: ArgumentIndex | undefined;
   /** Present if the store has layers, and the fastest is plain memory. */
-  readonly topLayer: TopLayer | undefined;
+  readonly layerIndex: LayerIndex | undefined;
   /** Synchronous if the store is. */
   readonly entries: EntryAccess;
   readonly nonBlocking: EntryAccess;
   readonly synchronous: boolean;
   readonly reporter: FunctionReporter;
+  /** Neither the function nor the store has a listener of its own. */
+  readonly isUnheard: boolean;
   readonly id: FunctionId;
   checks: readonly EntryCheck[];
-  private readonly keyStrings: KeyStrings;
 
   constructor(
     readonly functionCache: FunctionCache,
@@ -42,23 +44,40 @@ export class ScopedCache {
     this.entries = this.index ?? engine;
     this.nonBlocking = this.index ?? engine.nonBlocking;
     this.synchronous = engine.synchronous;
-    this.topLayer = (engine.driver as Partial<LayeredDriver>).topLayer;
-    this.keyStrings = this.topLayer ? new KeyStrings(this.topLayer.holds) : functionCache.keyStrings;
+    this.layerIndex = (engine.driver as Partial<LayeredDriver>).topLayer?.index(prefix, this);
     const { schema, dependsOn, check } = settings;
     // A process that would not check the dependencies must not take these results for its own.
     this.id = dependsOn ? { ...id, version: `${id.version}+${dependsOn.version}` } : id;
     const ownChecks = [schema && engine.state.traits.persistent ? schema : [], dependsOn ?? [], check ?? []].flat();
     this.checks = ownChecks.length > 0 ? [...scopeChecks, ...ownChecks] : scopeChecks;
     this.reporter = functionCache.reporter;
+    this.isUnheard = !this.reporter.listening && !engine.state.reporter.listening;
+  }
+
+  /** `path` is for a caller who has worked it out already. */
+  pathOf(args: readonly unknown[], path = this.functionCache.keying.pathOf(args)): Path {
+    return path;
   }
 
   keyOf(args: readonly unknown[]): Path {
-    const path = this.functionCache.keying.pathOf(args);
-    return this.index ? path : this.keyString(path);
+    return this.keyAt(this.pathOf(args));
   }
 
-  keyString(path: Path): string {
-    return this.keyStrings.keyString(this.prefix, path);
+  keyAt(path: Path): Path {
+    if (this.index) return packed(path);
+    return this.layerIndex?.slotOf(path).key ?? this.functionCache.keyStrings.keyString(this.prefix, path);
+  }
+
+  lifeOf(stamp: Stamp): number {
+    return lifeOf(stamp, this.functionCache.settings);
+  }
+
+  trusts(entry: Entry): boolean {
+    return entry.stamp?.version === this.id.version && this.checks.every((check) => check.trusts?.(entry));
+  }
+
+  get trustLasts(): boolean {
+    return this.checks.every((check) => check.trustLasts);
   }
 
   /** For an entry that is written back after `replace`, which has cut it loose from whatever it hung on. */

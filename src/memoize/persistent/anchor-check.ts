@@ -1,5 +1,6 @@
 import { run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import type { Entry } from "../../stores/contract/entry.js";
+import { lifeFrom } from "../../stores/memory/key-space.js";
 import type { Call } from "../call/call.js";
 import type { EntryCheck, Recording } from "../policy/entry-check.js";
 import { linksOf, markOf, type Anchors } from "./anchors.js";
@@ -17,12 +18,12 @@ export class AnchorCheck implements EntryCheck {
   ) {}
 
   trusts(entry: Entry): boolean {
-    const { topLayer } = this.cache;
+    const topLayer = this.cache.layerIndex?.layer;
     if (!topLayer || !this.isAnchored(entry)) return false;
     const now = Date.now();
     for (const [key, mark] of linksOf(entry)) {
-      const anchor = topLayer.find(key, now);
-      if (!anchor || anchor.expiresAt <= now || markOf(anchor) !== mark) return false;
+      const anchor = topLayer.isDirect(key, now) && topLayer.find(key);
+      if (!anchor || !anchor.isYoungerThan(lifeFrom(topLayer.maxAge), now) || markOf(anchor) !== mark) return false;
       topLayer.countHit(anchor);
     }
     return true;

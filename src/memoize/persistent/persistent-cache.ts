@@ -42,12 +42,12 @@ export class PersistentCache extends ScopedCache {
     if (shared.length > 0) this.checks = [this.anchorCheck, ...this.checks];
   }
 
-  override keyOf(args: readonly unknown[]): Path {
-    const path = this.functionCache.keying.pathOf(args);
+  override pathOf(args: readonly unknown[], known?: Path): Path {
+    const path = super.pathOf(args, known);
     // Most functions never see a key in which order counts, and their hits are spared the check.
     if (dependsOnOrder(path) && !this.checks.includes(this.anchorCheck))
       this.checks = [this.anchorCheck, ...this.checks];
-    return this.keyString(path);
+    return path;
   }
 
   /** The keys that the entry of `call` hangs on. Most calls have none. */

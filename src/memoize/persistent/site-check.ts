@@ -15,6 +15,7 @@ type SiteNote = readonly [files: string, text: string, positions: string];
 
 /** The site goes on the entry and not into the key, so that what was stored without one is still served. */
 export class SiteCheck implements EntryCheck {
+  readonly trustLasts = true;
   readonly note: SiteNote;
 
   /** With a `version`, the user says when an edit counts. */

@@ -11,6 +11,8 @@ export interface EntryCheck {
   readonly reason?: "schema" | "dependency";
   /** True if `verify` is sure to pass `entry`, which the fast path may then serve. */
   trusts?(entry: Entry): boolean;
+  /** What `trusts` says goes by the stamp alone, and never changes. */
+  readonly trustLasts?: boolean;
   /**
    * Why `entry` must not be served, in words for `explain`, or `undefined` if it may be. `counted` is for the call's own
    * read, and not for a second look or a control's.

@@ -4,26 +4,30 @@ import { isOver, NO_TAGS, stampWith, type Entry, type Stamp } from "../../stores
 import { checkTags } from "../../stores/contract/settings.js";
 import type { Settings } from "../function/settings.js";
 
+/**
+ * For how long an entry with this stamp is fresh, unless it expires sooner. A lifetime that depends on the result is
+ * worked out once, and is on the stamp.
+ */
+export function lifeOf({ freshFor }: Stamp, { maxAge }: Settings): number {
+  return typeof maxAge === "number" && maxAge < freshFor ? maxAge : freshFor;
+}
+
 export class Freshness {
-  /** A lifetime that depends on the result is worked out once, and is on the entry's stamp. */
-  private readonly maxAge: number;
   private readonly whileRevalidating: number;
   private readonly ifError: number;
   /** How long an entry is kept after it has gone stale. */
   readonly grace: number;
-  /** EntryAccess with equal stamps share one object. */
+  /** Entries with equal stamps share one object. */
   private lastStamp: Stamp | undefined = undefined;
 
   constructor(private readonly settings: Settings) {
-    this.maxAge = typeof settings.maxAge === "number" ? settings.maxAge : Infinity;
     this.whileRevalidating = settings.staleWhileRevalidate ?? 0;
     this.ifError = settings.staleIfError ?? 0;
     this.grace = Math.max(this.whileRevalidating, this.ifError);
   }
 
-  /** `now` is for a caller who has read the clock anyway. */
-  isFresh(entry: Entry, now?: number): boolean {
-    return this.isWithin(entry, 0, now);
+  isFresh(entry: Entry): boolean {
+    return this.isWithin(entry, 0);
   }
 
   /** Whether a call gets `entry` at once though it is stale. `paused` says that the origin is being left alone. */
@@ -33,13 +37,13 @@ export class Freshness {
 
   /** When `entry` goes stale. */
   freshUntil({ writtenAt, expiresAt, stamp }: Entry): number {
-    return Math.min(writtenAt + Math.min(stamp!.freshFor, this.maxAge), expiresAt);
+    return Math.min(writtenAt + lifeOf(stamp!, this.settings), expiresAt);
   }
 
   /** `entry`, stale from now on. `storeMaxAge` still counts from when it was written. */
   staleFromNow(entry: Entry, storeMaxAge: number): Entry {
     const { value, writtenAt, tags, stamp } = entry;
-    const freshFor = Math.max(0, Math.min(Date.now() - writtenAt, stamp!.freshFor, this.maxAge));
+    const freshFor = Math.max(0, Math.min(Date.now() - writtenAt, lifeOf(stamp!, this.settings)));
     // A memory layer may have cut its life short, which is undone here. A dependency may have too, which must stand.
     const limit = this.settings.dependsOn ? entry.expiresAt : Infinity;
     const expiresAt = Math.min(writtenAt + Math.min(freshFor + this.grace, storeMaxAge), limit);
@@ -68,8 +72,8 @@ export class Freshness {
     promised: boolean,
     now: number,
   ): Entry {
-    const { maxAge, tags = NO_TAGS } = this.settings;
-    const freshFor = typeof maxAge === "function" ? computedLife(maxAge(value, ...args)) : this.maxAge;
+    const { maxAge = Infinity, tags = NO_TAGS } = this.settings;
+    const freshFor = typeof maxAge === "function" ? computedLife(maxAge(value, ...args)) : maxAge;
     let stamp = this.lastStamp;
     if (stamp?.freshFor !== freshFor || stamp.promised !== promised || stamp.version !== by.version) {
       stamp = this.lastStamp = stampWith({ name: by.name, version: by.version, promised }, freshFor);
@@ -83,13 +87,12 @@ export class Freshness {
     };
   }
 
-  private isWithin(entry: Entry, extra: number, now?: number): boolean {
-    const { freshFor } = entry.stamp!;
-    const life = (freshFor < this.maxAge ? freshFor : this.maxAge) + extra;
+  private isWithin(entry: Entry, extra: number): boolean {
+    const life = lifeOf(entry.stamp!, this.settings) + extra;
     const { expiresAt } = entry;
     if (life === Infinity && expiresAt === Infinity) return true;
     const { writtenAt } = entry;
-    return !isOver(writtenAt, Math.min(writtenAt + life, expiresAt), now ?? Date.now());
+    return !isOver(writtenAt, Math.min(writtenAt + life, expiresAt), Date.now());
   }
 }
 

@@ -8,6 +8,7 @@ interface SeenFields {
   readonly values: readonly unknown[];
   /** For each, whether it is a number or a boolean that nothing rests on. */
   readonly loose: boolean[];
+  readonly earlier: SeenFields | undefined;
 }
 
 /** What `read` gives for a property that cannot be read without doing work, such as a getter's. */
@@ -17,7 +18,7 @@ export const NOT_READ = Symbol("not read");
 export class Observations {
   /** Holders, names and values in turn. */
   private readonly reads: unknown[] = [];
-  private listings: SeenFields[] | undefined = undefined;
+  private latestListing: SeenFields | undefined = undefined;
   private tests: (() => boolean)[] | undefined = undefined;
 
   read(holder: object, name: PropertyKey): unknown {
@@ -44,10 +45,10 @@ export class Observations {
       if (property && "value" in property) fields.push([name, property.value]);
     }
     if (fields.length === names.length) {
-      if (this.listings?.some((listing) => listing.holder === holder)) return fields;
+      if (this.listingOf(holder)) return fields;
       const values = fields.map(([, value]) => value);
-      const loose = values.map((value) => typeof value === "number" || typeof value === "boolean");
-      (this.listings ??= []).push({ holder: holder as Fields, names, values, loose });
+      const loose = values.map(mayBeLoose);
+      this.latestListing = { holder: holder as Fields, names, values, loose, earlier: this.latestListing };
       // The listing takes over what was read of this holder before.
       const { reads } = this;
       for (let i = reads.length - 3; i >= 0; i -= 3) {
@@ -71,13 +72,13 @@ export class Observations {
   }
 
   hold(): boolean {
-    const { reads, listings, tests } = this;
+    const { reads, tests } = this;
     try {
-      for (let i = 0; i < reads.length; i += 3) {
-        if (!isSame((reads[i] as Fields)[reads[i + 1] as string], reads[i + 2])) return false;
+      if (reads.length > 0 && !areAsRead(reads)) return false;
+      for (let listing = this.latestListing; listing !== undefined; listing = listing.earlier) {
+        if (!isAsListed(listing)) return false;
       }
-      if (listings !== undefined) for (let i = 0; i < listings.length; i++) if (!isAsListed(listings[i]!)) return false;
-      return tests === undefined || tests.every((test) => test());
+      return tests === undefined || allPass(tests);
     } catch {
       // A getter that answered then, as before a logout, need not now.
       return false;
@@ -87,7 +88,8 @@ export class Observations {
   /** Puts back what was read, but for the names that `isSpared` picks. Gives the function that undoes that. */
   rewind(isSpared: (name: string) => boolean): () => void {
     const all = [...this.reads];
-    for (const { holder, names, values, loose } of this.listings ?? []) {
+    for (let listing = this.latestListing; listing; listing = listing.earlier) {
+      const { holder, names, values, loose } = listing;
       names.forEach((name, i) => loose[i] || all.push(holder, name, values[i]));
     }
     const undoes: (() => void)[] = [];
@@ -95,34 +97,50 @@ export class Observations {
       const [holder, name, then] = all.slice(i, i + 3) as [Fields, string, unknown];
       // No getter or setter is run.
       const { writable, value: now } = Object.getOwnPropertyDescriptor(holder, name) ?? {};
-      if (!writable || isSame(now, then) || isSpared(String(name))) continue;
+      if (!writable || Object.is(now, then) || isSpared(String(name))) continue;
       holder[name] = then;
-      undoes.push(() => isSame(holder[name], then) && (holder[name] = now));
+      undoes.push(() => Object.is(holder[name], then) && (holder[name] = now));
     }
     return () => undoes.forEach((undo) => undo());
   }
 
   private keep(holder: object, name: PropertyKey, value: unknown): void {
-    const listing = this.listings?.find((one) => one.holder === holder && one.names.includes(name as string));
-    if (listing) listing.loose[listing.names.indexOf(name as string)] = false;
+    const listing = this.listingOf(holder);
+    if (listing?.names.includes(name as string)) listing.loose[listing.names.indexOf(name as string)] = false;
     else this.reads.push(holder, name, value);
+  }
+
+  private listingOf(holder: object): SeenFields | undefined {
+    let listing = this.latestListing;
+    while (listing && listing.holder !== holder) listing = listing.earlier;
+    return listing;
   }
 }
 
-/** `Object.is`, which V8 would call for values of unknown type. */
-function isSame(a: unknown, b: unknown): boolean {
-  return (a === b && a !== 0) || Object.is(a, b);
+function areAsRead(reads: readonly unknown[]): boolean {
+  for (let i = 0; i < reads.length; i += 3) {
+    if (!Object.is((reads[i] as Fields)[reads[i + 1] as string], reads[i + 2])) return false;
+  }
+  return true;
 }
 
 /** V8 steps through the fields of an object with `for in` several times as fast as it looks them up by name. */
-function isAsListed({ holder, names, values, loose }: SeenFields): boolean {
+function isAsListed(listing: SeenFields): boolean {
+  const { holder, names, values } = listing;
   let i = 0;
   for (const name in holder) {
     if (name !== names[i]) return false;
     const value = holder[name];
-    if (!isSame(value, values[i]) && !(loose[i] && (typeof value === "number" || typeof value === "boolean")))
-      return false;
+    if (!Object.is(value, values[i]) && !(listing.loose[i] && mayBeLoose(value))) return false;
     i++;
   }
   return i === names.length;
+}
+
+function mayBeLoose(value: unknown): boolean {
+  return typeof value === "number" || typeof value === "boolean";
+}
+
+function allPass(tests: readonly (() => boolean)[]): boolean {
+  return tests.every((test) => test());
 }

@@ -21,7 +21,7 @@ export class Engine implements EntryAccess<string> {
     readonly state: StoreState,
     readonly driver: Driver,
     /** Absent if the driver always answers at once. */
-    private readonly sequencer?: Sequencer,
+    readonly sequencer?: Sequencer,
     private readonly origin?: ChangeListener,
   ) {}
 
@@ -183,11 +183,6 @@ export class Engine implements EntryAccess<string> {
 
   poll(): MaybePromise<void> {
     return this.bestEffort(() => this.driver.poll?.());
-  }
-
-  /** Whether a read of `key` would have to wait. */
-  isChanging(key: string): boolean {
-    return this.sequencer?.isChanging(key) === true;
   }
 
   /** The work that `close` is to wait for. */

@@ -20,6 +20,16 @@ export interface Entry {
   readonly stamp: Stamp | undefined;
 }
 
+/** What a memoized function makes of an entry, for a store that answers its hits directly. */
+export interface Judge {
+  /** For how long an entry with this stamp is fresh. */
+  lifeOf(stamp: Stamp): number;
+  /** Whether it may be served, its age aside. */
+  trusts(entry: Entry): boolean;
+  /** What `trusts` says goes by the stamp alone, and never changes. */
+  readonly trustLasts: boolean;
+}
+
 export const NO_TAGS: readonly string[] = [];
 
 /** In milliseconds. Clocks of a fleet differ by less. Beyond it, one was set back, and the entry's age is unknown. */
@@ -49,7 +59,7 @@ export function limitLife(entry: Entry, maxAge: number): Entry {
   return maxAge === Infinity ? entry : entryWith(entry, entry.value, Math.min(entry.expiresAt, Date.now() + maxAge));
 }
 
-/** EntryAccess that were replaced or removed: one key, those with any of some tags, or all whose keys begin alike. */
+/** Entries that were replaced or removed: one key, those with any of some tags, or all whose keys begin alike. */
 export type Change = { readonly key: string } | { readonly tags: readonly string[] } | { readonly prefix: string };
 
 export const EVERYTHING: Change = { prefix: "" };

@@ -14,15 +14,15 @@ export class Outdated {
   private readonly tags = new TextMap<number>();
   private readonly prefixes = new TextMap<number>();
 
-  get empty(): boolean {
-    return this.keys.size + this.tags.size + this.prefixes.size === 0;
-  }
+  /** Every hit in a memory layer asks. */
+  empty = true;
 
   /** The store failed to make `change`. */
   add(change: Change): void {
     const [marks, names] = this.marksOf(change);
     for (const name of names) marks.set(name, Date.now());
-    if (this.keys.size + this.tags.size + this.prefixes.size <= MOST_MARKS) return;
+    this.empty = this.size === 0;
+    if (this.size <= MOST_MARKS) return;
     this.delete(EVERYTHING);
     this.add(EVERYTHING);
   }
@@ -32,6 +32,7 @@ export class Outdated {
     const [marks, names] = this.marksOf(change);
     if (marks === this.prefixes && names[0] === "") for (const all of [this.keys, this.tags, marks]) all.clear();
     else for (const name of names) marks.delete(name);
+    this.empty = this.size === 0;
   }
 
   /** False if no entry of `key` can be outdated. */
@@ -41,6 +42,10 @@ export class Outdated {
 
   has(key: string, { writtenAt, tags }: Pick<Entry, "writtenAt" | "tags">): boolean {
     return writtenAt <= this.timeOf(key) || tags.some((tag) => writtenAt <= (this.tags.get(tag) ?? -Infinity));
+  }
+
+  private get size(): number {
+    return this.keys.size + this.tags.size + this.prefixes.size;
   }
 
   private timeOf(key: string): number {

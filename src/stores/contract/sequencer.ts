@@ -10,6 +10,8 @@ type Operation<Result> = () => MaybePromise<Result>;
  * nothing is pending, an operation runs at once.
  */
 export class Sequencer {
+  /** The changes that have yet to settle. */
+  private pending = 0;
   private readonly byKey = new TextMap<Promise<void>>();
   private wholeStore: Promise<void> | undefined = undefined;
 
@@ -30,7 +32,9 @@ export class Sequencer {
   change<Result>(key: string | undefined, operation: Operation<Result>): MaybePromise<Result> {
     const result = this.read(key, operation);
     if (!isThenable(result)) return result;
+    this.pending++;
     const forget = (): void => {
+      this.pending--;
       if (this.wholeStore === settled) this.wholeStore = undefined;
       else if (key !== undefined && this.byKey.get(key) === settled) this.byKey.delete(key);
     };
@@ -43,14 +47,19 @@ export class Sequencer {
     return result;
   }
 
+  /** Whether a read of `key` would have to wait. Every hit in a memory layer asks. */
   isChanging(key: string): boolean {
-    return this.wholeStore !== undefined || (this.byKey.size > 0 && this.byKey.has(key));
+    return this.pending > 0 && this.hasChange(key);
   }
 
   /** `undefined` if none is pending. */
   allChanges(): Promise<unknown> | undefined {
     if (this.byKey.size === 0) return this.wholeStore;
     return Promise.all([this.wholeStore, ...Array.from(this.byKey, ([, change]) => change)]);
+  }
+
+  private hasChange(key: string): boolean {
+    return this.wholeStore !== undefined || this.byKey.has(key);
   }
 
   private forgetAll(): void {

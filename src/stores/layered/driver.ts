@@ -16,7 +16,7 @@ import type { TopLayer } from "./top-layer.js";
 type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
 
 export class LayeredDriver implements Driver {
-  /** Present if the fastest layer is plain memory. */
+  /** Present if the fastest layer is plain memory, which makes no copies and has no listener. */
   topLayer: TopLayer | undefined = undefined;
   private readonly reader: LayerReader;
   private readonly slowestFirst: readonly Layer[];
@@ -90,6 +90,12 @@ export class LayeredDriver implements Driver {
     const { shared } = this;
     for (let i = 0; i < shared.length; i++) if (shared[i]!.engine.driver.pollIsDue?.(now) ?? true) return true;
     return false;
+  }
+
+  /** Answers `pollIsDue` as this does, in fewer steps if it can. */
+  get polled(): Driver {
+    const only = this.shared.length === 1 ? this.shared[0]!.engine.driver : undefined;
+    return only?.pollIsDue ? only : this;
   }
 
   pinTag(tag: string): MaybePromise<void> {

@@ -59,8 +59,8 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
     ? Engine.sync(state, driverOver(engines), blocks ? driverOver(nonBlocking) : undefined)
     : Engine.async(state, driverOver(nonBlocking));
   const memory = (engines[0]!.driver as Partial<MemoryDriver>).index?.("").entries;
-  if (memory && !memory.settings.clone) {
-    (engine.driver as LayeredDriver).topLayer = new TopLayer(engine, followed[0]!, memory);
+  if (memory && !memory.settings.clone && !memory.state.reporter.listening) {
+    (engine.driver as LayeredDriver).topLayer = new TopLayer(engine, outdated[0]!, memory);
   }
   return Object.assign(storeFrom(engine), { layers: Object.freeze([...layers]) }) as never;
 }

@@ -1,34 +1,62 @@
+import type { Reporter } from "../../base/reporter.js";
+import type { Policy } from "../../eviction/policy.js";
+import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
+import type { Judge } from "../contract/entry.js";
+import type { Outdated } from "../contract/outdated.js";
+import type { Sequencer } from "../contract/sequencer.js";
 import type { MemoryEntries } from "../memory/entries.js";
 import type { MemoryEntry } from "../memory/key-space.js";
-import type { Layer } from "./layer.js";
+import type { LayeredDriver } from "./driver.js";
+import { LayerIndex } from "./layer-index.js";
 
-/** A memoized function's direct way into the memory layer of a layered store, for a hit that needs nothing else. */
+/**
+ * The memory layer of a layered store, as a hit that needs nothing else sees it. Each step from one object to the next
+ * shows in the time of a hit, so it holds all that it asks.
+ */
 export class TopLayer {
+  /** The layered store's. An entry may have reached the layer some other way, and so with a longer life. */
+  readonly maxAge: number;
+  private readonly sequencer: Sequencer | undefined;
+  private readonly polled: Driver;
+  private readonly polledWithoutBlocking: Driver;
+  private readonly reporter: Reporter;
+  private readonly layerReporter: Reporter;
+  private readonly policy: Policy<MemoryEntry>;
+
   constructor(
-    private readonly layered: Engine,
-    private readonly layer: Layer,
+    layered: Engine,
+    private readonly outdated: Outdated,
     private readonly entries: MemoryEntries,
-  ) {}
+  ) {
+    this.maxAge = layered.state.maxAge;
+    this.sequencer = layered.nonBlocking.sequencer;
+    this.polledWithoutBlocking = layered.nonBlocking.driver;
+    this.polled = (layered.driver as LayeredDriver).polled;
+    this.reporter = layered.state.reporter;
+    this.layerReporter = entries.state.reporter;
+    this.policy = entries.policy;
+  }
 
-  readonly holds = (key: string): boolean => this.entries.strings.byPath.get(key) !== undefined;
+  index(prefix: string, judge: Judge): LayerIndex {
+    return new LayerIndex(this, prefix, judge);
+  }
 
-  /** What a read at the time `now` would find at once and tell nobody of, though it may have expired. */
-  find(key: string, now: number): MemoryEntry | undefined {
-    const { layered, entries } = this;
-    const { state } = layered;
+  /** Whether a read of `key` at the time `now` would go straight to the layer. */
+  isDirect(key: string, now: number): boolean {
     // Each face polls by itself, and what either learns reaches the layer.
-    if (layered.driver.pollIsDue!(now) && layered.nonBlocking.driver.pollIsDue!(now)) return undefined;
-    if (layered.nonBlocking.isChanging(key) || !this.layer.outdated.empty) return undefined;
-    if (state.reporter.observed || entries.state.reporter.observed) return undefined;
-    const held = entries.strings.byPath.get(key);
-    return held !== undefined && now < held.writtenAt + state.maxAge ? held : undefined;
+    if (this.polled.pollIsDue!(now) && this.polledWithoutBlocking.pollIsDue!(now)) return false;
+    return this.sequencer?.isChanging(key) !== true && this.outdated.empty;
+  }
+
+  /** It may have expired. */
+  find(key: string): MemoryEntry | undefined {
+    return this.entries.strings.byPath.get(key);
   }
 
   countHit(held: MemoryEntry): void {
-    const { policy, state } = this.entries;
-    policy.touch(held);
-    state.reporter.hits++;
-    this.layered.state.reporter.hits++;
+    this.policy.touch(held);
+    this.layerReporter.hits++;
+    this.reporter.hits++;
   }
 }

@@ -1,15 +1,23 @@
+import type { Reporter } from "../../base/reporter.js";
+import type { Policy } from "../../eviction/policy.js";
 import type { Path } from "../../paths/path.js";
 import type { EntryAccess } from "../contract/driver.js";
-import { hasExpired, limitLife, type Entry } from "../contract/entry.js";
+import { hasExpired, limitLife, type Entry, type Judge, type Stamp } from "../contract/entry.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import type { MemoryEntries } from "./entries.js";
-import { KeySpace, type MemoryEntry } from "./key-space.js";
+import { KeySpace, lifeFrom, type Life, type MemoryEntry } from "./key-space.js";
 import { WeakResult } from "./weak-result.js";
 
 /** A memoized function's direct way into a memory store: keys are its flattened arguments, and never strings. */
 export class ArgumentIndex implements EntryAccess {
   /** As last seen. The store forgets an empty space, so look at `current()` before trusting a miss. */
   space: KeySpace;
+  // The store's, at hand for a hit.
+  private readonly reporter: Reporter;
+  private readonly policy: Policy<MemoryEntry>;
+  /** An entry with this stamp may be served for as long as it is younger than `life`. */
+  private trusted: Stamp | null = null;
+  private life: Life = undefined;
 
   /** Only `owner`, if there is one, may hold on to this index. */
   constructor(
@@ -18,6 +26,8 @@ export class ArgumentIndex implements EntryAccess {
     private readonly owner: object | undefined,
   ) {
     this.space = new KeySpace(prefix);
+    this.reporter = entries.state.reporter;
+    this.policy = entries.policy;
   }
 
   current(): KeySpace {
@@ -29,9 +39,16 @@ export class ArgumentIndex implements EntryAccess {
     return this.space.keyString(path);
   }
 
-  /** Whether a reader gets `held.value` itself. */
-  givesAsHeld(held: MemoryEntry): boolean {
-    return !this.entries.settings.clone && (this.owner === undefined || !(held.value instanceof WeakResult));
+  /**
+   * Whether a caller gets `held.value` itself, when nobody listens. If so, it is counted as a read. Entries share their
+   * stamps, so the judge is seldom asked.
+   */
+  hits(held: MemoryEntry, judge: Judge): boolean {
+    if ((held.stamp !== this.trusted && !this.admit(held, judge)) || !held.isYoungerThan(this.life)) return false;
+    if (this.owner !== undefined && held.value instanceof WeakResult) return false;
+    this.policy.touch(held);
+    this.reporter.hits++;
+    return true;
   }
 
   read(path: Path): Entry | undefined {
@@ -60,11 +77,10 @@ export class ArgumentIndex implements EntryAccess {
     return this.put(path, entry, guard, false);
   }
 
-  /** Counts as a `read` of a key that `space` was just seen to lack, unless there could be more to that. */
+  /** For when nobody listens. Counts as a `read` of a key that `space` was just seen to lack, unless there could be more to that. */
   countMiss(): boolean {
-    const { destroyed, reporter } = this.entries.state;
-    if (destroyed || reporter.observed || this.space !== this.current()) return false;
-    reporter.misses++;
+    if (this.entries.state.destroyed || this.space !== this.current()) return false;
+    this.reporter.misses++;
     return true;
   }
 
@@ -112,6 +128,13 @@ export class ArgumentIndex implements EntryAccess {
   // No other process can reach this memory.
   confirm(): void {}
   unlock(): void {}
+
+  private admit(held: MemoryEntry, judge: Judge): boolean {
+    if (this.entries.settings.clone || !judge.trusts(held)) return false;
+    this.life = lifeFrom(judge.lifeOf(held.stamp!));
+    this.trusted = judge.trustLasts ? held.stamp! : null;
+    return true;
+  }
 
   private put(path: Path, entry: Entry, guard: WriteGuard | undefined, tentative: boolean): boolean {
     const { entries } = this;

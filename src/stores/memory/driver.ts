@@ -6,8 +6,6 @@ import { ArgumentIndex } from "./argument-index.js";
 import type { MemoryEntries } from "./entries.js";
 import type { MemoryEntry, KeySpace } from "./key-space.js";
 
-const keyOf = (held: MemoryEntry): string => held.space.keyString(held.path);
-
 /** A memory store as seen through string keys, which reach the results of memoized functions too. */
 export class MemoryDriver implements Driver {
   constructor(private readonly entries: MemoryEntries) {}
@@ -42,13 +40,13 @@ export class MemoryDriver implements Driver {
 
   removePrefixed(prefix: string): void {
     const all = [...this.entries.policy.items()];
-    const matches = ({ space, path }: MemoryEntry): boolean => (space.prefix ?? (path as string)).startsWith(prefix);
+    const matches = ({ space, path }: MemoryEntry): boolean => (space!.prefix ?? (path as string)).startsWith(prefix);
     this.entries.dropAll(all.filter(matches), "cleared");
   }
 
   keys(): string[] {
     this.entries.dropExpired();
-    return Array.from(this.entries.policy.items(), keyOf);
+    return Array.from(this.entries.policy.items(), ({ key }) => key);
   }
 
   size(): number {
@@ -58,9 +56,9 @@ export class MemoryDriver implements Driver {
 
   /** Every write leaves the store within its limits, so only time can have left something to remove. */
   prune(): string[] {
-    const dropped: MemoryEntry[] = [];
-    this.entries.dropExpired(dropped);
-    return dropped.map(keyOf);
+    const keys: string[] = [];
+    this.entries.dropExpired(keys);
+    return keys;
   }
 
   evict(count: number): string[] {
@@ -68,7 +66,7 @@ export class MemoryDriver implements Driver {
     const keys: string[] = [];
     while (keys.length < count && this.entries.count > 0) {
       const victim = this.entries.policy.victim()!;
-      keys.push(keyOf(victim));
+      keys.push(victim.key);
       this.entries.drop(victim, "evicted");
     }
     return keys;

@@ -10,7 +10,7 @@ import { deepCopy } from "../../values/copy.js";
 import { detached, detachedAlike, detachedPath } from "../../values/detach.js";
 import { isObject } from "../../values/kinds.js";
 import { estimateOverhead, estimateSize, Footprint, RECEIVER_OVERHEAD } from "../../values/size-estimate.js";
-import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
+import { entryWith, hasExpired, NO_TAGS, type Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
@@ -45,6 +45,8 @@ export class MemoryEntries implements Tenant {
   claimed = 0;
   private entryBytes = 0;
   private evictions = 0;
+  /** The latest to be evicted. What a full store allocates for each write pushes entries out of the processor's cache. */
+  private spare: MemoryEntry | undefined = undefined;
   private pools: BufferPools<MemoryEntry> | undefined = undefined;
   /** Frees the results of an instance that was collected. */
   private orphans: FinalizationRegistry<KeySpace> | undefined = undefined;
@@ -56,7 +58,7 @@ export class MemoryEntries implements Tenant {
     readonly settings: MemorySettings,
   ) {
     const { evict } = settings;
-    const hashOf = ({ space, path }: MemoryEntry): number => hashPath(space.prefix, path);
+    const hashOf = ({ space, path }: MemoryEntry): number => hashPath(space!.prefix, path);
     this.policy =
       evict === "tinylfu" ? new TinyLfu(settings, hashOf) : evict === "fifo" ? new FifoQueue() : new LruQueue();
   }
@@ -82,8 +84,8 @@ export class MemoryEntries implements Tenant {
     if (!this.isLive(held)) return undefined;
     if (use) this.policy.touch(held);
     const value = held.value instanceof WeakResult ? held.value.open()!.value : held.value;
-    if (this.settings.clone) return entryWith(held, deepCopy(value, undefined, this.state.definitions));
-    return Object.is(value, held.value) ? held : entryWith(held, value);
+    const entry = entryWith(held, value);
+    return this.settings.clone ? entryWith(entry, deepCopy(value, undefined, this.state.definitions)) : entry;
   }
 
   /**
@@ -95,7 +97,7 @@ export class MemoryEntries implements Tenant {
     const { maxN, maxSize, clone, sizeOf, sharesHeap } = this.settings;
     const { writtenAt, expiresAt, tags, stamp } = entry;
     // The user's code may throw or use this store, so it runs before anything is touched.
-    let value = clone ? deepCopy(entry.value, undefined, this.state.definitions) : entry.value;
+    const value = clone ? deepCopy(entry.value, undefined, this.state.definitions) : entry.value;
     const weakOwner = HAS_WEAK_REFERENCES ? owner : undefined;
     const footprint =
       isObject(value) && !sizeOf && maxSize !== Infinity ? new Footprint(value, weakOwner, maxSize) : undefined;
@@ -111,19 +113,17 @@ export class MemoryEntries implements Tenant {
       if (isWanted && !tentative) reportTooLarge(this.state, space.keyString(path), size, room, guard);
       return false;
     }
-    if (isWeak) value = new WeakResult(weakOwner, value);
-    else if (typeof value === "string") value = detached(value);
-    path = detachedPath(
-      path,
-      this.evictions * HITS_PER_EVICTION <= this.state.reporter.hits ? detachedAlike : detached,
-    );
-
     this.retain(space, weakOwner);
     if (older !== undefined) this.unlink(older);
-    const held =
-      tags.length === 0
-        ? new MemoryEntry(space, path, value, writtenAt, expiresAt, stamp, size)
-        : new TaggedEntry(detachedPath(tags, detached), space, path, value, writtenAt, expiresAt, stamp, size);
+    const held = tags.length === 0 ? (this.spare ?? new MemoryEntry()) : new TaggedEntry(detachedPath(tags, detached));
+    this.spare = undefined;
+    const isReadOften = this.evictions * HITS_PER_EVICTION <= this.state.reporter.hits;
+    held.space = space;
+    held.path = detachedPath(path, isReadOften ? detachedAlike : detached);
+    held.value = isWeak ? new WeakResult(weakOwner, value) : typeof value === "string" ? detached(value) : value;
+    held.stamp = stamp;
+    held.size = size;
+    held.setTimes(writtenAt, expiresAt);
     this.link(held);
     if (footprint?.pools) (this.pools ??= new BufferPools()).add(held, footprint);
 
@@ -136,7 +136,10 @@ export class MemoryEntries implements Tenant {
   evictDownTo(bytes: number, fewestEntries: number): void {
     while (this.count > this.settings.maxN || (this.bytes > bytes && this.count > fewestEntries)) {
       this.evictions++;
-      this.drop(this.policy.victim()!, "evicted");
+      const victim = this.policy.victim()!;
+      const isReusable = victim.space !== this.strings && victim.tags === NO_TAGS;
+      this.drop(victim, "evicted");
+      if (isReusable) this.spare = victim;
     }
   }
 
@@ -148,22 +151,21 @@ export class MemoryEntries implements Tenant {
   }
 
   drop(held: MemoryEntry, cause: RemovalCause): void {
-    this.unlink(held);
-    this.state.removed(this.state.reporter.observed ? held.space.keyString(held.path) : undefined, cause);
+    this.state.removed(this.takeOut(held), cause);
   }
 
+  /** All have left before a listener hears of the first, as it may change the store. */
   dropAll(entries: Iterable<MemoryEntry>, cause: RemovalCause): void {
-    // A listener may change the store on the way, hence the copy and the check.
-    for (const held of [...entries]) if (held.space.byPath.get(held.path) === held) this.drop(held, cause);
+    for (const key of [...entries].map((held) => this.takeOut(held))) this.state.removed(key, cause);
   }
 
   dropTagged(tag: string): void {
     this.dropAll(this.byTag.get(tag), "invalidated");
   }
 
-  dropExpired(dropped?: MemoryEntry[]): void {
+  dropExpired(keys?: string[]): void {
     for (let held = this.expiry.due(); held !== undefined; held = this.expiry.due()) {
-      dropped?.push(held);
+      keys?.push(held.key);
       this.drop(held, "expired");
     }
   }
@@ -184,27 +186,34 @@ export class MemoryEntries implements Tenant {
   }
 
   private link(held: MemoryEntry): void {
-    held.space.add(held);
+    held.space!.add(held);
     this.policy.add(held);
     this.expiry.add(held);
-    if (held instanceof TaggedEntry) this.byTag.add(held);
+    if (held.tags !== NO_TAGS) this.byTag.add(held);
     this.count++;
     this.writes++;
     this.entryBytes += held.size;
   }
 
+  /** Gives its key, if anyone listens. */
+  private takeOut(held: MemoryEntry): string | undefined {
+    const key = this.state.reporter.observed ? held.key : undefined;
+    this.unlink(held);
+    return key;
+  }
+
   private unlink(held: MemoryEntry): void {
-    held.space.delete(held);
-    this.release(held.space);
+    held.space!.delete(held);
+    this.release(held.space!);
     this.policy.remove(held);
-    // A dead entry in the old generation would keep all its successors alive through each minor collection.
-    held.older = held.newer = undefined;
     this.expiry.remove(held);
-    if (held instanceof TaggedEntry) this.byTag.remove(held);
+    if (held.tags !== NO_TAGS) this.byTag.remove(held);
     // The value has mostly left the processor's cache by now, so it is looked at only if it could be weak.
     if (this.orphans !== undefined && held.value instanceof WeakResult) held.value.release();
     this.pools?.remove(held);
     this.entryBytes = --this.count === 0 ? 0 : this.entryBytes - held.size;
+    // It may be kept as the spare, or lie dead in the old generation, and must keep nothing else alive.
+    held.older = held.newer = held.space = held.path = held.value = held.stamp = undefined;
   }
 
   private measure(path: Path, { value, tags }: Entry, footprint: Footprint | undefined, hasNewOwner: boolean): number {

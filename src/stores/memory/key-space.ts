@@ -1,8 +1,9 @@
 import type { Expiring } from "../../eviction/expiry.js";
 import type { Tracked } from "../../eviction/policy.js";
+import { unpacked } from "../../paths/packed.js";
 import { digestPath, type Path } from "../../paths/path.js";
 import { PathIndex } from "../../paths/path-index.js";
-import { NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
+import { isOver, NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
 import { GuardedKeys } from "../contract/write-guard.js";
 
 const LOADED_AT = Date.now();
@@ -10,29 +11,49 @@ const LOADED_AT = Date.now();
 /** Unlike a time, the difference of two is mostly a small integer, which V8 need not box once it is told so. */
 const unboxed = (span: number): number => ((span | 0) === span ? span | 0 : span);
 
-/** An entry in memory, with its links. Each field costs 8 bytes an entry. */
+/** A span of milliseconds in the form that is quickest to read. Absent if it has no end. */
+export type Life = number | undefined;
+
+export const lifeFrom = (span: number): Life => (span === Infinity ? undefined : unboxed(span));
+
+/**
+ * An entry in memory, with its links. Each field costs 8 bytes an entry. It is emptied when it leaves the store, and an
+ * evicted result's is used again for another key, so it must not be kept past other code's turn. Only one that was set
+ * by string is never used again.
+ */
 export class MemoryEntry implements Entry, Tracked, Expiring {
   older: Tracked | undefined = undefined;
   newer: Tracked | undefined = undefined;
   mark = 0;
   expiryPosition = 0;
-  /** Absent if it never expires. */
-  private readonly life: number | undefined;
-  private readonly sinceLoaded: number;
+  /** Absent once it has left the store. */
+  space: KeySpace | undefined = undefined;
+  path: Path = undefined;
+  /** As held, which is not always as given out: see `MemoryEntries.entryOf`. */
+  value: unknown = undefined;
+  stamp: Stamp | undefined = undefined;
+  size = 0;
+  private life: Life = undefined;
+  private sinceLoaded = 0;
 
-  constructor(
-    readonly space: KeySpace,
-    readonly path: Path,
-    /** As held, which is not always as given out: see `MemoryEntries.entryOf`. */
-    readonly value: unknown,
-    writtenAt: number,
-    expiresAt: number,
-    readonly stamp: Stamp | undefined,
-    readonly size: number,
-  ) {
-    const life = expiresAt - writtenAt;
-    this.life = life === Infinity ? undefined : unboxed(life);
+  setTimes(writtenAt: number, expiresAt: number): void {
+    this.life = lifeFrom(expiresAt - writtenAt);
     this.sinceLoaded = unboxed(writtenAt - LOADED_AT);
+  }
+
+  /** Whether it has neither expired nor reached the age of `limit`. `now` is for a caller who has read the clock anyway. */
+  isYoungerThan(limit: Life, now?: number): boolean {
+    const { life } = this;
+    return (life === undefined && limit === undefined) || this.isInLife(limit, now ?? Date.now());
+  }
+
+  private isInLife(limit: Life, now: number): boolean {
+    const { life = Infinity, writtenAt } = this;
+    return !isOver(writtenAt, writtenAt + (limit !== undefined && limit < life ? limit : life), now);
+  }
+
+  get key(): string {
+    return this.space!.keyString(this.path);
   }
 
   get writtenAt(): number {
@@ -50,11 +71,8 @@ export class MemoryEntry implements Entry, Tracked, Expiring {
 
 /** Most entries have no tags, and are spared the field. */
 export class TaggedEntry extends MemoryEntry {
-  constructor(
-    private readonly ownTags: readonly string[],
-    ...fields: ConstructorParameters<typeof MemoryEntry>
-  ) {
-    super(...fields);
+  constructor(private readonly ownTags: readonly string[]) {
+    super();
   }
 
   override get tags(): readonly string[] {
@@ -63,7 +81,7 @@ export class TaggedEntry extends MemoryEntry {
 }
 
 /**
- * The entries of one memoized function, found by its bare arguments; or, without a prefix, those that were set by
+ * The entries of one memoized function, found by their packed paths; or, without a prefix, those that were set by
  * string. A function's keys are spelled out as strings only for someone who asks.
  */
 export class KeySpace extends GuardedKeys {
@@ -74,11 +92,11 @@ export class KeySpace extends GuardedKeys {
   private byString: Map<string, MemoryEntry> | undefined = undefined;
 
   keyString(path: Path): string {
-    return this.prefix === undefined ? (path as string) : this.prefix + digestPath(this.prefix, path);
+    return this.prefix === undefined ? (path as string) : this.prefix + digestPath(this.prefix, unpacked(path));
   }
 
   findByString(key: string): MemoryEntry | undefined {
-    this.byString ??= new Map(this.byPath.items().map((held) => [this.keyString(held.path), held]));
+    this.byString ??= new Map(this.byPath.items().map((held) => [held.key, held]));
     return this.byString.get(key);
   }
 
@@ -88,11 +106,11 @@ export class KeySpace extends GuardedKeys {
 
   add(held: MemoryEntry): void {
     this.byPath.set(held);
-    this.byString?.set(this.keyString(held.path), held);
+    this.byString?.set(held.key, held);
   }
 
   delete(held: MemoryEntry): void {
     this.byPath.delete(held.path);
-    this.byString?.delete(this.keyString(held.path));
+    this.byString?.delete(held.key);
   }
 }
