@@ -14,6 +14,8 @@ import { randomOrder, timePerCall } from "./speed/timing.js";
 const SIZES = quick ? [1000, 5000] : [10_000, 100_000, 1_000_000];
 const BURST = quick ? 1000 : 100_000;
 const SAMPLES = quick ? 3 : 51;
+const PROCESSES = quick ? 1 : 3;
+const FACES = ["sync", ".async"];
 const VICTIMS = 100;
 const PEER = "cache-manager-fs-hash";
 const SCRIPT = new URL(import.meta.url);
@@ -121,11 +123,18 @@ function report(): void {
   printTable(
     ["Work", "memostash", PEER, "Ratio", "At most"],
     work.flatMap(([title, operation, aim]) => {
-      const peer = inOwnProcess<number>(SCRIPT, "call", PEER, operation);
-      return ["sync", ".async"].map((face) => {
-        const ours = inOwnProcess<number>(SCRIPT, "call", face, operation);
-        return [`${title}, ${face}`, micros(ours), micros(peer), (ours / peer).toFixed(2), String(aim)];
-      });
+      // One after the other and not in short turns, since our flushes would wait for the peer's files too.
+      const rounds = Array.from({ length: PROCESSES }, () =>
+        [PEER, ...FACES].map((library) => inOwnProcess<number>(SCRIPT, "call", library, operation)),
+      );
+      const [peer, ...ours] = [PEER, ...FACES].map((_, i) => median(rounds.map((round) => round[i]!)));
+      return FACES.map((face, i) => [
+        `${title}, ${face}`,
+        micros(ours[i]!),
+        micros(peer!),
+        (ours[i]! / peer!).toFixed(2),
+        String(aim),
+      ]);
     }),
   );
   console.log("Medians, by the number of entries that stay.\n");

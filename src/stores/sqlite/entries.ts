@@ -39,10 +39,10 @@ const EXPIRED = `
 
 // Without OR FAIL, SQLite copies each page so as to be able to undo one statement. A failure undoes the transaction.
 const ID_OF_KEY = "(SELECT id FROM entries WHERE key = ?)";
-const UPDATE_ENTRY =
-  "UPDATE OR FAIL entries SET (position, size, stored_at, expires_at, used_at) = (?, ?, ?, ?, ?) WHERE key = ?";
-const UPDATE_FRAME = `UPDATE OR FAIL frames SET frame = ? WHERE id = ${ID_OF_KEY}`;
-const INSERT_FRAME = `INSERT OR REPLACE INTO frames VALUES (${ID_OF_KEY}, ?)`;
+const PUT_ENTRY = `INSERT OR FAIL INTO entries VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (key) DO UPDATE
+  SET (position, size, stored_at, expires_at, used_at) =
+  (excluded.position, excluded.size, excluded.stored_at, excluded.expires_at, excluded.used_at)`;
+const PUT_FRAME = `INSERT OR FAIL INTO frames VALUES (${ID_OF_KEY}, ?) ON CONFLICT (id) DO UPDATE SET frame = excluded.frame`;
 const INSERT_TAGS = `INSERT OR IGNORE INTO tags SELECT value, ${ID_OF_KEY} FROM json_each(?)`;
 
 export class Entries {
@@ -117,10 +117,8 @@ export class Entries {
   put(sql: Connection, position: number, { header, frame, storedAt, moment }: Draft): void {
     const key = toColumn(header.key);
     const { expiresAt = null, tags } = header;
-    const fields = [position, frame.length, storedAt, expiresAt, moment];
-    const replaced = sql.run(UPDATE_ENTRY, ...fields, key) > 0;
-    if (!replaced) sql.run("INSERT OR FAIL INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", position, key, ...fields);
-    if (!replaced || sql.run(UPDATE_FRAME, frame, key) === 0) sql.run(INSERT_FRAME, key, frame);
+    sql.run(PUT_ENTRY, position, key, position, frame.length, storedAt, expiresAt, moment);
+    sql.run(PUT_FRAME, key, frame);
     if (tags) sql.run(INSERT_TAGS, key, tagList(tags));
   }
 

@@ -13,8 +13,11 @@ import { refusal } from "./failures.js";
 const APPLICATION_ID = 0x4d535448;
 const FORMAT_VERSION = 1;
 const AUTO_VACUUM_FULL = 1;
-/** In bytes. A write changes a page of each table and index, so smaller ones suit small values, and larger ones large. */
-const PAGE_SIZE = 2048;
+/**
+ * In bytes, for a new file. A write changes a page of each table and index, so larger ones pay off only for values of
+ * over some 20 kB.
+ */
+const PAGE_SIZE = 1024;
 /** In bytes. A checkpoint flushes the log to the disk, which takes a few milliseconds at this length. */
 const LOG_LENGTH = 4 * 2 ** 20;
 
@@ -93,9 +96,10 @@ export function setUp(sql: Connection, name: string): void {
     if (mode !== AUTO_VACUUM_FULL) sql.exec("VACUUM");
   }
   sql.exec("PRAGMA journal_mode = WAL");
+  const [pageSize] = sql.getColumns<[number]>("PRAGMA page_size")!;
   sql.exec(`
     PRAGMA synchronous = NORMAL;
-    PRAGMA wal_autocheckpoint = ${LOG_LENGTH / PAGE_SIZE};
+    PRAGMA wal_autocheckpoint = ${LOG_LENGTH / pageSize};
     PRAGMA journal_size_limit = ${1.25 * LOG_LENGTH}`);
   if (!exists) sql.transact(() => isStore(sql, name) || sql.exec(TABLES));
 }

@@ -80,7 +80,7 @@ describe("a SQLite store in trouble", () => {
     const clock = sinon.useFakeTimers({ now: Date.now(), toFake: ["Date"] });
     const database = connect(path);
     const store = sqliteStore({ database, onEvent() {} }).async;
-    database.exec("PRAGMA max_page_count = 100");
+    database.exec("PRAGMA max_page_count = 200");
     const large = Buffer.alloc(100_000);
     await store.set("brief", large, { maxAge: 10 });
     const [a, b, c] = await Promise.allSettled([store.set("a", 1), store.set("b", large), store.set("c", 3)]);
