@@ -19,6 +19,8 @@ export interface ClaimTerms {
   readonly blocking: boolean;
   /** The entry that would make the load needless. */
   findFresh(): MaybePromise<Entry | undefined>;
+  /** False if `findFresh` would not give `entry`, whatever its value. */
+  couldServe(entry: Entry): boolean;
   /** Asked whenever the lock turns out to be taken. */
   givesUp?(): boolean;
 }
@@ -39,7 +41,8 @@ export function* claim(entries: EntryAccess, key: Path, terms: ClaimTerms): Task
     const remaining = patience - Math.max(paused, Date.now() - startedAt);
     const guard = yield* wait(entries.begin(key, exclusive));
     // A store that has just failed is not asked again.
-    const stored = guard.blind || guard.vacant ? undefined : yield* wait(terms.findFresh());
+    const isFutile = guard.blind || guard.vacant || (guard.occupant !== undefined && !terms.couldServe(guard.occupant));
+    const stored = isFutile ? undefined : yield* wait(terms.findFresh());
     // One that was invalidated while it was being read calls for another look, under a new guard.
     if (stored && guard.allows(stored.tags)) return { guard, stored };
     if (remaining <= 0 || !(stored || guard.contended)) return { guard };

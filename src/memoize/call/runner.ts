@@ -44,6 +44,7 @@ export class Runner {
       patience: this.settings.lockTimeout,
       blocking,
       givesUp,
+      couldServe: (entry) => entry.stamp?.version === call.cache.id.version && this.freshness.isFresh(entry),
       findFresh: () => (call.forced ? undefined : after(findEntry(call, "peek"), ifFresh)),
     });
   }

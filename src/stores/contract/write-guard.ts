@@ -8,7 +8,7 @@
 import { samePath, type Path } from "../../paths/path.js";
 import { PathIndex } from "../../paths/path-index.js";
 import { hashable } from "../../paths/text-map.js";
-import type { Change } from "./entry.js";
+import type { Change, Entry } from "./entry.js";
 
 /** The write that will follow: a function's result, an entry from a slower layer, or one layer's share of a `set`. */
 export type Purpose = "load" | "copy" | "set";
@@ -24,6 +24,8 @@ export class WriteGuard {
   contended = false;
   /** The claim saw that the key had no entry, so nobody has stored one since the call missed. */
   vacant = false;
+  /** The entry that the claim saw, without its value. For a store in which a second look would cost a round trip. */
+  occupant: Entry | undefined = undefined;
   /** The store failed when the load began, so it could not tell of an invalidation and must not take the result. */
   blind = false;
   /** A failure that the load survived, for its owner to take and report. Otherwise the store warns of it. */

@@ -246,6 +246,7 @@ export class LayeredDriver implements Driver {
     }
     guard.parts = parts;
     guard.vacant = parts.at(-1)!.vacant;
+    guard.occupant = parts.at(-1)!.occupant;
   }
 
   private *onParts({ parts }: WriteGuard, operation: "confirm" | "unlock" | "end"): Task<void> {

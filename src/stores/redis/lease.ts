@@ -9,12 +9,16 @@
 import { NextRun } from "../../base/next-run.js";
 import { sharedByCopies } from "../../base/platform.js";
 import { ignore } from "../../base/task.js";
+import { readHeader } from "../../codec/frame.js";
+import type { Entry } from "../contract/entry.js";
+import { entryFrom, type EntryHeader } from "../contract/entry-header.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { isOutOfMemory, type Link } from "./link.js";
 import { newNonce } from "./messages.js";
 import type { EntryKeys, Names } from "./names.js";
+import type { FrameHead } from "./reader.js";
 import type { Renewable, Renewals } from "./renewals.js";
-import { BEGIN_LOAD, CONTENDED, OCCUPIED, RELEASE, RENEW, UNLOCK } from "./scripts.js";
+import { BEGIN_LOAD, RELEASE, RENEW, UNLOCK } from "./scripts.js";
 import type { LogPlace, Readers, TagLog } from "./tag-log.js";
 
 /** What the leases of one store have in common. */
@@ -59,10 +63,12 @@ export class Lease implements Renewable {
     );
     try {
       const terms = { undo: () => this.returnTicket(), patience: link.timeout, yields: true };
-      const found = Number(await link.run(BEGIN_LOAD, this.keys, [this.ticket, exclusive ? this.thread : ""], terms));
+      const args = [this.ticket, exclusive ? this.thread : ""];
+      const [contended, head] = await link.run<[number | string, FrameHead?]>(BEGIN_LOAD, this.keys, args, terms);
       this.ticketed = true;
-      this.guard.contended = (found & CONTENDED) !== 0;
-      this.guard.vacant = (found & OCCUPIED) === 0;
+      this.guard.contended = Number(contended) === 1;
+      this.guard.vacant = !head;
+      this.guard.occupant = head ? describedBy(head) : undefined;
       this.locked = exclusive && !this.guard.contended;
       renewals.add(this);
     } catch (error) {
@@ -155,4 +161,9 @@ export class Lease implements Renewable {
     const fingerprint = await this.written;
     if (!fingerprint || !(await lessor.holds(guard.path as string, fingerprint))) guard.revoked = true;
   }
+}
+
+function describedBy([length, start]: FrameHead): Entry | undefined {
+  const header = readHeader<EntryHeader>(start, Number(length));
+  return typeof header === "string" ? undefined : entryFrom(header, undefined);
 }

@@ -29,24 +29,22 @@ if #start == 9 then start = redis.call('getrange', KEYS[1], 0, ${FINGERPRINT_LEN
 local head = redis.call('exists', KEYS[1]) == 1 and {redis.call('strlen', KEYS[1]), start}
 `;
 
-export const CONTENDED = 1;
-export const OCCUPIED = 2;
-
 /**
- * Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives the sum of CONTENDED if another thread has
- * the lock, and OCCUPIED if there is an entry.
+ * Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives 1 if another thread has the lock and else 0,
+ * and then the head of any entry. A key of another type counts as a damaged one, which the result will replace.
  * A load that passes a lock, as a refresh does, is the newer one and ends the holder's. If the holder stored its
  * result first, the news of that would revoke the newer load on a node that subscribes.
  */
-export const BEGIN_LOAD = `${ON_ENTRY}${TAKE_TICKET}local holder = redis.call('get', lock)
-local found = ${OCCUPIED} * redis.call('exists', entry)
+export const BEGIN_LOAD = `${ON_ENTRY}local isText, head = pcall(function() ${READ_HEAD}return head end)
+if not isText then head = {0, ''} end
+${TAKE_TICKET}local holder = redis.call('get', lock)
 if ARGV[2] == '' then
   if holder then redis.call('zrem', tickets, holder) redis.call('del', lock) end
-  return found
+  return {0, head}
 end
-if holder and holder:sub(1, #ARGV[2]) ~= ARGV[2] then return found + ${CONTENDED} end
+if holder and holder:sub(1, #ARGV[2]) ~= ARGV[2] then return {1, head} end
 redis.call('set', lock, ticket, 'px', ${LEASE})
-return found`;
+return {0, head}`;
 
 /** Takes (ticket). Ends the loads under way, and gives the fingerprint of the entry to be replaced. */
 export const BEGIN_SET = `${ON_ENTRY}${TAKE_TICKET}for _, other in ipairs(redis.call('zrange', tickets, 0, -1)) do

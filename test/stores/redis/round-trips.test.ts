@@ -49,6 +49,26 @@ describeWithRedis("round trips to one Redis server", () => {
         expect(await same.cache.stats()).to.include({ loads: 2 });
       });
 
+      it("are three for a miss over a stale result, or over that of another version", async () => {
+        const options = { name: "same", maxAge: "1h", staleIfError: "1h" } as const;
+        const [first, second] = [1, 2].map((version) => memoize(async () => version, store, { ...options, version }));
+        await first();
+        expect(await proxy.roundTrips(second)).to.equal(3);
+        await second.cache.expire();
+        expect(await proxy.roundTrips(second)).to.equal(3);
+        expect(await second.cache.stats()).to.include({ loads: 2, errors: 0 });
+      });
+
+      it("are one for a hit once a miss has replaced a key of another type", async () => {
+        const same = memoize(async (n: number) => n, store, { name: "same", onEvent() {} });
+        await same(1);
+        const [key] = await keysIn([server], prefix);
+        await server.admin.multi().del(key!).rpush(key!, "a list").exec();
+        expect(await same(1)).to.equal(1);
+        expect(await proxy.roundTrips(() => same(1))).to.equal(1);
+        expect(await same.cache.stats()).to.include({ loads: 2 });
+      });
+
       it("are as many for a thousand keys as for one", async () => {
         await store.exists("first");
         const batch = batchOf(store, 1000);
