@@ -16,19 +16,19 @@ const LEVELS = [
   ["batch", "streams"],
 ];
 
-const importsPointOneWay = LEVELS.flatMap((folders, level) =>
-  folders.map((folder) => {
-    const above = LEVELS.slice(level)
-      .flat()
-      .filter((other) => other !== folder);
-    const regex = `^(\\.\\./)+((${above.join("|")})/|(index|browser)\\.js$)`;
-    const message = `src/${folder} may import only from the folders below it: see docs/architecture.md.`;
-    return {
-      files: [`src/${folder}/**`],
-      rules: { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] },
-    };
-  }),
-);
+function importsFromBelow(folder, exception = "$") {
+  const above = LEVELS.slice(LEVELS.findIndex((folders) => folders.includes(folder)))
+    .flat()
+    .filter((other) => other !== folder);
+  const regex = `^(\\.\\./)+(?!${exception})((${above.join("|")})/|(index|browser)\\.js$)`;
+  const message = `src/${folder} may import only from the folders below it: see docs/architecture.md.`;
+  return { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] };
+}
+
+const importsPointOneWay = LEVELS.flat().map((folder) => ({
+  files: [`src/${folder}/**`],
+  rules: importsFromBelow(folder),
+}));
 
 export default defineConfig(
   globalIgnores(["**/dist", "coverage", "**/.cache"]),
@@ -50,4 +50,9 @@ export default defineConfig(
     },
   },
   importsPointOneWay,
+  {
+    // The function that makes a persistent store also gives it the rules for memoized functions.
+    files: ["src/stores/*/index.ts"],
+    rules: importsFromBelow("stores", "memoize/persistent/rules\\.js"),
+  },
 );

@@ -10,7 +10,11 @@ const MAIN = "index.js";
 const PORTABLE = "browser.js";
 
 /** The modules that the main entry point loads on the first call of their one function. */
-const ON_FIRST_USE = { "stores/disk/index.js": "diskStore", "stores/custom/index.js": "createStore" };
+const ON_FIRST_USE = {
+  "stores/disk/index.js": "diskStore",
+  "stores/custom/index.js": "createStore",
+  "memoize/persistent/rules.js": "persistentRules",
+};
 
 /** The packages that are one function, which is loaded on its first call. */
 const PACKAGES_ON_FIRST_USE = /^object-hash$/;

@@ -9,24 +9,15 @@ import { engineOf } from "../../stores/contract/facade.js";
 import type { AnyStore } from "../../stores/contract/types.js";
 import { checkStore } from "../../stores/custom/check-store.js";
 import { memoryStore } from "../../stores/memory/index.js";
-import { persistentRules } from "../persistent/persistent-scopes.js";
-import { LocalScopes } from "../scope/local-scopes.js";
 import { SCOPED, type ScopeReport, type Scopes } from "../scope/scopes.js";
-import { localId, type FunctionId } from "./function-id.js";
+import type { FunctionId } from "./function-id.js";
 import { FunctionReporter } from "./function-reporter.js";
+import { rulesFor } from "./identity-rules.js";
 import { Keying } from "./keying.js";
 import { ScopedCache } from "./scoped-cache.js";
 import type { Callable, Settings } from "./settings.js";
 import type { FunctionSpec } from "./spec.js";
 import { findsTwin, isWorthLocating } from "./twins.js";
-
-/** How a kind of store tells functions apart, and their receivers. */
-export interface IdentityRules {
-  id(ownName: string, spec: FunctionSpec): FunctionId;
-  readonly Scopes: new (cache: FunctionCache, spec: FunctionSpec, ownName: string) => Scopes;
-}
-
-const localRules: IdentityRules = { id: (ownName, { settings }) => localId(ownName, settings), Scopes: LocalScopes };
 
 /** One function in one store. */
 export class FunctionCache {
@@ -50,7 +41,7 @@ export class FunctionCache {
     this.engine = engineOf(store)!;
     this.settings = spec.settings;
     const { state } = this.engine;
-    const rules = state.traits.persistent ? persistentRules : localRules;
+    const rules = rulesFor(state.traits);
     this.id = rules.id(ownName, spec);
     this.reach = state.traits.persistent ? this.id.prefix : this.id.prefix + identityOf(state);
     this.keying = new Keying(spec.settings, this.id.name, state);

@@ -39,12 +39,12 @@ export class ScopedCache implements Judge {
     scopeChecks: readonly EntryCheck[] = [],
   ) {
     const { engine, settings, id } = functionCache;
-    // Not instanceof: the store may come from the other copy of this package.
-    this.index = (engine.driver as Partial<MemoryDriver>).index?.(prefix, owner);
+    // Not instanceof: the store may come from another copy of this package. One of another version may lack these two.
+    this.index = (engine.driver as Partial<MemoryDriver>).argumentIndex?.(prefix, owner);
     this.entries = this.index ?? engine;
     this.nonBlocking = this.index ?? engine.nonBlocking;
     this.synchronous = engine.synchronous;
-    this.layerIndex = (engine.driver as Partial<LayeredDriver>).topLayer?.index(prefix, this);
+    this.layerIndex = (engine.driver as Partial<LayeredDriver>).memoryLayer?.index(prefix, this);
     const { schema, dependsOn, check } = settings;
     // A process that would not check the dependencies must not take these results for its own.
     this.id = dependsOn ? { ...id, version: `${id.version}+${dependsOn.version}` } : id;

@@ -7,7 +7,7 @@ import { identityOf } from "../../keys/identity.js";
 import { digestPath, type Path } from "../../paths/path.js";
 import { kindOf } from "../../values/kinds.js";
 import type { Call } from "../call/call.js";
-import type { FunctionCache, IdentityRules } from "../function/function-cache.js";
+import type { FunctionCache } from "../function/function-cache.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
 import type { FunctionSpec } from "../function/spec.js";
 import { classOf, kindOfReceiver } from "../scope/properties.js";
@@ -17,7 +17,6 @@ import { Anchors } from "./anchors.js";
 import { guessAbout, type FunctionGuesses } from "./function-guesses.js";
 import { InstanceTracker, type InstanceState } from "./instance-tracker.js";
 import { PersistentCache } from "./persistent-cache.js";
-import { persistentId } from "./persistent-id.js";
 import { randomText } from "./random-text.js";
 import { className, fieldNames } from "./snapshot.js";
 
@@ -35,7 +34,7 @@ let processMark: string | undefined;
 /** As each client was when it was first seen, before its state could drift from that of an equal one. */
 const likenesses = new WeakMap<object, string>();
 
-class PersistentScopes extends Scopes {
+export class PersistentScopes extends Scopes {
   readonly unscoped: ScopedCache;
   private readonly guesses: FunctionGuesses;
   private readonly anchors: Anchors;
@@ -192,8 +191,6 @@ class PersistentScopes extends Scopes {
     );
   }
 }
-
-export const persistentRules: IdentityRules = { id: persistentId, Scopes: PersistentScopes };
 
 /** Whether it is keyed as an argument would be: by its `[cacheKey]()`, or as a built-in such as a Date or an array. */
 function isValue(self: object): boolean {

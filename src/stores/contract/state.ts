@@ -17,6 +17,8 @@ export interface Traits {
   readonly info: { readonly type: string; readonly [setting: string]: unknown };
   /** Its entries outlive this process, so their keys must mean the same in the next. */
   readonly persistent?: boolean;
+  /** Gives the rules by which memoized functions make such keys. A store does not look inside. */
+  readonly identityRules?: (() => object) | undefined;
   /** Other processes change it, and it can tell. Faster layers follow its changes, and loads take its locks. */
   readonly shared?: boolean;
   /** No two readers get the same object. */

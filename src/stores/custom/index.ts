@@ -2,6 +2,7 @@ import { CacheError } from "../../base/errors.js";
 import { attempt, ignore, isAsyncFunction, isThenable } from "../../base/task.js";
 import { parseDuration, type Duration } from "../../base/units.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
+import { persistentRules } from "../../memoize/persistent/rules.js";
 import { Engine } from "../contract/engine.js";
 import { storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
@@ -47,7 +48,10 @@ export function storeOverBackend(
 ): AnyStore {
   const settings = checkStoreOptions(owner, options, CHECKS);
   const { commandTimeout = 5000, refObjects = "refuse" } = settings;
-  const state = new StoreState({ info: { type, commandTimeout, refObjects }, persistent: true }, settings);
+  const state = new StoreState(
+    { info: { type, commandTimeout, refObjects }, persistent: true, identityRules: persistentRules },
+    settings,
+  );
   const isAsync = answersLater(backend);
   const warn = (warning: CacheError): void => state.reporter.warnOnce(warning);
   const checked = new CheckedBackend(backend, isAsync ? commandTimeout : undefined, warn);

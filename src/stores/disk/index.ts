@@ -5,6 +5,7 @@ import { pathToFileURL } from "node:url";
 import { CacheError, mustBe } from "../../base/errors.js";
 import { aBoolean, aFunction, check, isCount, oneOf } from "../../base/options.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
+import { persistentRules } from "../../memoize/persistent/rules.js";
 import { Engine } from "../contract/engine.js";
 import { storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
@@ -80,7 +81,7 @@ export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missi
   const dir = settings.dir?.path ?? makeTemporaryDirectory();
   const limits = { maxSize, maxN, evict, pruneRate };
   const info = { type: "disk", dir, ...limits, extension, destroyOnFinalize, refObjects };
-  const state = new StoreState({ info, persistent: true, shared: true }, settings);
+  const state = new StoreState({ info, persistent: true, identityRules: persistentRules, shared: true }, settings);
   if (settings.dir?.warning) state.reporter.warnOnce(settings.dir.warning);
   makeDirectory(dir, state);
   // It blocks the first time, which must not be in a call of `.async`.

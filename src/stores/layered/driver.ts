@@ -17,7 +17,7 @@ type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
 
 export class LayeredDriver implements Driver {
   /** Present if the fastest layer is plain memory, which makes no copies and has no listener. */
-  topLayer: TopLayer | undefined = undefined;
+  memoryLayer: TopLayer | undefined = undefined;
   private readonly reader: LayerReader;
   private readonly slowestFirst: readonly Layer[];
   private readonly shared: readonly Layer[];

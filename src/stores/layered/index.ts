@@ -36,6 +36,7 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
     {
       info: { type: "layered" },
       persistent: any("persistent"),
+      identityRules: states.find((layer) => layer.traits.identityRules)?.traits.identityRules,
       shared: any("shared"),
       clones: any("clones"),
       layers: states,
@@ -58,9 +59,9 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
   const engine = synchronous
     ? Engine.sync(state, driverOver(engines), blocks ? driverOver(nonBlocking) : undefined)
     : Engine.async(state, driverOver(nonBlocking));
-  const memory = (engines[0]!.driver as Partial<MemoryDriver>).index?.("").entries;
+  const memory = (engines[0]!.driver as Partial<MemoryDriver>).argumentIndex?.("").entries;
   if (memory && !memory.settings.clone && !memory.state.reporter.listening) {
-    (engine.driver as LayeredDriver).topLayer = new TopLayer(engine, outdated[0]!, memory);
+    (engine.driver as LayeredDriver).memoryLayer = new TopLayer(engine, outdated[0]!, memory);
   }
   return Object.assign(storeFrom(engine), { layers: Object.freeze([...layers]) }) as never;
 }

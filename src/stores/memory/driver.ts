@@ -10,7 +10,7 @@ import type { MemoryEntry, KeySpace } from "./key-space.js";
 export class MemoryDriver implements Driver {
   constructor(private readonly entries: MemoryEntries) {}
 
-  index(prefix: string, owner?: object): ArgumentIndex {
+  argumentIndex(prefix: string, owner?: object): ArgumentIndex {
     return new ArgumentIndex(this.entries, prefix, owner);
   }
 
