@@ -4,7 +4,7 @@ import { isToken } from "../../keys/flatten.js";
 import { hasSignal } from "../../keys/signals.js";
 import { SOURCE, userSourceOf } from "../../keys/source.js";
 import { packed } from "../../paths/packed.js";
-import type { Path, Token } from "../../paths/path.js";
+import { isList, type Path, type Token } from "../../paths/path.js";
 import { isDefinitionFailure } from "../../values/definitions.js";
 import { hasStandardKeys } from "../function/keying.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
@@ -107,14 +107,13 @@ export function fastPathOf(
       if (index !== undefined) {
         const held = index.space.byPath.get((key = packed(key)));
         if (held !== undefined && isQuiet && index.hits(held, cache)) return hit(cache, held, held.stamp!.promised);
-        if (lent !== undefined && key === lent) key = lent.slice();
+        if (lent !== undefined && isList(key)) key = lent.slice();
         const run = held === undefined && isQuiet ? plainRuns?.start(cache, key, self) : undefined;
         if (run !== undefined) return run;
-      } else if (layerIndex !== undefined) {
-        const slot = layerIndex.slotOf(key);
-        const held = isQuiet ? layerIndex.hit(slot) : undefined;
-        if (held !== undefined) return hit(cache, held, slot.promised);
-        key = slot.key;
+      } else if (layerIndex !== undefined && isQuiet) {
+        const found = layerIndex.hitOrKey(key);
+        if (typeof found !== "string") return hit(cache, found.held, found.promised);
+        key = found;
       } else key = cache.keyAt(key);
     } catch (error) {
       return { value: withoutKey(memoizer, cache, error, fn.bind(self, ...args)) };
@@ -145,13 +144,13 @@ export function wrap(memoizer: Memoizer): Callable {
 
   // This is `answerUntracked` over again, so that each level of a recursion costs one small frame of ours and no more.
   function memoized(this: unknown, ...args: unknown[]): unknown {
-    const call = begin(this, ...args);
+    // V8 makes a call with one argument directly, and one with a list by way of three steps.
+    const call = args.length === 1 ? begin(this, args[0]) : begin(this, ...args);
     if (call.cache === undefined) return (call as Answered).value;
     let result: unknown;
     if (call instanceof PlainRun) {
       try {
-        // V8 can compile the function in with a plain call, but not with a list.
-        result = args.length === 1 ? fn.call(this, args[0]) : fn.apply(this, args);
+        result = args.length === 1 ? fn.apply(this, [args[0]]) : fn.apply(this, args);
       } catch (error) {
         return call.handOver(error, true, ...args);
       }

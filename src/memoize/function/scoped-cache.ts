@@ -65,7 +65,7 @@ export class ScopedCache implements Judge {
 
   keyAt(path: Path): Path {
     if (this.index) return packed(path);
-    return this.layerIndex?.slotOf(path).key ?? this.functionCache.keyStrings.keyString(this.prefix, path);
+    return this.layerIndex?.keyOf(path) ?? this.functionCache.keyStrings.keyString(this.prefix, path);
   }
 
   lifeOf(stamp: Stamp): number {

@@ -8,14 +8,19 @@ import type { TopLayer } from "./top-layer.js";
 /** So many paths are remembered before the first look for those that the layer has dropped. */
 const FIRST_SWEEP = 64;
 
-/** A path and its key, with all that a hit needs of its entry. */
-export interface Slot {
-  readonly path: Path;
-  readonly key: string;
+export interface LayerHit {
+  readonly held: MemoryEntry;
+  readonly promised: boolean;
+}
+
+/** A path and its key, with all that a hit needs. */
+interface Slot {
   /** May be served for as long as it stays in the layer and is younger than `life`. */
-  trusted: MemoryEntry | undefined;
+  held: MemoryEntry | undefined;
   life: Life;
   promised: boolean;
+  readonly key: string;
+  readonly path: Path;
 }
 
 /**
@@ -32,42 +37,45 @@ export class LayerIndex {
     private readonly judge: Judge,
   ) {}
 
-  slotOf(path: Path): Slot {
-    return this.slots.get(path) ?? this.newSlot(path);
+  keyOf(path: Path): string {
+    return (this.slots.get(path) ?? this.newSlot(path)).key;
   }
 
-  /** The entry that a caller gets, if it is in the layer and needs nothing else. It is counted as a read. */
-  hit(slot: Slot): MemoryEntry | undefined {
+  /** For when nobody listens. A hit that needs nothing else, which is counted as a read, or otherwise the key. */
+  hitOrKey(path: Path): LayerHit | string {
     const { layer } = this;
+    const slot = this.slots.get(path) ?? this.newSlot(path);
+    const { held } = slot;
     const now = Date.now();
-    if (!layer.isDirect(slot.key, now)) return undefined;
-    let held = slot.trusted;
-    if (held?.space === undefined || !held.isYoungerThan(slot.life, now)) held = this.lookUp(slot, now);
-    if (held !== undefined) layer.countHit(held);
-    return held;
+    if (!layer.isDirect(slot.key, now)) return slot.key;
+    // One that has left the layer has lost its stamp.
+    if (held?.stamp === undefined || !held.isYoungerThan(slot.life, now)) return this.lookUp(slot, now) ?? slot.key;
+    layer.countHit(held);
+    return slot as LayerHit;
   }
 
-  private lookUp(slot: Slot, now: number): MemoryEntry | undefined {
+  private lookUp(slot: Slot, now: number): LayerHit | undefined {
     const { layer, judge } = this;
     const held = layer.find(slot.key);
-    slot.trusted = undefined;
+    slot.held = undefined;
     if (held?.stamp === undefined) return undefined;
-    slot.promised = held.stamp.promised;
-    slot.life = lifeFrom(Math.min(judge.lifeOf(held.stamp), layer.maxAge));
-    if (!held.isYoungerThan(slot.life, now) || !judge.trusts(held)) return undefined;
-    if (judge.trustLasts) slot.trusted = held;
-    return held;
+    const { promised } = held.stamp;
+    const life = lifeFrom(Math.min(judge.lifeOf(held.stamp), layer.maxAge));
+    if (!held.isYoungerThan(life, now) || !judge.trusts(held)) return undefined;
+    if (judge.trustLasts) Object.assign(slot, { held, life, promised });
+    layer.countHit(held);
+    return { held, promised };
   }
 
   private newSlot(path: Path): Slot {
     const isKept = isWorthRemembering(path);
     const key = this.prefix + digestPath(this.prefix, path);
     const slot = {
-      path: isKept ? copyToKeep(path) : undefined,
-      key,
-      trusted: undefined,
+      held: undefined,
       life: undefined,
       promised: false,
+      key,
+      path: isKept ? copyToKeep(path) : undefined,
     };
     if (isKept && --this.room < 0) this.sweep();
     if (isKept) this.slots.set(slot);

@@ -22,19 +22,20 @@ export const lifeFrom = (span: number): Life => (span === Infinity ? undefined :
  * by string is never used again.
  */
 export class MemoryEntry implements Entry, Tracked, Expiring {
+  // Those that a hit reads come first, where they mostly share a line of the processor's cache.
   older: Tracked | undefined = undefined;
   newer: Tracked | undefined = undefined;
-  mark = 0;
-  expiryPosition = 0;
-  /** Absent once it has left the store. */
-  space: KeySpace | undefined = undefined;
-  path: Path = undefined;
   /** As held, which is not always as given out: see `MemoryEntries.entryOf`. */
   value: unknown = undefined;
   stamp: Stamp | undefined = undefined;
-  size = 0;
   private life: Life = undefined;
   private sinceLoaded = 0;
+  /** Absent once it has left the store. */
+  space: KeySpace | undefined = undefined;
+  path: Path = undefined;
+  size = 0;
+  mark = 0;
+  expiryPosition = 0;
 
   setTimes(writtenAt: number, expiresAt: number): void {
     this.life = lifeFrom(expiresAt - writtenAt);
@@ -48,8 +49,12 @@ export class MemoryEntry implements Entry, Tracked, Expiring {
   }
 
   private isInLife(limit: Life, now: number): boolean {
-    const { life = Infinity, writtenAt } = this;
-    return !isOver(writtenAt, writtenAt + (limit !== undefined && limit < life ? limit : life), now);
+    const { life, writtenAt } = this;
+    return !isOver(
+      writtenAt,
+      writtenAt + (life === undefined || (limit !== undefined && limit < life) ? limit! : life),
+      now,
+    );
   }
 
   get key(): string {
