@@ -6,6 +6,10 @@ export abstract class Heap<Item> {
   protected abstract position(item: Item): number;
   protected abstract moveTo(item: Item, position: number): void;
 
+  get isEmpty(): boolean {
+    return this.items.length === 0;
+  }
+
   first(): Item | undefined {
     return this.items[0];
   }

@@ -10,10 +10,12 @@ const BITS = 15;
 const MASK = 2 ** BITS - 1;
 
 const isSmall = (token: unknown): token is number => typeof token === "number" && (token & MASK) === token;
-const isNegative = (path: Path): path is number => typeof path === "number" && path < 0;
+
+/** Of a packed path. */
+export const isPair = (path: Path): path is number => typeof path === "number" && path < 0;
 
 export function packed(path: Path): Path {
-  return isList(path) ? packedList(path) : isNegative(path) ? [path] : path;
+  return isList(path) ? packedList(path) : typeof path === "number" && path < 0 ? [path] : path;
 }
 
 function packedList(path: readonly Token[]): Path {
@@ -22,5 +24,5 @@ function packedList(path: readonly Token[]): Path {
 
 /** A path with the same tokens as before it was packed. */
 export function unpacked(path: Path): Path {
-  return isNegative(path) ? [~path >> BITS, ~path & MASK] : path;
+  return isPair(path) ? [~path >> BITS, ~path & MASK] : path;
 }

@@ -158,7 +158,7 @@ function replace(holder: object, name: string | number, text: string): boolean {
   }
 }
 
-function sizeOfPrimitive(value: unknown): number {
+export function sizeOfPrimitive(value: unknown): number {
   if (typeof value === "string") {
     const { length } = value;
     if (length > SHORT_STRING && needsTwoBytes(value)) return STRING_HEADER + 2 * length;

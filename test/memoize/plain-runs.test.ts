@@ -1,4 +1,5 @@
 import { expect } from "chai";
+import fc from "fast-check";
 import { memoize, memoryStore } from "memostash";
 import { catchWarnings, useFakeClock } from "../stores/fixtures.js";
 import { collectUntil } from "./stores.js";
@@ -89,6 +90,51 @@ describe("a sync function on plain memory", () => {
     const fn = memoize(() => "mine", store, { onEvent });
     expect([fn(), fn()]).to.deep.equal(["mine", "mine"]);
     expect(fn.cache.stats().hits).to.equal(1);
+  });
+
+  it("leaves its store as a function with a listener would, which takes no short cut", () => {
+    const results = [1, "short", null, true, "x".repeat(400), Buffer.from("pooled")];
+    const [which, id] = [fc.constantFrom(0, 0, 0, 0, 0, 0, 1, 2, 3), fc.nat(5)];
+    // The first setByKey ends the short cut for good, so it is rare.
+    const usual = fc.constantFrom("invalidate", "set", "setTagged", "invalidateTags", "tick");
+    const change = fc.oneof({ weight: 30, arbitrary: usual }, fc.constant("setByKey"));
+    const step = fc.tuple(fc.oneof({ weight: 3, arbitrary: fc.constant("call") }, change), which, id, fc.boolean());
+    const limits = fc.record({
+      maxN: fc.constantFrom(0, 1, 3, 3, 3, Infinity),
+      maxSize: fc.constantFrom(300, 1000, "1MB", "1MB", undefined, undefined),
+      evict: fc.constantFrom("lru", "lru", "lru", "fifo"),
+    });
+    const settings = [{}, {}, { maxAge: 10 }, { tags: ["tag"] }];
+
+    function play(options, steps, extra) {
+      const store = memoryStore(options);
+      const fns = settings.map((own, i) =>
+        memoize((n, ..._) => results[n], store, { ...own, ...extra, name: `f${i}` }),
+      );
+      const namesakes = fns.map((_, i) => memoize(String, store, { name: `f${i}`, tags: ["tag"] }));
+      const log = steps.map(([action, which, n, more]) => {
+        const [fn, args] = [fns[which], more ? [n, n] : [n]];
+        const answer = {
+          call: () => fn(...args),
+          invalidate: () => fn.cache.invalidate(...args),
+          set: () => fn.cache.set(args, 7),
+          setTagged: () => namesakes[which].cache.set(args, 8),
+          setByKey: () => store.set(fn.cache.key(...args), 7, { tags: ["tag"] }),
+          invalidateTags: () => store.invalidateTags("tag"),
+          tick: () => void clock.tick(10),
+        }[action]();
+        const { hits, misses, loads, errors } = fn.cache.stats();
+        return { answer, store: store.stats(), hits, misses, loads, errors };
+      });
+      return [log, store.keys()];
+    }
+
+    fc.assert(
+      fc.property(limits, fc.array(step, { minLength: 30, maxLength: 60 }), (options, steps) => {
+        expect(play(options, steps, {})).to.deep.equal(play(options, steps, { onEvent() {} }));
+      }),
+      { seed: 4, numRuns: 200 },
+    );
   });
 
   it("holds on to nothing of its last call", async () => {

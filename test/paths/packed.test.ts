@@ -2,6 +2,7 @@ import { expect } from "chai";
 import fc from "fast-check";
 import { memoize } from "memostash";
 import { packed, unpacked } from "../../src/paths/packed.js";
+import { PackedIndex } from "../../src/paths/packed-index.js";
 import { digestPath, samePath } from "../../src/paths/path.js";
 
 describe("a packed path", () => {
@@ -28,5 +29,28 @@ describe("a packed path", () => {
     list.cache.invalidate(-1);
     list.cache.store.remove(list.cache.key(0, 1));
     expect(calls.map((args) => list.cache.has(...args))).to.deep.equal([true, false, false, true, true, true, true]);
+  });
+});
+
+describe("a PackedIndex", () => {
+  it("agrees with a Map, whether its pairs are dense, sparse or first one and then the other", () => {
+    const cell = fc.tuple(fc.oneof(fc.nat(1), fc.nat(12)), fc.nat(40));
+    const steps = fc.array(fc.tuple(cell, fc.nat(3)), { minLength: 200, maxLength: 400 });
+    fc.assert(
+      fc.property(steps, (list) => {
+        const [index, model] = [new PackedIndex(), new Map()];
+        for (const [pair, choice] of list) {
+          const path = choice === 0 && model.size > 0 ? model.keys().next().value : packed(pair);
+          expect(index.get(path)).to.equal(model.get(path));
+          if (model.delete(path)) index.delete(path);
+          else index.set(model.set(path, { path }).get(path));
+          expect(index.get(path)).to.equal(model.get(path));
+        }
+        expect(index.items()).to.have.members([...model.values()]);
+        for (const path of model.keys()) index.delete(path);
+        expect([index.items().length, index.pages.size]).to.deep.equal([0, 0]);
+      }),
+      { seed: 5, numRuns: 40 },
+    );
   });
 });

@@ -2,10 +2,11 @@
  * The commonest miss: a sync function on plain memory, with no callbacks and nobody listening. It gets no `Call` and no
  * guard. As soon as there is more to it (a promise, an error, an invalidation meanwhile), the memoizer takes it over.
  */
+import { hasSubscribers } from "../../base/reporter.js";
 import { isThenable } from "../../base/task.js";
 import type { Path } from "../../paths/path.js";
-import { NO_TAGS, type Entry, type Stamp } from "../../stores/contract/entry.js";
 import type { UnguardedLoad, WriteGuard } from "../../stores/contract/write-guard.js";
+import { lifeFrom, type Template } from "../../stores/memory/key-space.js";
 import type { FunctionId } from "../function/function-id.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
 import { isSingleUse } from "../policy/single-use.js";
@@ -30,7 +31,8 @@ export class PlainRuns {
   /** How many have ended since the clock was seen to move, and `BURST` more if as many did just before. */
   private burst = 0;
   private readonly allowed: boolean;
-  private template: Entry | undefined = undefined;
+  private template: Template | undefined = undefined;
+  private templateId: FunctionId | undefined = undefined;
 
   constructor(readonly memoizer: Memoizer) {
     const { lock, cacheIf, tags, maxAge, staleIfError, staleWhileRevalidate } = memoizer.spec.settings;
@@ -66,22 +68,17 @@ export class PlainRuns {
     this.spares++;
   }
 
-  /** The entry of a result that arrived at time 0. */
-  templateFor(id: FunctionId): Entry {
-    const { template } = this;
-    if (template?.stamp!.version === id.version) return template;
-    return (this.template = this.memoizer.freshness.entryFor(undefined, [], id, false, 0));
+  /** What all its entries in `cache` have in common. */
+  templateFor({ id }: ScopedCache): Template {
+    if (this.templateId === id) return this.template!;
+    this.templateId = id;
+    const { expiresAt, tags, stamp } = this.memoizer.freshness.entryFor(undefined, [], id, false, 0);
+    return (this.template = { life: lifeFrom(expiresAt), tags, stamp: stamp! });
   }
 }
 
-/** A run, and at its end the entry to write. */
-export class PlainRun implements UnguardedLoad, Entry {
+export class PlainRun implements UnguardedLoad {
   outer: UnguardedLoad | undefined = undefined;
-  value: unknown = undefined;
-  writtenAt = NaN;
-  expiresAt = NaN;
-  tags = NO_TAGS;
-  stamp: Stamp | undefined = undefined;
   cache: ScopedCache | undefined = undefined;
   private key: Path = undefined;
   private self: unknown = undefined;
@@ -93,15 +90,15 @@ export class PlainRun implements UnguardedLoad, Entry {
   constructor(private readonly runs: PlainRuns) {}
 
   start(cache: ScopedCache, key: Path, self: unknown, timed: boolean): void {
-    const { writes, state } = cache.index!.entries;
+    const { entries, guards } = cache.index!;
     this.cache = cache;
     this.key = key;
     this.self = self;
     this.timed = timed;
     if (timed) this.startedAt = Date.now();
-    this.writesBefore = writes;
-    this.outer = state.guards.unguarded;
-    state.guards.unguarded = this;
+    this.writesBefore = entries.writes;
+    this.outer = guards.unguarded;
+    guards.unguarded = this;
   }
 
   openGuard(): void {
@@ -114,25 +111,20 @@ export class PlainRun implements UnguardedLoad, Entry {
     const cache = this.cache!;
     const { reporter, index } = cache;
     if (typeof result === "object" && (isThenable(result) || isSingleUse(result))) return false;
-    if (!runs.memoizer.caches.stillApplies(cache, this.self) || reporter.observed || this.guard) return false;
-    index!.entries.state.guards.unguarded = this.outer;
+    if (!runs.memoizer.caches.stillApplies(cache, this.self) || hasSubscribers() || this.guard) return false;
+    index!.guards.unguarded = this.outer;
 
-    const { expiresAt: life, tags, stamp } = runs.templateFor(cache.id);
+    const template = runs.templateFor(cache);
     // An entry that seems older than it is does no harm if it lives for ever.
-    const now = runs.timeOfEnd(timed || life !== Infinity);
-    this.writtenAt = now;
-    this.expiresAt = now + life;
-    this.value = result;
-    this.tags = tags;
-    this.stamp = stamp;
+    const now = runs.timeOfEnd(timed || template.life !== undefined);
     try {
-      if (!index!.fill(this.key, this, this.writesBefore)) return false;
+      if (!index!.fill(this.key, result, now, template, this.writesBefore)) return false;
     } catch (error) {
       reporter.recovered(error);
     }
     reporter.loads++;
     if (timed) reporter.loadTime += Math.max(0, now - this.startedAt);
-    this.cache = this.key = this.self = this.value = undefined;
+    this.cache = this.key = this.self = undefined;
     runs.takeBack(this);
     return true;
   }
@@ -140,7 +132,7 @@ export class PlainRun implements UnguardedLoad, Entry {
   /** Gives the answer of a call whose function has returned or thrown `result`. */
   handOver(result: unknown, threw: boolean, ...args: unknown[]): unknown {
     const call = new Call(this.cache!, this.key, this.self, args);
-    if (!this.guard) call.cache.index!.entries.state.guards.unguarded = this.outer;
+    if (!this.guard) call.cache.index!.guards.unguarded = this.outer;
     this.openGuard();
     call.guard = this.guard;
     call.mayRunLater = false;

@@ -3,9 +3,9 @@ import type { Policy } from "../../eviction/policy.js";
 import type { Path } from "../../paths/path.js";
 import type { EntryAccess } from "../contract/driver.js";
 import { hasExpired, limitLife, type Entry, type Judge, type Stamp } from "../contract/entry.js";
-import type { WriteGuard } from "../contract/write-guard.js";
+import type { WriteGuard, WriteGuards } from "../contract/write-guard.js";
 import type { MemoryEntries } from "./entries.js";
-import { KeySpace, lifeFrom, type Life, type MemoryEntry } from "./key-space.js";
+import { KeySpace, lifeFrom, type Life, type MemoryEntry, type Template } from "./key-space.js";
 import { WeakResult } from "./weak-result.js";
 
 /** A memoized function's direct way into a memory store: keys are its flattened arguments, and never strings. */
@@ -13,6 +13,7 @@ export class ArgumentIndex implements EntryAccess {
   /** As last seen. The store forgets an empty space, so look at `current()` before trusting a miss. */
   space: KeySpace;
   // The store's, at hand for a hit.
+  readonly guards: WriteGuards;
   private readonly reporter: Reporter;
   private readonly policy: Policy<MemoryEntry>;
   /** An entry with this stamp may be served for as long as it is younger than `life`. */
@@ -28,6 +29,7 @@ export class ArgumentIndex implements EntryAccess {
     this.space = new KeySpace(prefix);
     this.reporter = entries.state.reporter;
     this.policy = entries.policy;
+    this.guards = entries.state.guards;
   }
 
   current(): KeySpace {
@@ -88,12 +90,15 @@ export class ArgumentIndex implements EntryAccess {
    * The write of a load that needed no guard, and began after `countMiss` when the store had had `writesBefore`. If it
    * gives false nothing has happened, and `write` is to decide.
    */
-  fill(path: Path, entry: Entry, writesBefore: number): boolean {
-    const { writes, state } = this.entries;
+  fill(path: Path, value: unknown, now: number, template: Template, writesBefore: number): boolean {
+    const { entries } = this;
+    const space = this.current();
     // The function may have called itself with this key, and then that result is the newer.
-    if (writes !== writesBefore && this.current().byPath.get(path) !== undefined) return true;
-    if (!state.guards.idle) this.current().revoke(path);
-    return this.put(path, entry, undefined, true);
+    if (entries.writes !== writesBefore && space.byPath.get(path) !== undefined) return true;
+    if (!this.guards.idle) space.revoke(path);
+    if (this.owner === undefined && entries.add(space, path, value, now, template)) return true;
+    const { life = Infinity, tags, stamp } = template;
+    return this.put(path, { value, writtenAt: now, expiresAt: now + life, tags, stamp }, undefined, true);
   }
 
   remove(path: Path): boolean {

@@ -9,14 +9,20 @@ import { hashPath } from "../../paths/path-hash.js";
 import { deepCopy } from "../../values/copy.js";
 import { detached, detachedAlike, detachedPath } from "../../values/detach.js";
 import { isObject } from "../../values/kinds.js";
-import { estimateOverhead, estimateSize, Footprint, RECEIVER_OVERHEAD } from "../../values/size-estimate.js";
-import { entryWith, hasExpired, NO_TAGS, type Entry } from "../contract/entry.js";
+import {
+  estimateOverhead,
+  estimateSize,
+  Footprint,
+  RECEIVER_OVERHEAD,
+  sizeOfPrimitive,
+} from "../../values/size-estimate.js";
+import { entryWith, hasExpired, NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { BufferPools } from "./buffer-pools.js";
-import { adjustClaim, budgetFor, type Tenant } from "./heap-budget.js";
-import { MemoryEntry, KeySpace, TaggedEntry } from "./key-space.js";
+import { adjustClaim, budgetFor, SURELY_AVAILABLE, type Tenant } from "./heap-budget.js";
+import { KeySpace, lifeFrom, MemoryEntry, TaggedEntry, type Template } from "./key-space.js";
 import { TagIndex } from "./tag-index.js";
 import { HAS_WEAK_REFERENCES, mayReach, WeakResult } from "./weak-result.js";
 
@@ -44,6 +50,8 @@ export class MemoryEntries implements Tenant {
   mayShadowResults = false;
   claimed = 0;
   private entryBytes = 0;
+  /** In bytes, of an entry that `add` may take. 0 if the settings ask for more than it does. */
+  private readonly largestAdded: number;
   private evictions = 0;
   /** The latest to be evicted. What a full store allocates for each write pushes entries out of the processor's cache. */
   private spare: MemoryEntry | undefined = undefined;
@@ -58,6 +66,8 @@ export class MemoryEntries implements Tenant {
     readonly settings: MemorySettings,
   ) {
     const { evict } = settings;
+    const isPlain = evict === "lru" && !settings.sizeOf && settings.maxN > 0 && state.maxAge === Infinity;
+    this.largestAdded = isPlain ? Math.min(settings.maxSize, SURELY_AVAILABLE) : 0;
     const hashOf = ({ space, path }: MemoryEntry): number => hashPath(space!.prefix, path);
     this.policy =
       evict === "tinylfu" ? new TinyLfu(settings, hashOf) : evict === "fifo" ? new FifoQueue() : new LruQueue();
@@ -115,21 +125,51 @@ export class MemoryEntries implements Tenant {
     }
     this.retain(space, weakOwner);
     if (older !== undefined) this.unlink(older);
-    const held = tags.length === 0 ? (this.spare ?? new MemoryEntry()) : new TaggedEntry(detachedPath(tags, detached));
-    this.spare = undefined;
-    const isReadOften = this.evictions * HITS_PER_EVICTION <= this.state.reporter.hits;
+    const held = tags.length === 0 ? this.blankEntry() : new TaggedEntry(detachedPath(tags, detached));
     held.space = space;
-    held.path = detachedPath(path, isReadOften ? detachedAlike : detached);
-    held.value = isWeak ? new WeakResult(weakOwner, value) : typeof value === "string" ? detached(value) : value;
-    held.stamp = stamp;
-    held.size = size;
-    held.setTimes(writtenAt, expiresAt);
+    this.fill(held, path, isWeak ? new WeakResult(weakOwner, value) : value, stamp, size);
+    held.setTimes(writtenAt, lifeFrom(expiresAt - writtenAt));
     this.link(held);
     if (footprint?.pools) (this.pools ??= new BufferPools()).add(held, footprint);
 
     this.dropExpired();
     this.evictDownTo(maxSize, 1);
     if (sharesHeap) adjustClaim(this);
+    return true;
+  }
+
+  /**
+   * `put` cut down to what most misses of a cheap function bring: a new key, a primitive, no end and no tags, with nobody
+   * listening. Gives false, and does nothing, for anything else.
+   */
+  add(space: KeySpace, path: Path, value: unknown, now: number, { life, tags, stamp }: Template): boolean {
+    if (typeof value === "object" || life !== undefined || tags !== NO_TAGS || this.mayShadowResults) return false;
+    const size = estimateOverhead(path, NO_TAGS) + sizeOfPrimitive(value);
+    if (size > this.largestAdded || !this.expiry.isEmpty) return false;
+    const { policy, state, settings } = this;
+    let held = this.count === settings.maxN ? policy.victim() : undefined;
+    if (held === undefined) {
+      this.retain(space);
+      policy.add((held = this.blankEntry()));
+      held.space = space;
+      this.count++;
+    } else {
+      // The victim makes way where it is, if it is in no index that the new entry is not.
+      if (held.space !== space || held.tags !== NO_TAGS || this.pools !== undefined) return false;
+      space.delete(held);
+      policy.touch(held);
+      this.evictions++;
+      state.removed(undefined, "evicted");
+      this.entryBytes -= held.size;
+    }
+    this.fill(held, path, value, stamp, size);
+    held.setTimes(now, undefined);
+    space.add(held);
+    this.entryBytes += size;
+    this.writes++;
+    state.sets++;
+    if (this.bytes > settings.maxSize) this.evictDownTo(settings.maxSize, 1);
+    if (settings.sharesHeap) adjustClaim(this);
     return true;
   }
 
@@ -183,6 +223,20 @@ export class MemoryEntries implements Tenant {
     if (--space.users > 0 || space.prefix === undefined) return;
     this.spaces.delete(space.prefix);
     this.orphans?.unregister(space);
+  }
+
+  private blankEntry(): MemoryEntry {
+    const { spare } = this;
+    this.spare = undefined;
+    return spare ?? new MemoryEntry();
+  }
+
+  private fill(held: MemoryEntry, path: Path, value: unknown, stamp: Stamp | undefined, size: number): void {
+    const isReadOften = this.evictions * HITS_PER_EVICTION <= this.state.reporter.hits;
+    held.path = detachedPath(path, isReadOften ? detachedAlike : detached);
+    held.value = typeof value === "string" ? detached(value) : value;
+    held.stamp = stamp;
+    held.size = size;
   }
 
   private link(held: MemoryEntry): void {

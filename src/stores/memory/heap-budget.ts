@@ -15,7 +15,7 @@ import { HAS_WEAK_REFERENCES } from "./weak-result.js";
 /** In bytes. About what the function that a store serves takes by itself. */
 const CLAIM_STEP = 8192;
 /** No heap is so small that this is over a quarter of it, so most programs never load node:v8 to ask. */
-const SURELY_AVAILABLE = 2 ** 22;
+export const SURELY_AVAILABLE = 2 ** 22;
 /** Of the budget. Freeing this much more than is needed spreads the cost of ranking the stores over many writes. */
 const HEADROOM = 1 / 256;
 /** Of the budget, split evenly. It is never taken back, so that a busy store cannot empty a small and quiet one. */

@@ -1,8 +1,8 @@
 import type { Expiring } from "../../eviction/expiry.js";
 import type { Tracked } from "../../eviction/policy.js";
 import { unpacked } from "../../paths/packed.js";
+import { PackedIndex } from "../../paths/packed-index.js";
 import { digestPath, type Path } from "../../paths/path.js";
-import { PathIndex } from "../../paths/path-index.js";
 import { isOver, NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
 import { GuardedKeys } from "../contract/write-guard.js";
 
@@ -15,6 +15,13 @@ const unboxed = (span: number): number => ((span | 0) === span ? span | 0 : span
 export type Life = number | undefined;
 
 export const lifeFrom = (span: number): Life => (span === Infinity ? undefined : unboxed(span));
+
+/** What the entries of one function mostly have in common. */
+export interface Template {
+  readonly life: Life;
+  readonly tags: readonly string[];
+  readonly stamp: Stamp;
+}
 
 /**
  * An entry in memory, with its links. Each field costs 8 bytes an entry. It is emptied when it leaves the store, and an
@@ -37,8 +44,8 @@ export class MemoryEntry implements Entry, Tracked, Expiring {
   mark = 0;
   expiryPosition = 0;
 
-  setTimes(writtenAt: number, expiresAt: number): void {
-    this.life = lifeFrom(expiresAt - writtenAt);
+  setTimes(writtenAt: number, life: Life): void {
+    this.life = life;
     this.sinceLoaded = unboxed(writtenAt - LOADED_AT);
   }
 
@@ -90,7 +97,7 @@ export class TaggedEntry extends MemoryEntry {
  * string. A function's keys are spelled out as strings only for someone who asks.
  */
 export class KeySpace extends GuardedKeys {
-  readonly byPath = new PathIndex<MemoryEntry>();
+  readonly byPath = new PackedIndex<MemoryEntry>();
   /** Entries and open guards. The store lists a space only while it has some. */
   users = 0;
   /** Built when someone first looks up one of a function's results by string. */
