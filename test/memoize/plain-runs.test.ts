@@ -92,12 +92,19 @@ describe("a sync function on plain memory", () => {
     expect(fn.cache.stats().hits).to.equal(1);
   });
 
+  it("does not pass an evicted result's tags on to the one that takes its place", () => {
+    const store = memoryStore({ maxN: 1 });
+    const [tagged, plain] = [["tag"], []].map((tags) => memoize((n) => n, store, { name: "same", tags }));
+    tagged(1);
+    plain(2);
+    store.invalidateTags("tag");
+    expect(store.keys()).to.deep.equal([plain.cache.key(2)]);
+  });
+
   it("leaves its store as a function with a listener would, which takes no short cut", () => {
     const results = [1, "short", null, true, "x".repeat(400), Buffer.from("pooled")];
     const [which, id] = [fc.constantFrom(0, 0, 0, 0, 0, 0, 1, 2, 3), fc.nat(5)];
-    // The first setByKey ends the short cut for good, so it is rare.
-    const usual = fc.constantFrom("invalidate", "set", "setTagged", "invalidateTags", "tick");
-    const change = fc.oneof({ weight: 30, arbitrary: usual }, fc.constant("setByKey"));
+    const change = fc.constantFrom("invalidate", "set", "setByKey", "invalidateTags", "tick");
     const step = fc.tuple(fc.oneof({ weight: 3, arbitrary: fc.constant("call") }, change), which, id, fc.boolean());
     const limits = fc.record({
       maxN: fc.constantFrom(0, 1, 3, 3, 3, Infinity),
@@ -111,14 +118,12 @@ describe("a sync function on plain memory", () => {
       const fns = settings.map((own, i) =>
         memoize((n, ..._) => results[n], store, { ...own, ...extra, name: `f${i}` }),
       );
-      const namesakes = fns.map((_, i) => memoize(String, store, { name: `f${i}`, tags: ["tag"] }));
       const log = steps.map(([action, which, n, more]) => {
         const [fn, args] = [fns[which], more ? [n, n] : [n]];
         const answer = {
           call: () => fn(...args),
           invalidate: () => fn.cache.invalidate(...args),
           set: () => fn.cache.set(args, 7),
-          setTagged: () => namesakes[which].cache.set(args, 8),
           setByKey: () => store.set(fn.cache.key(...args), 7, { tags: ["tag"] }),
           invalidateTags: () => store.invalidateTags("tag"),
           tick: () => void clock.tick(10),
