@@ -122,7 +122,7 @@ function variablesIn(inputs, root) {
   return new Set(Array.from(sources.join("\n").matchAll(/^(?:export )?(?:let|var) ([\w$]+)/gm), ([, name]) => name));
 }
 
-/** esbuild declares all that is at the top level with `var`, and V8 folds only a constant into the code that reads it. */
+/** At the top level esbuild declares all with `var`, and V8 folds only a constant into the code that reads it. */
 function withConstants(code, variables) {
   const isVariable = (name) => variables.has(name) || variables.has(name.replace(/\d+$/, ""));
   return code.replace(/^var ([\w$]+) =/gm, (declaration, name) => (isVariable(name) ? declaration : `const ${name} =`));

@@ -1,4 +1,4 @@
-// Sync recursion through a memoized function. Gives nanoseconds for each cell of an edit distance, or the depth reached.
+// Sync recursion through a memoized function. Gives nanoseconds for each cell of an edit distance, or the depth.
 import assert from "node:assert/strict";
 import { memoize } from "memostash";
 import { quick } from "../measure.js";

@@ -4,7 +4,7 @@ import { PathIndex } from "./path-index.js";
 
 const PAGE_BITS = 5;
 const PAGE_SIZE = 2 ** PAGE_BITS;
-/** A new page is begun only while the pages hold so many items each, the first few aside. They then cost what a Map does. */
+/** A page is added only while there are so many pairs for each, the first few aside. They then cost what a Map does. */
 const FEWEST_PER_PAGE = 8;
 const FREE_PAGES = 4;
 

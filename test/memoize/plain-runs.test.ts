@@ -94,9 +94,8 @@ describe("a sync function on plain memory", () => {
 
   it("does not pass an evicted result's tags on to the one that takes its place", () => {
     const store = memoryStore({ maxN: 1 });
-    const [tagged, plain] = [["tag"], []].map((tags) => memoize((n) => n, store, { name: "same", tags }));
-    tagged(1);
-    plain(2);
+    const [tagged, plain] = [["tag"], undefined].map((tags) => memoize((n) => n, store, { name: "same", tags }));
+    expect([tagged(1), plain(1), plain(2)]).to.deep.equal([1, 1, 2]);
     store.invalidateTags("tag");
     expect(store.keys()).to.deep.equal([plain.cache.key(2)]);
   });

@@ -79,7 +79,10 @@ export class ArgumentIndex implements EntryAccess {
     return this.put(path, entry, guard, false);
   }
 
-  /** For when nobody listens. Counts as a `read` of a key that `space` was just seen to lack, unless there could be more to that. */
+  /**
+   * For when nobody listens. Counts as a `read` of a key that `space` was just seen to lack, unless there could be more
+   * to that.
+   */
   countMiss(): boolean {
     if (this.entries.state.destroyed || this.space !== this.current()) return false;
     this.reporter.misses++;

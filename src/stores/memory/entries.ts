@@ -16,7 +16,7 @@ import {
   RECEIVER_OVERHEAD,
   sizeOfPrimitive,
 } from "../../values/size-estimate.js";
-import { entryWith, hasExpired, NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
+import { entryWith, hasExpired, NO_TAGS, type Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
@@ -53,7 +53,7 @@ export class MemoryEntries implements Tenant {
   /** In bytes, of an entry that `add` may take. 0 if the settings ask for more than it does. */
   private readonly largestAdded: number;
   private evictions = 0;
-  /** The latest to be evicted. What a full store allocates for each write pushes entries out of the processor's cache. */
+  /** The latest to be evicted. What a write allocates pushes entries out of the processor's cache. */
   private spare: MemoryEntry | undefined = undefined;
   private pools: BufferPools<MemoryEntry> | undefined = undefined;
   /** Frees the results of an instance that was collected. */
@@ -123,11 +123,13 @@ export class MemoryEntries implements Tenant {
       if (isWanted && !tentative) reportTooLarge(this.state, space.keyString(path), size, room, guard);
       return false;
     }
+    const kept = isWeak ? new WeakResult(weakOwner, value) : valueToKeep(value);
+    path = this.pathToKeep(path);
+
     this.retain(space, weakOwner);
     if (older !== undefined) this.unlink(older);
     const held = tags.length === 0 ? this.blankEntry() : new TaggedEntry(detachedPath(tags, detached));
-    held.space = space;
-    this.fill(held, path, isWeak ? new WeakResult(weakOwner, value) : value, stamp, size);
+    held.hold(space, path, kept, stamp, size);
     held.setTimes(writtenAt, lifeFrom(expiresAt - writtenAt));
     this.link(held);
     if (footprint?.pools) (this.pools ??= new BufferPools()).add(held, footprint);
@@ -139,30 +141,34 @@ export class MemoryEntries implements Tenant {
   }
 
   /**
-   * `put` cut down to what most misses of a cheap function bring: a new key, a primitive, no end and no tags, with nobody
-   * listening. Gives false, and does nothing, for anything else.
+   * `put` cut down to what most misses of a cheap function bring, with nobody listening: a new key, a primitive, no end
+   * and no tags. Gives false, and does nothing, for anything else.
    */
   add(space: KeySpace, path: Path, value: unknown, now: number, { life, tags, stamp }: Template): boolean {
     if (typeof value === "object" || life !== undefined || tags !== NO_TAGS || this.mayShadowResults) return false;
     const size = estimateOverhead(path, NO_TAGS) + sizeOfPrimitive(value);
     if (size > this.largestAdded || !this.expiry.isEmpty) return false;
     const { policy, state, settings } = this;
-    let held = this.count === settings.maxN ? policy.victim() : undefined;
-    if (held === undefined) {
+    const victim = this.count === settings.maxN ? policy.victim() : undefined;
+    // A victim gives up its place where it is, which is right only if it is in no other index than its successor.
+    if (victim !== undefined && (victim.space !== space || victim.tags !== NO_TAGS || this.pools !== undefined))
+      return false;
+    path = this.pathToKeep(path);
+    value = valueToKeep(value);
+
+    const held = victim ?? this.blankEntry();
+    if (victim === undefined) {
       this.retain(space);
-      policy.add((held = this.blankEntry()));
-      held.space = space;
+      policy.add(held);
       this.count++;
     } else {
-      // The victim makes way where it is, if it is in no index that the new entry is not.
-      if (held.space !== space || held.tags !== NO_TAGS || this.pools !== undefined) return false;
-      space.delete(held);
-      policy.touch(held);
+      space.delete(victim);
+      policy.touch(victim);
       this.evictions++;
       state.removed(undefined, "evicted");
-      this.entryBytes -= held.size;
+      this.entryBytes -= victim.size;
     }
-    this.fill(held, path, value, stamp, size);
+    held.hold(space, path, value, stamp, size);
     held.setTimes(now, undefined);
     space.add(held);
     this.entryBytes += size;
@@ -231,12 +237,9 @@ export class MemoryEntries implements Tenant {
     return spare ?? new MemoryEntry();
   }
 
-  private fill(held: MemoryEntry, path: Path, value: unknown, stamp: Stamp | undefined, size: number): void {
+  private pathToKeep(path: Path): Path {
     const isReadOften = this.evictions * HITS_PER_EVICTION <= this.state.reporter.hits;
-    held.path = detachedPath(path, isReadOften ? detachedAlike : detached);
-    held.value = typeof value === "string" ? detached(value) : value;
-    held.stamp = stamp;
-    held.size = size;
+    return detachedPath(path, isReadOften ? detachedAlike : detached);
   }
 
   private link(held: MemoryEntry): void {
@@ -281,4 +284,8 @@ export class MemoryEntries implements Tenant {
     if (typeof size === "number" && size >= 0) return size;
     throw mustBe("The result of sizeOf", "a number of bytes, 0 or more", size);
   }
+}
+
+function valueToKeep(value: unknown): unknown {
+  return typeof value === "string" ? detached(value) : value;
 }

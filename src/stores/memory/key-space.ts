@@ -44,12 +44,20 @@ export class MemoryEntry implements Entry, Tracked, Expiring {
   mark = 0;
   expiryPosition = 0;
 
+  hold(space: KeySpace, path: Path, value: unknown, stamp: Stamp | undefined, size: number): void {
+    this.space = space;
+    this.path = path;
+    this.value = value;
+    this.stamp = stamp;
+    this.size = size;
+  }
+
   setTimes(writtenAt: number, life: Life): void {
     this.life = life;
     this.sinceLoaded = unboxed(writtenAt - LOADED_AT);
   }
 
-  /** Whether it has neither expired nor reached the age of `limit`. `now` is for a caller who has read the clock anyway. */
+  /** Whether it has neither expired nor reached the age of `limit`. `now` spares a second look at the clock. */
   isYoungerThan(limit: Life, now?: number): boolean {
     const { life } = this;
     return (life === undefined && limit === undefined) || this.isInLife(limit, now ?? Date.now());

@@ -30,8 +30,8 @@ local head = redis.call('exists', KEYS[1]) == 1 and {redis.call('strlen', KEYS[1
 `;
 
 /**
- * Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives 1 if another thread has the lock and else 0,
- * and then the head of any entry. A key of another type counts as a damaged one, which the result will replace.
+ * Takes (ticket, how this thread's tickets begin, or "" for no lock). Gives 1 if another thread has the lock or else
+ * 0, and then the head of any entry. A key of another type counts as a damaged one, which the result will replace.
  * A load that passes a lock, as a refresh does, is the newer one and ends the holder's. If the holder stored its
  * result first, the news of that would revoke the newer load on a node that subscribes.
  */

@@ -42,7 +42,8 @@ const ID_OF_KEY = "(SELECT id FROM entries WHERE key = ?)";
 const PUT_ENTRY = `INSERT OR FAIL INTO entries VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (key) DO UPDATE
   SET (position, size, stored_at, expires_at, used_at) =
   (excluded.position, excluded.size, excluded.stored_at, excluded.expires_at, excluded.used_at)`;
-const PUT_FRAME = `INSERT OR FAIL INTO frames VALUES (${ID_OF_KEY}, ?) ON CONFLICT (id) DO UPDATE SET frame = excluded.frame`;
+const PUT_FRAME = `INSERT OR FAIL INTO frames VALUES (${ID_OF_KEY}, ?)
+  ON CONFLICT (id) DO UPDATE SET frame = excluded.frame`;
 const INSERT_TAGS = `INSERT OR IGNORE INTO tags SELECT value, ${ID_OF_KEY} FROM json_each(?)`;
 
 export class Entries {
