@@ -89,9 +89,7 @@ for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
     (1 / againstOurs[1]!).toFixed(2),
     String(row.target ?? ""),
   ]);
-  const described = rest.map(
-    (ratio, i) => `${libraries[i + 2]} ${ratio.toPrecision(ratio < 100 ? 2 : 3)}`,
-  );
+  const described = rest.map((ratio, i) => `${libraries[i + 2]} ${ratio.toPrecision(ratio < 100 ? 2 : 3)}`);
   if (rest.length === 0) continue;
   others.push([row.title, described.join("; ")]);
   const times = libraries.map((library, i) => [library, againstOurs[i]!] as const);

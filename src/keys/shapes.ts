@@ -5,7 +5,7 @@
  *
  * The places are found by flattening a copy that has a mark for each primitive, so nothing here knows the encoding.
  */
-import type { Token } from "../paths/path.js";
+import type { Path, Token } from "../paths/path.js";
 import { areTokens, flatten } from "./flatten.js";
 import type { Reading } from "./reading.js";
 import { isToken } from "./token-list.js";
@@ -41,7 +41,8 @@ export class ArgumentShapes {
   constructor(private readonly reading: Reading) {}
 
   /** Gives what `flatten` does, or nothing if `args` have no known shape. Those that have one hold no signal. */
-  pathOf(args: readonly unknown[]): Token[] | undefined {
+  pathOf(args: readonly unknown[]): Path {
+    if (areTokens(args)) return flatten(args, this.reading);
     // A definition may claim a literal for what it holds.
     if (this.reading.definitions !== undefined) return undefined;
     for (const shape of this.shapes) {
@@ -49,7 +50,7 @@ export class ArgumentShapes {
       const path = shape.path.slice();
       if (fillItems(args, shape.parts, path)) return path;
     }
-    const shape = ++this.misfits % MISFITS_PER_SHAPE === 0 && !areTokens(args) && shapeOf(args, this.reading);
+    const shape = ++this.misfits % MISFITS_PER_SHAPE === 0 && shapeOf(args, this.reading);
     if (shape && this.shapes.unshift(shape) > MOST_SHAPES) this.shapes.pop();
     return undefined;
   }

@@ -1,5 +1,14 @@
 import { expect } from "chai";
-import { CachedBatch, CacheEvict, cacheOf, createStore, diskStore, memoize } from "memostash";
+import {
+  CachedBatch,
+  CacheEvict,
+  cacheOf,
+  createStore,
+  diskStore,
+  layeredStore,
+  memoize,
+  memoryStore,
+} from "memostash";
 import { calls } from "memostash/dependencies";
 import { expectRefusal, scratchDirectory } from "../memoize/stores.js";
 
@@ -40,6 +49,20 @@ function directory(dir?: string) {
 
 export default function () {
   beforeEach(() => (asked.length = 0));
+
+  it("answers a sync call with the hits that it found, though its own misses evict them", () => {
+    for (const store of [memoryStore({ maxN: 2 }), layeredStore([memoryStore({ maxN: 2 })])]) {
+      class Users {
+        @CachedBatch({ store })
+        get(ids: number[]) {
+          return ids.map((id) => `user ${id}`);
+        }
+      }
+      const users = new Users();
+      users.get([1, 2]);
+      expect(users.get([1, 2, 3, 4])).to.deep.equal(["user 1", "user 2", "user 3", "user 4"]);
+    }
+  });
 
   it("keeps the method's signature, and gives it the misses of all its calls in a turn", async () => {
     const people = new (directory())();

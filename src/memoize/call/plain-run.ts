@@ -71,9 +71,10 @@ export class PlainRuns {
   /** What all its entries in `cache` have in common. */
   templateFor({ id }: ScopedCache): Template {
     if (this.templateId === id) return this.template!;
-    this.templateId = id;
     const { expiresAt, tags, stamp } = this.memoizer.freshness.entryFor(undefined, [], id, false, 0);
-    return (this.template = { life: lifeFrom(expiresAt), tags, stamp: stamp! });
+    this.template = { life: lifeFrom(expiresAt), tags, stamp: stamp! };
+    this.templateId = id;
+    return this.template;
   }
 }
 

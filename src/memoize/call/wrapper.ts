@@ -6,6 +6,7 @@ import { SOURCE, userSourceOf } from "../../keys/source.js";
 import { packed } from "../../paths/packed.js";
 import { isList, type Path, type Token } from "../../paths/path.js";
 import { isDefinitionFailure } from "../../values/definitions.js";
+import { SHORTEST_ATTACHED } from "../../values/detach.js";
 import { hasStandardKeys } from "../function/keying.js";
 import type { ScopedCache } from "../function/scoped-cache.js";
 import type { Callable } from "../function/settings.js";
@@ -24,7 +25,10 @@ export function memoizerOf(fn: unknown): Memoizer | undefined {
 /** V8 does not make the array of a rest parameter that is only indexed and spread, so it is copied where it is needed. */
 const listOf = (...args: unknown[]): unknown[] => args;
 
-/** By length. A lookup borrows one for its path, so that a hit on a few primitives allocates nothing. */
+/**
+ * By length. A lookup borrows one for its path, so that a hit on a few primitives allocates nothing. They are never
+ * emptied, so no string goes in that could keep a longer one alive.
+ */
 const LENT_LISTS = Array.from({ length: 7 }, (_, length) => Array.from<Token>({ length }));
 
 /** Answers a call that has its key. */
@@ -73,7 +77,8 @@ export function fastPathOf(
 
   const hit = (cache: ScopedCache, held: Answered, promised: boolean): Answered => {
     cache.reporter.hits++;
-    if (!isAsync && !promised) return held;
+    // Only `wrap` reads the value at once. By any later time the entry may be empty, or another key's.
+    if (!isAsync && !promised) return plainRuns === undefined ? { value: held.value } : held;
     memoizer.hasPromised = true;
     return { value: Promise.resolve(held.value) };
   };
@@ -90,7 +95,7 @@ export function fastPathOf(
         lent = standardKeys && args.length < LENT_LISTS.length ? LENT_LISTS[args.length] : undefined;
         for (let i = 0; lent !== undefined && i < args.length; i++) {
           const arg = args[i];
-          if (isToken(arg)) lent[i] = arg;
+          if (typeof arg === "string" ? arg.length < SHORTEST_ATTACHED : isToken(arg)) lent[i] = arg as Token;
           else lent = undefined;
         }
         if (lent !== undefined) key = lent;

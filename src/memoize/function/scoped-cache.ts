@@ -54,7 +54,7 @@ export class ScopedCache implements Judge {
     this.isUnheard = !this.reporter.listening && !engine.state.reporter.listening;
   }
 
-  /** `path` is for a caller who has worked it out already. */
+  /** Every path passes through here, for a subclass to see. `path` is for a caller who has worked it out already. */
   pathOf(args: readonly unknown[], path = this.functionCache.keying.pathOf(args)): Path {
     return path;
   }

@@ -18,6 +18,7 @@ interface Slot {
   /** May be served for as long as it stays in the layer and is younger than `life`. */
   held: MemoryEntry | undefined;
   life: Life;
+  /** As on the stamp, which is seldom in the processor's cache. */
   promised: boolean;
   readonly key: string;
   readonly path: Path;

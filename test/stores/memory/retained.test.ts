@@ -26,6 +26,15 @@ describe("what a memory store really retains", () => {
     }
   }
 
+  it("is not the page of a hit's argument", () => {
+    const join = memoize((text, n) => text.length + n);
+    join("A".repeat(50), 1);
+    const before = heap();
+    (() => join(Buffer.alloc(20e6, "a").toString().toUpperCase().slice(10, 60), 1))();
+    expect(join.cache.stats().hits).to.equal(1);
+    expect(heap() - before).to.be.below(5e6);
+  });
+
   it("is not the pages that its strings were cut from, wherever they are", () => {
     const store = memoryStore({ maxSize: "10MB" });
     const results = [
