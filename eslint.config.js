@@ -51,6 +51,15 @@ export default defineConfig(
   },
   importsPointOneWay,
   {
+    files: ["src/stores/{sqlite,machine}/**"],
+    rules: {
+      "@typescript-eslint/no-restricted-imports": [
+        "error",
+        { patterns: [{ group: ["../disk/*"], message: "What disk and SQLite share belongs in src/stores/machine." }] },
+      ],
+    },
+  },
+  {
     // The function that makes a persistent store also gives it the rules for memoized functions.
     files: ["src/stores/*/index.ts"],
     rules: importsFromBelow("stores", "memoize/persistent/rules\\.js"),

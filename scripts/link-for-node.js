@@ -19,8 +19,8 @@ const ON_FIRST_USE = {
 /** The packages that are one function, which is loaded on its first call. */
 const PACKAGES_ON_FIRST_USE = /^object-hash$/;
 
-/** These keep the real clock, so they must load before a test can install a fake one. */
-const AT_ONCE = ["stores/disk/clock.js"];
+/** What a module of `ON_FIRST_USE` needs loaded at once: the real clock, before a test can install a fake one. */
+const AT_ONCE = { "stores/disk/index.js": ["stores/machine/clock.js"] };
 
 /** Stands for `require` while the modules are linked, so that esbuild leaves those calls as they are. */
 const REQUIRE = "requireLater";
@@ -96,7 +96,7 @@ function deferring(root) {
       }));
       bundler.onLoad({ filter: /./, namespace: "stand-in" }, ({ path }) => {
         const name = ON_FIRST_USE[path];
-        const early = AT_ONCE.filter((file) => dirname(file) === dirname(path)).map((file) => `import "./${file}";`);
+        const early = (AT_ONCE[path] ?? []).map((file) => `import "./${file}";`);
         const contents = `${early.join("")}
           export function ${name}(...args) { return ${REQUIRE}("./${path}").${name}(...args); }`;
         return { contents, resolveDir: root };

@@ -7,7 +7,7 @@ import { diskStore } from "memostash";
 import sinon from "sinon";
 import { main } from "../../src/cli/main.js";
 import { idOf, Layout } from "../../src/stores/disk/layout.js";
-import { thisOwner } from "../../src/stores/disk/owner.js";
+import { thisOwner } from "../../src/stores/machine/owner.js";
 
 export class Capture extends Writable {
   text = "";

@@ -4,7 +4,7 @@ import { expect } from "chai";
 import { memoize } from "memostash";
 import sinon from "sinon";
 import { idOf } from "../../src/stores/disk/layout.js";
-import { thisOwner } from "../../src/stores/disk/owner.js";
+import { thisOwner } from "../../src/stores/machine/owner.js";
 import { abandonWrite, flipBit, json, keysOf, run, useSandbox } from "./harness.js";
 
 describe("memostash ls", () => {

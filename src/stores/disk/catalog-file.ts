@@ -4,13 +4,13 @@
  */
 import type { Task } from "../../base/task.js";
 import { readFrame, writeFrame } from "../../codec/frame.js";
+import { newNonce } from "../machine/owner.js";
 import { Catalog } from "./catalog.js";
 import type { Directory } from "./directory.js";
 import { quietly } from "./failures.js";
 import { ItemTable } from "./item-table.js";
 import type { Position } from "./journal.js";
 import { idOf } from "./layout.js";
-import { newNonce } from "./owner.js";
 
 /** So few entries take less time to scan, and so few changes to replay, than the file takes to keep. */
 const FEW = 128;

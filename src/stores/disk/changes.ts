@@ -11,13 +11,13 @@ import { hasExpired, type Change, type Entry } from "../contract/entry.js";
 import { headerOf } from "../contract/entry-header.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import { nextMoment } from "./clock.js";
+import { nextMoment } from "../machine/clock.js";
+import { newNonce } from "../machine/owner.js";
 import type { Directory } from "./directory.js";
 import { keepsVanishing, quietly } from "./failures.js";
 import type { Draft, FileHeader, Format, WorkPath } from "./formats.js";
 import { Gate } from "./gate.js";
 import { idOf } from "./layout.js";
-import { newNonce } from "./owner.js";
 import { removeStrayMarks } from "./sweep.js";
 
 /** A set is repeated if its directory was removed under it, but not for ever. */

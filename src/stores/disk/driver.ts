@@ -4,6 +4,7 @@ import type { Driver } from "../contract/driver.js";
 import type { Entry } from "../contract/entry.js";
 import { entryFrom } from "../contract/entry-header.js";
 import type { WriteGuard } from "../contract/write-guard.js";
+import { POLL_INTERVAL } from "../machine/intervals.js";
 import { expiryOf } from "./catalog.js";
 import { CatalogFile } from "./catalog-file.js";
 import { Changes } from "./changes.js";
@@ -16,9 +17,6 @@ import type { HeldLock } from "./held-locks.js";
 import { idOf } from "./layout.js";
 import type { PruneSchedule } from "./prune-schedule.js";
 import { Pruner } from "./pruner.js";
-
-/** How many milliseconds a memory layer may go without hearing from other processes. */
-export const POLL_INTERVAL = 250;
 
 /** Of each kind of operation. The rest of a burst waits before it has begun, when it holds next to nothing. */
 const MOST_AT_ONCE = 32;

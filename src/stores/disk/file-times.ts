@@ -5,7 +5,7 @@
  * the time of modification, plus one millisecond for each microsecond.
  */
 import type { Stats } from "node:fs";
-import { deno } from "./deno.js";
+import { deno } from "../machine/deno.js";
 
 /** In milliseconds. Under `relatime`, which is the default of Linux, a read leaves a time of access in the future alone. */
 const ACCESS_LEAD = 30 * 24 * 3_600_000;

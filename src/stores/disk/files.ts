@@ -3,7 +3,7 @@ import type fs from "node:fs";
 import { dirname } from "node:path";
 import type { Task } from "../../base/task.js";
 import { sleep } from "../../base/timers.js";
-import { realSleep } from "./clock.js";
+import { realSleep } from "../machine/clock.js";
 import { codeOf, diskFailure, keepsVanishing, quietly } from "./failures.js";
 import { FileCalls, type FileOperation } from "./file-calls.js";
 import { timesAt } from "./file-times.js";

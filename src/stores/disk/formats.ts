@@ -5,7 +5,7 @@ import { ignore, isThenable, wait, type Task } from "../../base/task.js";
 import { readFrame, writeFrame, type Unreadable } from "../../codec/frame.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
 import type { EntryHeader } from "../contract/entry-header.js";
-import { nextMoment } from "./clock.js";
+import { nextMoment } from "../machine/clock.js";
 import type { Files } from "./files.js";
 import { Gate } from "./gate.js";
 import { inside, type Layout } from "./layout.js";

@@ -1,5 +1,5 @@
 import { after, run, type MaybePromise, type Task } from "../../base/task.js";
-import { realNow, realSleep } from "./clock.js";
+import { realNow, realSleep } from "../machine/clock.js";
 
 interface Queued {
   readonly admit: () => void;

@@ -6,14 +6,13 @@
  * call, and one touch is the heartbeat of them all.
  */
 import { run, type Task } from "../../base/task.js";
-import { realNow, setRealTimeout } from "./clock.js";
+import { realNow, setRealTimeout } from "../machine/clock.js";
+import { HEARTBEAT } from "../machine/intervals.js";
+import { newNonce, thisOwner } from "../machine/owner.js";
 import { quietly } from "./failures.js";
 import { Files } from "./files.js";
 import { idOf, inside } from "./layout.js";
-import { newNonce, thisOwner } from "./owner.js";
 
-/** In milliseconds. */
-export const HEARTBEAT = 1000;
 /** More lock files than this make a burst. */
 const FEW = 8;
 /** NTFS allows 1,023 names for a file. */

@@ -12,16 +12,16 @@ import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions, LIMIT_CHECKS } from "../contract/settings.js";
 import { StoreState } from "../contract/state.js";
 import type { AsyncStore, BoundedStoreOptions, Store } from "../contract/types.js";
-import { checkPath } from "./check-path.js";
-import { deno } from "./deno.js";
+import { checkPath } from "../machine/check-path.js";
+import { deno } from "../machine/deno.js";
+import { finalize } from "../machine/finalize.js";
+import { thisOwner } from "../machine/owner.js";
 import { Directory, Knowledge } from "./directory.js";
 import { DiskDriver } from "./driver.js";
 import { diskFailure } from "./failures.js";
 import { Files } from "./files.js";
-import { finalize } from "./finalize.js";
 import { OurFormat, UserFormat, type UserFunctions } from "./formats.js";
 import { DEFAULT_EXTENSION, isExtension, Layout } from "./layout.js";
-import { thisOwner } from "./owner.js";
 import { PruneSchedule } from "./prune-schedule.js";
 
 export interface DiskStoreOptions<Missing = KeyMissing> extends BoundedStoreOptions<Missing>, CodecOptions {

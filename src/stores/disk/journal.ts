@@ -10,9 +10,9 @@ import { NextRun } from "../../base/next-run.js";
 import { run, type MaybePromise, type Task } from "../../base/task.js";
 import type { Limits } from "../../eviction/policy.js";
 import type { Change } from "../contract/entry.js";
+import { newNonce } from "../machine/owner.js";
 import type { Listing } from "./catalog.js";
 import type { Files } from "./files.js";
-import { newNonce } from "./owner.js";
 import { SEGMENT, Segments } from "./segments.js";
 
 export interface JournalRecord {

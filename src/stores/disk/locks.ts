@@ -6,14 +6,13 @@
  * /proc, the holder's heartbeat decides.
  */
 import type { Task } from "../../base/task.js";
-import { realNow } from "./clock.js";
+import { realNow } from "../machine/clock.js";
+import { SILENCE } from "../machine/intervals.js";
+import { livenessOf, OWNER_PATTERN, thisOwner } from "../machine/owner.js";
 import type { Files } from "./files.js";
 import { describeHolder, type HeldLock, type HeldLocks } from "./held-locks.js";
 import { ID_PATTERN, inside, type Layout } from "./layout.js";
-import { livenessOf, OWNER_PATTERN, thisOwner } from "./owner.js";
 
-/** Three missed beats and some slack, which still hands over within five seconds. */
-export const SILENCE = 4000;
 /**
  * For a file that names nobody, since it is written just after it is made: a guard, a lock of an earlier release, or
  * one on a file system without hard links.

@@ -4,9 +4,9 @@
  */
 import type { RemovalCause } from "../../base/events.js";
 import { ignore, run, wait, type Task } from "../../base/task.js";
+import { MOMENT_STEP } from "../machine/clock.js";
 import { Catalog } from "./catalog.js";
 import type { CatalogFile } from "./catalog-file.js";
-import { MOMENT_STEP } from "./clock.js";
 import type { Directory } from "./directory.js";
 import type { Item } from "./item-table.js";
 import { removeDamaged, removeStrayMarks } from "./sweep.js";

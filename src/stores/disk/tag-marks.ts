@@ -5,9 +5,9 @@
 import { dirname } from "node:path";
 import { digestText } from "../../base/digest.js";
 import type { Task } from "../../base/task.js";
+import { NONCE_PATTERN } from "../machine/owner.js";
 import type { Files } from "./files.js";
 import { ID, ID_PATTERN, inside, type Layout } from "./layout.js";
-import { NONCE_PATTERN } from "./owner.js";
 
 export interface Mark {
   readonly path: string;

@@ -1,9 +1,9 @@
 import type { Task } from "../../base/task.js";
-import { realNow } from "./clock.js";
+import { realNow } from "../machine/clock.js";
+import { livenessOf, NONCE_PATTERN, OWNER_PATTERN, thisOwner } from "../machine/owner.js";
 import { quietly } from "./failures.js";
 import type { Files } from "./files.js";
 import { ID_PATTERN, inside, type Layout } from "./layout.js";
-import { livenessOf, NONCE_PATTERN, OWNER_PATTERN, thisOwner } from "./owner.js";
 
 /** An invalidation removes the file of a "load", whose rename then fails. That of a "set" is left to land. */
 export type Role = "load" | "set";

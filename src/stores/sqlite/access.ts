@@ -6,7 +6,7 @@
 import { performance } from "node:perf_hooks";
 import { run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import { sleep } from "../../base/timers.js";
-import { realSleep } from "../disk/clock.js";
+import { realSleep } from "../machine/clock.js";
 import { isBusy } from "./failures.js";
 import type { Session, SqlWork } from "./session.js";
 

@@ -1,4 +1,4 @@
-import { setRealTimeout } from "../disk/clock.js";
+import { setRealTimeout } from "../machine/clock.js";
 import { isBusy } from "./failures.js";
 import type { Session } from "./session.js";
 

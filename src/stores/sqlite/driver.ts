@@ -8,7 +8,7 @@ import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
 import { entryFrom, headerOf } from "../contract/entry-header.js";
 import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import { nextMoment } from "../disk/clock.js";
+import { nextMoment } from "../machine/clock.js";
 import type { Access } from "./access.js";
 import { fromColumn, toColumn, type Connection } from "./connection.js";
 import { openFrame, type Draft, type FrameRow, type Row } from "./entries.js";

@@ -10,7 +10,7 @@ import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions, LIMIT_CHECKS } from "../contract/settings.js";
 import { StoreState } from "../contract/state.js";
 import type { AsyncStore, BoundedStoreOptions, Store } from "../contract/types.js";
-import { checkPath, type CheckedPath } from "../disk/check-path.js";
+import { checkPath, type CheckedPath } from "../machine/check-path.js";
 import { BlockingAccess, DEFAULT_BUSY_TIMEOUT, QueuedAccess } from "./access.js";
 import type { SqliteDatabase } from "./connection.js";
 import { SqliteDriver } from "./driver.js";

@@ -7,11 +7,9 @@
 import { run } from "../../base/task.js";
 import type { Change } from "../contract/entry.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import { realNow } from "../disk/clock.js";
-import { Files } from "../disk/files.js";
-import { HEARTBEAT } from "../disk/held-locks.js";
-import { SILENCE } from "../disk/locks.js";
-import { livenessOf, newNonce, thisOwner } from "../disk/owner.js";
+import { realNow } from "../machine/clock.js";
+import { HEARTBEAT, SILENCE } from "../machine/intervals.js";
+import { blockingReader, livenessOf, newNonce, thisOwner } from "../machine/owner.js";
 import { Chore } from "./chore.js";
 import { rangeOf, toColumn, type Connection } from "./connection.js";
 import type { Session } from "./session.js";
@@ -123,7 +121,7 @@ function remove(sql: Connection, { key, nonce }: Lock): void {
 }
 
 function isGone({ owner, seenAt }: LockHolder): boolean {
-  const liveness = run(livenessOf(new Files(true), owner));
+  const liveness = run(livenessOf(blockingReader, owner));
   // A beat from the future must not keep a dead holder's lock until then.
   return liveness === "unknown" ? Math.abs(realNow() - seenAt) > SILENCE : liveness === "dead";
 }

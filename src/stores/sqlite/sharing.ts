@@ -1,7 +1,7 @@
 import { after, type MaybePromise } from "../../base/task.js";
 import { EVERYTHING } from "../contract/entry.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import { POLL_INTERVAL } from "../disk/driver.js";
+import { POLL_INTERVAL } from "../machine/intervals.js";
 import type { Access } from "./access.js";
 import { toColumn } from "./connection.js";
 import { isBusy } from "./failures.js";

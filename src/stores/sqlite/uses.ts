@@ -1,6 +1,6 @@
 import { attempt } from "../../base/task.js";
-import { nextMoment } from "../disk/clock.js";
-import { finalize } from "../disk/finalize.js";
+import { nextMoment } from "../machine/clock.js";
+import { finalize } from "../machine/finalize.js";
 import { Chore } from "./chore.js";
 import type { Connection } from "./connection.js";
 import { isBusy } from "./failures.js";

@@ -1,6 +1,7 @@
 /*
- * Reads a path as it was meant. One from a settings file or the environment comes as it was typed, with no shell
- * to take off its spaces and quotes, or to expand `~` and variables.
+ * Checks the option that says where a store is kept. A path from a settings file or an environment variable has been
+ * through no shell, so spaces and quotes around it are taken off here, and a leading `~` or variable is expanded:
+ * `"$HOME/cache"` becomes /home/ada/cache.
  */
 import fs from "node:fs";
 import { homedir } from "node:os";
@@ -12,12 +13,12 @@ import { attempt, ignore } from "../../base/task.js";
 export interface CheckedPath {
   /** Absolute. */
   readonly path: string;
-  /** Given if this may not be what was meant. */
+  /** Set if the path was taken literally, although it looks as if a shell should have expanded it. */
   readonly warning?: CacheError;
 }
 
 const URL_TEXT = /^[a-z][a-z\d+.-]+:\/\//i;
-/** A whole first part of `~`, `$NAME`, `${NAME}`, `$env:NAME` or `%NAME%`. */
+/** A path's first segment, if the whole of that is `~`, `$NAME`, `${NAME}`, `$env:NAME` or `%NAME%`. */
 const PLACE = /^(?:~|\$(?:env:)?(\w+)|\$\{(\w+)\}|%(\w+)%)(?=[/\\]|$)/;
 /** What a shell might expand. Names such as `$id` and `$Recycle.Bin`, and escapes such as `%C3%A9`, are ordinary. */
 const UNEXPANDED = /^~|^\$\w|\$[{(]|\$[A-Z_]{2,}\b|%[A-Z_]{3,}%/;
@@ -33,7 +34,7 @@ export function checkPath(given: unknown, name: string): CheckedPath {
   const meant = UNEXPANDED.test(rest) ? undefined : pathOf((start ?? "") + rest);
   if (meant === literal) return { path: literal };
   const isInHome = /^~([/\\]|$)/.test(given);
-  // Earlier releases took any other text as it stood. What they stored there stays in use.
+  // Earlier releases expanded only `~`. If one has made a directory that is really named `$HOME`, it stays in use.
   if (meant !== undefined && (isInHome || !attempt(() => fs.existsSync(literal), ignore))) return { path: meant };
   if (isInHome) throw mustBe(name, "a full path here, since this one cannot be expanded (use os.homedir())", given);
 
@@ -48,7 +49,7 @@ function pathOf(given: unknown): string | undefined {
   return typeof path === "string" && path !== "" && !path.includes("\0") ? resolve(path) : undefined;
 }
 
-/** The directory that `text` begins with, if it names one and the runtime lets us ask. */
+/** The absolute path for which a leading `~` or variable stands. Undefined if it is not set, or may not be read. */
 function placeOf(text: string): string | undefined {
   const match = PLACE.exec(text);
   if (!match) return undefined;

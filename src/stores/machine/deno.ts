@@ -1,4 +1,4 @@
-// What a disk store needs of Deno to get by with permission to read and write, and no other.
+// The parts of Deno's API that let a store run with only --allow-read and --allow-write.
 
 interface Deno {
   makeTempDirSync(options: { prefix: string }): string;
@@ -7,7 +7,7 @@ interface Deno {
 
 export const deno = (globalThis as { Deno?: Deno }).Deno;
 
-/** Asked beforehand, since Deno meets an attempt with a prompt. */
+/** Whether the host name may be read and other processes signalled. Simply trying would make Deno prompt the user. */
 export function maySeeProcesses(): boolean {
   const needed = [{ name: "sys", kind: "hostname" }, { name: "run" }];
   return needed.every((permission) => !deno || deno.permissions.querySync(permission).state === "granted");

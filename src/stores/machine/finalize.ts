@@ -13,7 +13,7 @@ function runOnce(cleanup: Cleanup): void {
   try {
     cleanup();
   } catch {
-    // There is no caller to tell, and the exit code is not ours to change.
+    // At exit or after garbage collection there is no caller to tell, and throwing would change the exit code.
   }
 }
 
@@ -21,10 +21,13 @@ function runAll(): void {
   pending.forEach(runOnce);
 }
 
-/** Made at its first use, since some hosts that import this module have no such class. */
+/** Made at its first use, since some runtimes that import this module have no FinalizationRegistry. */
 let collected: FinalizationRegistry<Cleanup> | undefined;
 
-/** Runs `cleanup` when the process exits, or earlier if there is an `owner` and it is garbage-collected. Returns a way to call it off. */
+/**
+ * Runs `cleanup` when the process exits, or earlier if `owner` is given and is garbage-collected. Returns a function
+ * that cancels the cleanup.
+ */
 export function finalize(cleanup: Cleanup, owner: object | undefined): () => void {
   if (pending.size === 0) process.on("exit", runAll);
   pending.add(cleanup);
