@@ -5,6 +5,7 @@ import { CacheError } from "../base/errors.js";
 import { attempt, ignore, wait, type Task } from "../base/task.js";
 import { Files } from "../stores/disk/files.js";
 import { inside, type Layout } from "../stores/disk/layout.js";
+import { LATCH_SUFFIX } from "../stores/disk/locks.js";
 
 /** Blocking, which is faster, since the process has nothing else to do. */
 export class CommandFiles extends Files {
@@ -18,8 +19,8 @@ export class CommandFiles extends Files {
   override *remove(path: string): Task<boolean> {
     const removed = yield* this.unlink(path);
     const folder = dirname(path);
-    // A guard is the remover's own, held for a moment.
-    const isLock = folder === this.layout.locks && !basename(path).endsWith(".guard");
+    // A latch is no leftover: this command made it a moment ago, to remove a dead holder's lock.
+    const isLock = folder === this.layout.locks && !basename(path).endsWith(LATCH_SUFFIX);
     if (removed && (isLock || folder === this.layout.work)) this.leftovers.push(path);
     return removed;
   }
@@ -63,7 +64,7 @@ export class DryFiles extends CommandFiles {
     return (yield* super.list(dir)).filter((name) => !this.gone.has(inside(dir, name)));
   }
 
-  /** Removing a dead holder's lock takes a guard. */
+  /** Removing a dead holder's lock takes a latch. */
   override create(path: string): Task<boolean> {
     return dirname(path) === this.layout.locks ? wait(true) : refuse();
   }

@@ -83,9 +83,9 @@ export class TinyLfu<Item extends Tracked> implements Policy<Item> {
   }
 
   victim(): Item | undefined {
-    const [window, probation, guarded] = this.regions;
+    const [window, probation, protectedRegion] = this.regions;
     const candidate = window.queue.victim();
-    const resident = probation.queue.victim() ?? guarded.queue.victim();
+    const resident = probation.queue.victim() ?? protectedRegion.queue.victim();
     if (resident === undefined) return candidate && this.reject(candidate);
     const frequency = this.frequencyOf(resident);
     // A lone entry in the window may be the one just added. An overfull main area owes the window room, uncontested.
@@ -131,8 +131,8 @@ export class TinyLfu<Item extends Tracked> implements Policy<Item> {
   }
 
   private mainHasRoom(count: number, size: number): boolean {
-    const [, probation, guarded] = this.regions;
-    return this.fits(count + probation.count + guarded.count, size + probation.size + guarded.size, 1);
+    const [, probation, protectedRegion] = this.regions;
+    return this.fits(count + probation.count + protectedRegion.count, size + probation.size + protectedRegion.size, 1);
   }
 
   private fits(count: number, size: number, shareOfMain: number): boolean {

@@ -112,7 +112,7 @@ export function definitionOf(
   const prototype: unknown = Object.getPrototypeOf(value);
   return definitions.find((definition) => {
     const { is } = definition;
-    return is ? guarded(definition, "is", code, () => is(value)) : definition.prototype === prototype;
+    return is ? runStep(definition, "is", code, () => is(value)) : definition.prototype === prototype;
   });
 }
 
@@ -122,7 +122,7 @@ export function encodeWith(
   value: object,
   code?: CacheErrorCode,
 ): unknown {
-  return guarded(definition, "encode", code, () => {
+  return runStep(definition, "encode", code, () => {
     const data = definition.encode(value);
     // Each would give all values one key. A missing `return` is the usual cause.
     if (data === undefined || data === value || isThenable(data)) throw mustBe("Its result", "the value's data", data);
@@ -136,14 +136,14 @@ export function decodeWith(
   data: unknown,
   code?: CacheErrorCode,
 ): object {
-  return guarded(definition, "decode", code, () => {
+  return runStep(definition, "decode", code, () => {
     const value = definition.decode(data);
     if (!isObject(value) || isThenable(value)) throw mustBe("Its result", "the value", value);
     return value;
   });
 }
 
-function guarded<Result>(
+function runStep<Result>(
   { name }: { name: string },
   step: string,
   code: CacheErrorCode = "UNSTORABLE_VALUE",

@@ -10,7 +10,7 @@ import { Sequencer } from "../contract/sequencer.js";
 import type { StoreState } from "../contract/state.js";
 import type { CheckedBackend } from "./backend.js";
 import { toBase64 } from "./base64.js";
-import { causeOfDeath, ENTRY_PREFIX, parseRow, slotOf, type Header, type Row } from "./rows.js";
+import { causeOfDeath, ENTRY_PREFIX, parseRow, slotOf, type RowHeader, type Row } from "./rows.js";
 import { PIN_PREFIX, TagTokens, TOKEN_PREFIX, tokenKey, type CurrentTokens } from "./tag-tokens.js";
 
 /** Keeps each entry in a key-value backend. */
@@ -124,11 +124,11 @@ export class BackendDriver implements Driver {
   }
 
   /** Gives the header of what it found, and why that was removed if it was. */
-  private removeIfDead(slot: string): MaybePromise<{ header?: Header; cause?: RemovalCause }> {
+  private removeIfDead(slot: string): MaybePromise<{ header?: RowHeader; cause?: RemovalCause }> {
     return this.slots.change(slot, () => run(this.examine(slot)));
   }
 
-  private *examine(slot: string): Task<{ header?: Header; cause?: RemovalCause }> {
+  private *examine(slot: string): Task<{ header?: RowHeader; cause?: RemovalCause }> {
     const stored = yield* wait(this.fetch(slot));
     const header = typeof stored === "object" ? stored.header : undefined;
     const cause = stored === "damaged" ? stored : header && (yield* this.judge(header));
@@ -159,7 +159,7 @@ export class BackendDriver implements Driver {
 
   private *store(key: string, entry: Entry, body: Uint8Array): Task<void> {
     const tokens = entry.tags.length > 0 ? yield* wait(this.tokens.tokensFor(entry.tags)) : undefined;
-    const header: Header = { ...headerOf(key, entry), tokens, serial: this.writes++ };
+    const header: RowHeader = { ...headerOf(key, entry), tokens, serial: this.writes++ };
     const ttl = entry.expiresAt === Infinity ? undefined : Math.max(1, Math.ceil(entry.expiresAt - Date.now()));
     const slot = slotOf(key);
     yield* wait(this.slots.change(slot, () => this.backend.set(slot, toBase64(writeFrame(header, body)), ttl)));
@@ -205,8 +205,8 @@ export class BackendDriver implements Driver {
     return keys;
   }
 
-  private *liveHeaders(): Task<Header[]> {
-    const headers: Header[] = [];
+  private *liveHeaders(): Task<RowHeader[]> {
+    const headers: RowHeader[] = [];
     for (const slot of new Set((yield* wait(this.backend.keys())).filter(isEntrySlot))) {
       const stored = yield* wait(this.fetch(slot));
       if (typeof stored === "object" && !(yield* this.judge(stored.header))) headers.push(stored.header);
@@ -218,7 +218,7 @@ export class BackendDriver implements Driver {
     return after(this.backend.get(slot), parseRow);
   }
 
-  private *judge(header: Header): Task<RemovalCause | undefined> {
+  private *judge(header: RowHeader): Task<RemovalCause | undefined> {
     return causeOfDeath(header) ?? (header.tags && causeOfDeath(header, yield* wait(this.tokens.read(header.tags))));
   }
 

@@ -10,25 +10,25 @@ import type { CurrentTokens } from "./tag-tokens.js";
 /** A digest follows, since backends limit the length of keys, and some ignore case or refuse characters. */
 export const ENTRY_PREFIX = "memostash-e-";
 
-export interface Header extends EntryHeader {
+export interface RowHeader extends EntryHeader {
   /** One for each tag. */
   readonly tokens?: readonly string[];
   /** Orders the writes that one store made within a millisecond. */
   readonly serial: number;
 }
 
-export type Row = { readonly header: Header; readonly body: Uint8Array } | Unreadable | undefined;
+export type Row = { readonly header: RowHeader; readonly body: Uint8Array } | Unreadable | undefined;
 
 export function slotOf(key: string): string {
   return ENTRY_PREFIX + digestText(key);
 }
 
 export function parseRow(text: string | undefined): Row {
-  return text === undefined ? undefined : readFrame<Header>(fromBase64(text));
+  return text === undefined ? undefined : readFrame<RowHeader>(fromBase64(text));
 }
 
 /** `current` has the tokens of the header's tags. Without it, only the time is judged. */
-export function causeOfDeath(header: Header, current?: CurrentTokens): RemovalCause | undefined {
+export function causeOfDeath(header: RowHeader, current?: CurrentTokens): RemovalCause | undefined {
   const { writtenAt, expiresAt = Infinity, tags = [], tokens = [] } = header;
   if (hasExpired({ writtenAt, expiresAt })) return "expired";
   return current && tags.some((tag, i) => current.get(tag) !== tokens[i]) ? "invalidated" : undefined;

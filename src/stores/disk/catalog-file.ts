@@ -15,10 +15,21 @@ import { idOf } from "./layout.js";
 /** So few entries take less time to scan, and so few changes to replay, than the file takes to keep. */
 const FEW = 128;
 
-interface Header {
+/** In the file a position's landmark is called `anchor`. Released versions read and write it by that name. */
+type SavedPosition = Omit<Position, "landmark"> & { readonly anchor: string };
+
+function toSaved({ segment, offset, landmark, torn }: Position): SavedPosition {
+  return { segment, offset, anchor: landmark, torn };
+}
+
+function fromSaved({ segment, offset, anchor, torn }: SavedPosition): Position {
+  return { segment, offset, landmark: anchor, torn };
+}
+
+interface CatalogHeader {
   /** The version of the table, and the settings on which its ranks and expiries depend. */
   readonly kind: string;
-  readonly position: Position;
+  readonly position: SavedPosition;
   readonly writes: number;
 }
 
@@ -33,12 +44,12 @@ export class CatalogFile {
   *load(): Task<Catalog | undefined> {
     const { files, layout, knowledge, state } = this.directory;
     const bytes = yield* files.readFile(layout.catalog);
-    const frame = bytes && readFrame<Header>(bytes);
+    const frame = bytes && readFrame<CatalogHeader>(bytes);
     if (typeof frame !== "object" || frame.header.kind !== this.kind) return undefined;
     // At once, so that it gets the records that the store reads or writes during the replay.
     const catalog = (knowledge.catalog = new Catalog(state.maxAge, new ItemTable(frame.body)));
     catalog.writes = frame.header.writes;
-    yield* knowledge.journal.replay(files, frame.header.position, (record) => knowledge.note(record));
+    yield* knowledge.journal.replay(files, fromSaved(frame.header.position), (record) => knowledge.note(record));
     catalog.complete = knowledge.catalog === catalog;
     return catalog.complete ? catalog : undefined;
   }
@@ -48,11 +59,11 @@ export class CatalogFile {
     const { files, layout, knowledge, work } = this.directory;
     const { catalog, journal } = knowledge;
     const { position } = journal;
-    // Without an anchor, the journal of a directory that was made anew could pass for this one.
-    if (!catalog?.complete || catalog.checking > 0 || !position?.anchor) return;
+    // Without a landmark, the journal of a directory that was made anew could pass for this one.
+    if (!catalog?.complete || catalog.checking > 0 || !position?.landmark) return;
     if (catalog.count < FEW || catalog.unsaved < Math.max(FEW, changes)) return;
     catalog.unsaved = 0;
-    const header: Header = { kind: this.kind, position, writes: catalog.writes };
+    const header: CatalogHeader = { kind: this.kind, position: toSaved(position), writes: catalog.writes };
     const path = work.pathFor(idOf(""), newNonce(), "set", ".catalog");
     try {
       yield* files.create(path, writeFrame(header, catalog.items.buffer));

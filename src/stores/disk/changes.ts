@@ -15,7 +15,7 @@ import { nextMoment } from "../machine/clock.js";
 import { newNonce } from "../machine/owner.js";
 import type { Directory } from "./directory.js";
 import { keepsVanishing, quietly } from "./failures.js";
-import type { Draft, FileHeader, Format, WorkPath } from "./formats.js";
+import type { FileDraft, FileHeader, Format, WorkPath } from "./formats.js";
 import { Gate } from "./gate.js";
 import { idOf } from "./layout.js";
 import { removeStrayMarks } from "./sweep.js";
@@ -121,7 +121,7 @@ export class Changes {
     const { id, header, yielding } = write;
     const { journal } = directory.knowledge;
     // A faster layer is about to get this value, and must hear of every change from here on.
-    if (!journal.anchored) yield* directory.anchor();
+    if (!journal.hasLandmark) yield* directory.ensureLandmark();
     // The marks of an entry that is replaced would stay until the next scan. An entry with tags is likely to have had some.
     const replaced = header.tags && (yield* directory.entries.describe(id))?.header;
 
@@ -173,7 +173,7 @@ export class Changes {
     throw keepsVanishing(directory.layout.dir);
   }
 
-  private *land({ moves }: Draft): Task<boolean> {
+  private *land({ moves }: FileDraft): Task<boolean> {
     for (const [from, to] of moves) if (!(yield* this.directory.files.rename(from, to))) return false;
     return true;
   }

@@ -9,9 +9,9 @@ import { quietly } from "./failures.js";
 import type { Files } from "./files.js";
 import type { FileHeader } from "./formats.js";
 import { HeldLocks } from "./held-locks.js";
-import { Journal, type JournalRecord, type Removal } from "./journal.js";
+import { DiskJournal, type JournalRecord, type Removal } from "./journal.js";
 import type { Layout } from "./layout.js";
-import { Locks } from "./locks.js";
+import { DiskLocks } from "./locks.js";
 import { TagMarks } from "./tag-marks.js";
 import { WorkFiles } from "./work-files.js";
 
@@ -22,7 +22,7 @@ export interface DiskLimits extends Limits {
 
 /** What one store knows of its directory. Its sync and its async face share this. */
 export class Knowledge {
-  readonly journal: Journal;
+  readonly journal: DiskJournal;
   readonly heldLocks: HeldLocks;
   /** Made by the first prune. A store that only reads never has one. */
   catalog: Catalog | undefined = undefined;
@@ -38,7 +38,7 @@ export class Knowledge {
     readonly limits: DiskLimits,
   ) {
     this.heldLocks = new HeldLocks(layout.locks);
-    this.journal = new Journal(layout.journal, limits, (record) => {
+    this.journal = new DiskJournal(layout.journal, limits, (record) => {
       this.note(record);
       this.othersWrite ||= !record || record.written !== undefined;
       const change = record ? record.change : EVERYTHING;
@@ -67,7 +67,7 @@ export class Directory {
   readonly marks: TagMarks;
   readonly entries: EntryFiles;
   readonly work: WorkFiles;
-  readonly locks: Locks;
+  readonly locks: DiskLocks;
   /** Removals that go out with the next record. */
   private unreported: Removal[] | "too many" = [];
 
@@ -79,18 +79,18 @@ export class Directory {
     this.marks = new TagMarks(files, this.layout);
     this.entries = new EntryFiles(files, this.layout, this.marks);
     this.work = new WorkFiles(files, this.layout);
-    this.locks = new Locks(files, this.layout, knowledge.heldLocks);
+    this.locks = new DiskLocks(files, this.layout, knowledge.heldLocks);
   }
 
   *catchUp(): Task<void> {
     yield* wait(this.knowledge.journal.catchUp(this.files));
   }
 
-  /** As `catchUp`, and makes sure of a record to hold on to, whose loss shows that the directory was destroyed. */
-  *anchor(): Task<void> {
+  /** As `catchUp`, and appends an empty record if the journal has none. Its loss shows that the directory was destroyed. */
+  *ensureLandmark(): Task<void> {
     const { journal } = this.knowledge;
     yield* this.catchUp();
-    if (journal.anchored) return;
+    if (journal.hasLandmark) return;
     yield* journal.append(this.files, {});
     yield* this.catchUp();
   }

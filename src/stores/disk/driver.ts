@@ -165,7 +165,7 @@ export class DiskDriver implements Driver {
     }
     // A faster layer may keep this entry, and must hear of it if the directory goes.
     const { journal } = directory.knowledge;
-    if (journal.following && !journal.anchored) yield* directory.catchUp();
+    if (journal.following && !journal.hasLandmark) yield* directory.catchUp();
     return found;
   }
 
@@ -235,7 +235,7 @@ export class DiskDriver implements Driver {
       yield* this.changes.announce({ key }, id);
     }
     // After the lock, so that all which came before the load is behind us, the previous holder's write included.
-    yield* this.directory.anchor();
+    yield* this.directory.ensureLandmark();
     guard.vacant = !(yield* files.stat(layout.entry(id)));
   }
 }

@@ -22,7 +22,7 @@ export interface FileHeader extends EntryHeader {
 }
 
 /** Files that have been written, and where they go. The last rename completes the entry. */
-export interface Draft {
+export interface FileDraft {
   readonly size: number;
   readonly moves: readonly (readonly [from: string, to: string])[];
 }
@@ -38,7 +38,7 @@ export type WorkPath = (suffix: string, sheltered?: boolean) => string;
 
 export interface Format {
   /** Does all that can be done with the value before any file is touched, and returns the rest of the work. */
-  prepare(id: string, header: FileHeader, value: unknown): (workPath: WorkPath) => Task<Draft | "lost">;
+  prepare(id: string, header: FileHeader, value: unknown): (workPath: WorkPath) => Task<FileDraft | "lost">;
   /** "mismatched" is a file and a header that do not belong together, as between the two renames of a write. */
   read(id: string, touch: boolean): Task<Found | Unreadable | "mismatched" | undefined>;
 }
@@ -115,7 +115,7 @@ export class UserFormat implements Format {
     return { header, decode: () => this.decode(path, isUnchanged) };
   }
 
-  private *write(id: string, header: FileHeader, value: unknown, workPath: WorkPath): Task<Draft | "lost"> {
+  private *write(id: string, header: FileHeader, value: unknown, workPath: WorkPath): Task<FileDraft | "lost"> {
     const { files, layout } = this;
     // If it were removed between two steps of writeFn, the second could make it anew, with half a value.
     const sheltered = workPath(layout.extension, true);

@@ -32,8 +32,8 @@ type RecordListener = (record: JournalRecord | undefined) => void;
 
 /** For each segment kept. So many take a fifth of it. */
 const REMOVALS_PER_SEGMENT = 250;
-/** The bytes before a reader's position that it checks, to notice a directory that was removed and made anew. */
-const ANCHOR = 24;
+/** In bytes. */
+const LANDMARK_LENGTH = 24;
 /** In milliseconds. Shorter than the time between two polls, and long enough that loads seldom pay for it. */
 const BETWEEN_LOOKS_FOR_CUTS = 100;
 const NEWLINE = 0x0a;
@@ -42,8 +42,11 @@ export interface Position {
   /** `undefined` stands for a directory without a journal. */
   readonly segment: number | undefined;
   readonly offset: number;
-  /** In Latin-1. */
-  readonly anchor: string;
+  /**
+   * The last bytes before `offset`, in Latin-1. A reader that finds other bytes there knows that the directory was
+   * removed and made anew.
+   */
+  readonly landmark: string;
   /** How many bytes came after it that were not a whole line. */
   readonly torn: number;
 }
@@ -53,9 +56,9 @@ interface JournalStep {
   readonly to: Position;
 }
 
-const startOf = (segment: number | undefined): Position => ({ segment, offset: 0, anchor: "", torn: 0 });
+const startOf = (segment: number | undefined): Position => ({ segment, offset: 0, landmark: "", torn: 0 });
 
-export class Journal {
+export class DiskJournal {
   /** How far it has read. */
   position: Position | undefined = undefined;
   private readonly segments: Segments;
@@ -84,7 +87,7 @@ export class Journal {
   }
 
   /** Whether it would notice the loss of the directory. It cannot while it has seen no record there. */
-  get anchored(): boolean {
+  get hasLandmark(): boolean {
     const { position } = this;
     return position !== undefined && (position.offset > 0 || (position.segment ?? 0) > 0);
   }
@@ -167,21 +170,21 @@ export class Journal {
   }
 
   /** The whole lines from `from` to the end of its segment, or `undefined` if that is no longer the same file. */
-  private *readFrom(files: Files, { segment, offset, anchor }: Position): Task<JournalStep | undefined> {
+  private *readFrom(files: Files, { segment, offset, landmark }: Position): Task<JournalStep | undefined> {
     const { segments } = this;
     if (segment === undefined) {
       const [first] = yield* segments.list(files);
       return first === undefined || first === 0 ? { lines: [], to: startOf(first) } : undefined;
     }
-    const start = offset - anchor.length;
+    const start = offset - landmark.length;
     const bytes = yield* files.withFile(segments.pathOf(segment), "r", (fd) => files.readRest(fd, start));
-    if (bytes?.toString("latin1", 0, anchor.length) !== anchor) return undefined;
+    if (bytes?.toString("latin1", 0, landmark.length) !== landmark) return undefined;
     const length = bytes.lastIndexOf(NEWLINE) + 1;
-    const lines = bytes.toString("utf8", anchor.length, length).split("\n");
+    const lines = bytes.toString("utf8", landmark.length, length).split("\n");
     if (start + length >= SEGMENT && (yield* files.stat(segments.pathOf(segment + 1))))
       return { lines, to: startOf(segment + 1) };
-    const nextAnchor = bytes.toString("latin1", Math.max(0, length - ANCHOR), length);
-    return { lines, to: { segment, offset: start + length, anchor: nextAnchor, torn: bytes.length - length } };
+    const nextLandmark = bytes.toString("latin1", Math.max(0, length - LANDMARK_LENGTH), length);
+    return { lines, to: { segment, offset: start + length, landmark: nextLandmark, torn: bytes.length - length } };
   }
 
   private *findEnd(files: Files): Task<Position> {

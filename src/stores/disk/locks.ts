@@ -14,15 +14,20 @@ import { describeHolder, type HeldLock, type HeldLocks } from "./held-locks.js";
 import { ID_PATTERN, inside, type Layout } from "./layout.js";
 
 /**
- * For a file that names nobody, since it is written just after it is made: a guard, a lock of an earlier release, or
+ * For a file that names nobody, since it is written just after it is made: a latch, a lock of an earlier release, or
  * one on a file system without hard links.
  */
 const TIME_TO_WRITE = 250;
 const HOLDER = new RegExp(`^(${OWNER_PATTERN}) `);
-/** A lock, or the guard that lets one waiter at a time remove a dead holder's. */
-const NAME = new RegExp(`^${ID_PATTERN}(\\.guard)?$`);
+/**
+ * A latch is a file beside a lock, which lets one waiter at a time remove that lock when its holder is dead. Processes
+ * of earlier releases share the directory, and know it by this suffix.
+ */
+export const LATCH_SUFFIX = ".guard";
+/** Of a lock or a latch. */
+const NAME = new RegExp(`^${ID_PATTERN}(\\${LATCH_SUFFIX})?$`);
 
-export class Locks {
+export class DiskLocks {
   constructor(
     private readonly files: Files,
     private readonly layout: Layout,
@@ -70,7 +75,7 @@ export class Locks {
     for (const path of yield* this.paths()) {
       const holder = yield* this.contentOf(path);
       if (holder === undefined) continue;
-      if (!path.endsWith(".guard")) yield* this.removeIfAbandoned(path, holder);
+      if (!path.endsWith(LATCH_SUFFIX)) yield* this.removeIfAbandoned(path, holder);
       else if (yield* this.isAbandoned(path, holder)) yield* this.files.remove(path);
     }
   }
@@ -93,20 +98,20 @@ export class Locks {
     return stats !== undefined && Math.abs(realNow() - stats.mtimeMs) > (owner === undefined ? TIME_TO_WRITE : SILENCE);
   }
 
-  /** Without the guard, a second waiter could remove the lock that the first has just taken. */
+  /** Without the latch, a second waiter could remove the lock that the first has just taken. */
   private *removeIfAbandoned(path: string, holder: string): Task<boolean> {
     if (!(yield* this.isAbandoned(path, holder))) return false;
-    const guard = `${path}.guard`;
-    if (!(yield* this.files.create(guard, Buffer.from(describeHolder(""))))) {
-      const guardHolder = yield* this.contentOf(guard);
-      if (guardHolder !== undefined && (yield* this.isAbandoned(guard, guardHolder))) yield* this.files.remove(guard);
+    const latch = path + LATCH_SUFFIX;
+    if (!(yield* this.files.create(latch, Buffer.from(describeHolder(""))))) {
+      const latchHolder = yield* this.contentOf(latch);
+      if (latchHolder !== undefined && (yield* this.isAbandoned(latch, latchHolder))) yield* this.files.remove(latch);
       return false;
     }
     try {
       if ((yield* this.contentOf(path)) === holder) yield* this.files.remove(path);
       return true;
     } finally {
-      yield* this.files.remove(guard);
+      yield* this.files.remove(latch);
     }
   }
 }

@@ -6,7 +6,7 @@
  *
  * That takes a WeakRef to each store, which keeps it alive until the current job ends. A loop that memoizes a new
  * function in each turn would fill the whole budget with garbage. So a part of the budget is for stores that are not
- * watched, and a store gets a lease only when that part may be full.
+ * watched, and a store is watched only when that part may be full.
  */
 import type { HeapInfo } from "node:v8";
 import { builtin, sharedByCopies } from "../../base/platform.js";
@@ -37,19 +37,25 @@ export interface Tenant {
   evictDownTo(bytes: number, fewestEntries: number): void;
 }
 
-interface Allowance {
+/** What the budget knows of a store that it watches. */
+interface Watch {
   readonly tenant: WeakRef<Tenant>;
   lastUses: number;
   recentUses: number;
 }
 
+// Released copies of the package share the object below, so its properties, and those of a Watch and a Tenant, must
+// keep their names. These two are not about the leases of Redis.
+const WATCHES = "leases";
+const WATCHED = "leased";
+
 const budget = sharedByCopies("heap budget", () => ({
   limit: undefined as number | undefined,
   claimed: 0,
-  /** The claims of stores without a lease, many of which may be gone. */
+  /** The claims of stores that are not watched, many of which may be gone. */
   unwatched: 0,
-  leases: [] as Allowance[],
-  leased: new WeakSet<Tenant>(),
+  [WATCHES]: [] as Watch[],
+  [WATCHED]: new WeakSet<Tenant>(),
 }));
 
 /** The budget, or `Infinity` if `bytes` are so few that there is no need to ask. */
@@ -67,29 +73,29 @@ export function adjustClaim(tenant: Tenant): void {
 
 function renewClaim(tenant: Tenant): void {
   const claim = tenant.bytes * (1 + HEADROOM) + CLAIM_STEP;
-  budget[budget.leased.has(tenant) ? "claimed" : "unwatched"] += claim - tenant.claimed;
+  budget[budget[WATCHED].has(tenant) ? "claimed" : "unwatched"] += claim - tenant.claimed;
   tenant.claimed = claim;
   const limit = budgetFor(budget.claimed + budget.unwatched);
-  if (!budget.leased.has(tenant) && budget.unwatched > limit * UNWATCHED && memoryInUse() > limit * UNWATCHED) {
-    budget.leased.add(tenant);
-    budget.leases.push({ tenant: new WeakRef(tenant), lastUses: 0, recentUses: 0 });
+  if (!budget[WATCHED].has(tenant) && budget.unwatched > limit * UNWATCHED && memoryInUse() > limit * UNWATCHED) {
+    budget[WATCHED].add(tenant);
+    budget[WATCHES].push({ tenant: new WeakRef(tenant), lastUses: 0, recentUses: 0 });
     budget.unwatched -= claim;
     budget.claimed += claim;
   }
-  const forLeases = limit - Math.min(budget.unwatched, limit * UNWATCHED);
-  if (budget.claimed > forLeases) reclaim(forLeases, tenant);
+  const forWatched = limit - Math.min(budget.unwatched, limit * UNWATCHED);
+  if (budget.claimed > forWatched) reclaim(forWatched, tenant);
 }
 
 function reclaim(limit: number, claimant: Tenant): void {
   const ranking: [tenant: Tenant, bytesPerUse: number][] = [];
   budget.claimed = 0;
-  budget.leases = budget.leases.filter((lease) => {
-    const tenant = lease.tenant.deref();
+  budget[WATCHES] = budget[WATCHES].filter((watch) => {
+    const tenant = watch.tenant.deref();
     if (tenant === undefined) return false;
-    lease.recentUses = lease.recentUses * FADING + tenant.uses - lease.lastUses;
-    lease.lastUses = tenant.uses;
+    watch.recentUses = watch.recentUses * FADING + tenant.uses - watch.lastUses;
+    watch.lastUses = tenant.uses;
     budget.claimed += tenant.claimed = tenant.bytes;
-    return ranking.push([tenant, tenant.bytes / (lease.recentUses + 1)]);
+    return ranking.push([tenant, tenant.bytes / (watch.recentUses + 1)]);
   });
   const reserved = (limit * RESERVED) / ranking.length;
   for (const [tenant] of ranking.sort((a, b) => b[1] - a[1])) {

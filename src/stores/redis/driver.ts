@@ -6,7 +6,7 @@ import type { Driver } from "../contract/driver.js";
 import type { Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import type { Header } from "./header.js";
+import type { RedisHeader } from "./header.js";
 import { Lease, type Lessor } from "./lease.js";
 import { isMigrating, isOutOfMemory, type Link } from "./link.js";
 import { Messages } from "./messages.js";
@@ -194,9 +194,11 @@ export class RedisDriver implements Driver {
   }
 
   /** The headers of the live entries. */
-  private async survey(onDead?: (key: string, start: Buffer, cause: RemovalCause) => Promise<void>): Promise<Header[]> {
+  private async survey(
+    onDead?: (key: string, start: Buffer, cause: RemovalCause) => Promise<void>,
+  ): Promise<RedisHeader[]> {
     const { link, names, reader } = this;
-    const live = new TextMap<Header>();
+    const live = new TextMap<RedisHeader>();
     await scan(link, names, names.pattern("entry"), async (key) => {
       const head = await reader.head(key);
       if (!head) return;

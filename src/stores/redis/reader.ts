@@ -7,7 +7,7 @@ import { hasExpired, type Entry } from "../contract/entry.js";
 import { entryFrom } from "../contract/entry-header.js";
 import type { StoreState } from "../contract/state.js";
 import { GET } from "./command.js";
-import type { Header } from "./header.js";
+import type { RedisHeader } from "./header.js";
 import type { Link, ReadTerms } from "./link.js";
 import type { Names } from "./names.js";
 import { DISCARD, FINGERPRINT_LENGTH, HEAD } from "./scripts.js";
@@ -18,7 +18,7 @@ import type { Tags } from "./tags.js";
 export type FrameHead = [length: number | string, start: Buffer];
 
 /** What a frame turned out to be: a live entry's header, another version's, or dead for this cause. */
-export type Verdict = Header | "foreign" | Extract<RemovalCause, "expired" | "invalidated" | "damaged">;
+export type Verdict = RedisHeader | "foreign" | Extract<RemovalCause, "expired" | "invalidated" | "damaged">;
 
 /** A frame, and whether its marks are intact if Redis has checked them. */
 interface CheckedFrame {
@@ -81,7 +81,7 @@ export class EntryReader {
   }
 
   judgeHead(key: string, [length, start]: FrameHead): MaybePromise<Verdict> {
-    return this.judge(key, readHeader<Header>(start, Number(length)), undefined);
+    return this.judge(key, readHeader<RedisHeader>(start, Number(length)), undefined);
   }
 
   /** Removes the dead entry whose frame has this `start`, unless another has taken its place. */
@@ -124,7 +124,7 @@ export class EntryReader {
     const checked = fetched !== null && !(fetched instanceof Uint8Array);
     const bytes = checked ? fetched.frame : fetched;
     if (bytes === null) return undefined;
-    const frame = readFrame<Header>(bytes);
+    const frame = readFrame<RedisHeader>(bytes);
     if (typeof frame === "string") return this.miss(key, bytes, frame);
     this.expect(bytes.length, frame.header.tags !== undefined);
     return after(this.judge(key, frame.header, checked ? fetched.intact : undefined), (verdict) =>
@@ -132,7 +132,7 @@ export class EntryReader {
     );
   }
 
-  private miss(key: string, bytes: Buffer, verdict: Exclude<Verdict, Header>): MaybePromise<undefined> {
+  private miss(key: string, bytes: Buffer, verdict: Exclude<Verdict, RedisHeader>): MaybePromise<undefined> {
     if (verdict === "foreign") return undefined;
     const discarded = this.discard(key, bytes, verdict).then(ignore, ignore);
     // The usual miss of a tagged entry. Its removal travels with whatever the call sends next.
@@ -146,11 +146,11 @@ export class EntryReader {
     });
   }
 
-  private judge(key: string, header: Header | Unreadable, intact: boolean | undefined): MaybePromise<Verdict> {
+  private judge(key: string, header: RedisHeader | Unreadable, intact: boolean | undefined): MaybePromise<Verdict> {
     if (typeof header === "string") return header;
     if (header.key !== key) return "damaged";
     // Redis expires it too, but a copy in a layer above goes by this clock, and the two must agree.
-    if (header.expiresAt !== undefined && hasExpired(header as Header & { expiresAt: number })) return "expired";
+    if (header.expiresAt !== undefined && hasExpired(header as RedisHeader & { expiresAt: number })) return "expired";
     if (!header.tags) return header;
     return after(intact ?? this.tags.areIntact(header.tags, header.marks), (live) => (live ? header : "invalidated"));
   }

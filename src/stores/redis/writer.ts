@@ -4,7 +4,7 @@ import type { Entry } from "../contract/entry.js";
 import { headerOf } from "../contract/entry-header.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import type { Argument } from "./client.js";
-import type { Header } from "./header.js";
+import type { RedisHeader } from "./header.js";
 import type { Lease } from "./lease.js";
 import type { Link } from "./link.js";
 import { newNonce, type Messages } from "./messages.js";
@@ -19,7 +19,7 @@ const BLANK_MARK = " ".repeat(LONGEST_MARK);
 const CHECKSUM_AT = FINGERPRINT_LENGTH - 4;
 
 /** An entry on its way to Redis. */
-export interface Draft {
+export interface RedisDraft {
   readonly key: string;
   readonly entry: Entry;
   readonly body: Uint8Array;
@@ -43,7 +43,7 @@ export class Writer {
     private readonly messages: Messages,
   ) {}
 
-  async storeResult(draft: Draft, lease: Lease, guard: WriteGuard): Promise<boolean> {
+  async storeResult(draft: RedisDraft, lease: Lease, guard: WriteGuard): Promise<boolean> {
     const { tags } = draft.entry;
     lease.assertUsable(tags);
     const fetching = this.marksAhead(draft.entry);
@@ -60,7 +60,7 @@ export class Writer {
   }
 
   /** One that another node's change overtakes counts as having come just before it. */
-  async set(draft: Draft): Promise<boolean> {
+  async set(draft: RedisDraft): Promise<boolean> {
     const { link } = this;
     const keys = this.names.around(draft.key);
     const ticket = `set:${newNonce()}`;
@@ -78,11 +78,11 @@ export class Writer {
     return tags.length > 0 && !this.link.keyspace.isWhole ? this.tags.marksFor(tags, lifeUntil(expiresAt)) : undefined;
   }
 
-  private commit({ key, entry, body }: Draft, permit: Permit, marks: string[] | undefined): Promise<Committed> {
+  private commit({ key, entry, body }: RedisDraft, permit: Permit, marks: string[] | undefined): Promise<Committed> {
     const { link, names } = this;
     const { ticket, place, replaces = "" } = permit;
     const { tags } = entry;
-    const header: Header =
+    const header: RedisHeader =
       tags.length === 0
         ? headerOf(key, entry)
         : { ...headerOf(key, entry), tagHashes: tags.map(hashOf).join(""), marks: marks ?? tags.map(() => BLANK_MARK) };

@@ -11,7 +11,7 @@ import type { WriteGuard } from "../contract/write-guard.js";
 import { nextMoment } from "../machine/clock.js";
 import type { Access } from "./access.js";
 import { fromColumn, toColumn, type Connection } from "./connection.js";
-import { openFrame, type Draft, type FrameRow, type Row } from "./entries.js";
+import { openFrame, type RowDraft, type FrameRow, type Row } from "./entries.js";
 import { isFull, sqliteFailure } from "./failures.js";
 import { RemovalStep } from "./pruner.js";
 import { Removals } from "./removals.js";
@@ -128,7 +128,7 @@ export class SqliteDriver extends SharingDriver implements Driver {
     });
   }
 
-  private land(sql: Connection, draft: Draft, entry: Entry, guard: WriteGuard | undefined): boolean {
+  private land(sql: Connection, draft: RowDraft, entry: Entry, guard: WriteGuard | undefined): boolean {
     const { session, tables } = this;
     const { entries, locks, pruner } = tables;
     const { maxN, maxSize } = pruner.limits;

@@ -22,7 +22,7 @@ export interface Row {
 export type FrameRow = [id: number, position: number, storedAt: number, frame: unknown];
 
 /** An entry that is ready to be written. */
-export interface Draft {
+export interface RowDraft {
   readonly header: EntryHeader;
   readonly frame: Buffer;
   readonly storedAt: number;
@@ -115,7 +115,7 @@ export class Entries {
     return sql.get<{ live: number }>(query, ...this.expiryBounds())!.live;
   }
 
-  put(sql: Connection, position: number, { header, frame, storedAt, moment }: Draft): void {
+  put(sql: Connection, position: number, { header, frame, storedAt, moment }: RowDraft): void {
     const key = toColumn(header.key);
     const { expiresAt = null, tags } = header;
     sql.run(PUT_ENTRY, position, key, position, frame.length, storedAt, expiresAt, moment);

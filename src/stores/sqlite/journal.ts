@@ -14,7 +14,7 @@ const RECORD_OVERHEAD = 16;
 const KEPT_BYTES = 2 * 2 ** 20;
 const TRIM_STEP = 2 ** 14;
 
-export class Journal {
+export class SqliteJournal {
   /** Whether a faster layer has ever asked what is new. */
   followed = false;
   private identity: string | undefined = undefined;

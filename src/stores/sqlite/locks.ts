@@ -28,7 +28,7 @@ interface LockHolder {
 const HOLDERS = `SELECT owner, max(max(taken_at), coalesce(beat_at, 0)) AS seenAt
   FROM locks LEFT JOIN heartbeats USING (owner)`;
 
-export class Locks {
+export class SqliteLocks {
   private readonly held = new Map<WriteGuard, Lock>();
   /** Given up, and still in the table. Nobody else would take them from a thread that runs. */
   private readonly unwanted = new Set<Lock>();

@@ -2,7 +2,7 @@ import type { CacheError } from "../../base/errors.js";
 import type { StoreState } from "../contract/state.js";
 import type { Connection } from "./connection.js";
 import { isDamage, sqliteFailure } from "./failures.js";
-import { Journal } from "./journal.js";
+import { SqliteJournal } from "./journal.js";
 import type { ConnectionSource } from "./sources.js";
 
 /** It may be run again after a rollback, so what it does outside the database goes through `afterCommit`. */
@@ -13,7 +13,7 @@ export type SqlWork<Result> = (sql: Connection) => Result;
  * transaction spans a wait.
  */
 export class Session {
-  readonly journal: Journal;
+  readonly journal: SqliteJournal;
   private connection: Connection | undefined = undefined;
   /** Once SQLite has found the file damaged, nothing more is written to it or believed of it. */
   private damage: CacheError | undefined = undefined;
@@ -24,7 +24,7 @@ export class Session {
     readonly state: StoreState,
     readonly source: ConnectionSource,
   ) {
-    this.journal = new Journal(state);
+    this.journal = new SqliteJournal(state);
   }
 
   /** Work in the background asks this first, lest it reopen a store that was closed or bring back a deleted file. */

@@ -2,7 +2,7 @@ import type { Change } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import type { Connection } from "./connection.js";
 import { Entries } from "./entries.js";
-import { Locks } from "./locks.js";
+import { SqliteLocks } from "./locks.js";
 import { Pruner, type SqliteLimits } from "./pruner.js";
 import { Session } from "./session.js";
 import type { ConnectionSource } from "./sources.js";
@@ -12,14 +12,14 @@ import { Uses } from "./uses.js";
 export class Tables {
   readonly session: Session;
   readonly entries: Entries;
-  readonly locks: Locks;
+  readonly locks: SqliteLocks;
   readonly uses: Uses;
   readonly pruner: Pruner;
 
   constructor(state: StoreState, source: ConnectionSource, limits: SqliteLimits) {
     this.session = new Session(state, source);
     this.entries = new Entries(this.session);
-    this.locks = new Locks(this.session);
+    this.locks = new SqliteLocks(this.session);
     this.uses = new Uses(this.session);
     this.pruner = new Pruner(this.entries, this.uses, limits);
   }

@@ -166,7 +166,7 @@ describe("one load for all who share a directory", function () {
     });
   }
 
-  it("gets past the empty lock and guard of processes killed while they made them", async () => {
+  it("gets past the empty lock and latch of processes killed while they made them", async () => {
     const path = await lockOfAnotherMachine();
     for (const file of [path, `${path}.guard`]) {
       fs.writeFileSync(file, "");
