@@ -4,6 +4,7 @@
 import { build, transform } from "esbuild";
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, dirname, join, posix, resolve } from "node:path";
+import ts from "typescript";
 import { entryPoints } from "./entry-points.js";
 
 const MAIN = "index.js";
@@ -117,15 +118,30 @@ function namingChunks({ outputs }) {
 }
 
 /** The names that some module declares at its top level with `let` or `var`. */
-function variablesIn(inputs, root) {
+export function variablesIn(inputs, root) {
   const sources = inputs.filter((file) => !file.includes(":")).map((file) => readFileSync(join(root, file), "utf8"));
-  return new Set(Array.from(sources.join("\n").matchAll(/^(?:export )?(?:let|var) ([\w$]+)/gm), ([, name]) => name));
+  const lists = sources.flatMap(topLevelDeclarationLists).filter(({ flags }) => !(flags & ts.NodeFlags.Const));
+  return new Set(lists.flatMap(({ declarations }) => declarations.flatMap(namesBoundBy)));
 }
 
 /** At the top level esbuild declares all with `var`, and V8 folds only a constant into the code that reads it. */
-function withConstants(code, variables) {
-  const isVariable = (name) => variables.has(name) || variables.has(name.replace(/\d+$/, ""));
-  return code.replace(/^var ([\w$]+) =/gm, (declaration, name) => (isVariable(name) ? declaration : `const ${name} =`));
+export function withConstants(code, variables) {
+  // Where two modules use one name, esbuild adds a number to it, also if it ends in a number already.
+  const isVariable = (name) => variables.has(name) || (/\d$/.test(name) && isVariable(name.slice(0, -1)));
+  const isConstant = (declaration) => declaration.initializer && !namesBoundBy(declaration).some(isVariable);
+  return topLevelDeclarationLists(code)
+    .filter(({ declarations }) => declarations.every(isConstant))
+    .map((list) => list.getFirstToken())
+    .reduceRight((text, keyword) => `${text.slice(0, keyword.getStart())}const${text.slice(keyword.end)}`, code);
+}
+
+function topLevelDeclarationLists(code) {
+  const { statements } = ts.createSourceFile("module.js", code, ts.ScriptTarget.Latest, /* setParentNodes */ true);
+  return statements.filter(ts.isVariableStatement).map(({ declarationList }) => declarationList);
+}
+
+function namesBoundBy({ name }) {
+  return ts.isIdentifier(name) ? [name.text] : name.elements.filter(ts.isBindingElement).flatMap(namesBoundBy);
 }
 
 /** esbuild renames a class that refers to itself, and users would see `_CacheError`. */
