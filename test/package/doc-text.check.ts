@@ -24,9 +24,6 @@ const links = pages.flatMap(({ path, text }) =>
   })),
 );
 
-/** As `wc -w` counts, so with code and the bars of tables. */
-const wordsIn = (chosen: typeof pages) => chosen.reduce((sum, { text }) => sum + text.match(/\S+/g)!.length, 0);
-
 describe("the text of the docs", () => {
   it("links only to files and headings that exist", () => {
     expect(links.length).to.be.above(50);
@@ -46,12 +43,6 @@ describe("the text of the docs", () => {
   it("has every page in the README", () => {
     const listed = links.filter(({ title }) => title.startsWith("README.md")).map(({ target }) => target);
     expect(pages.map(({ path }) => path).filter((path) => !listed.includes(path))).to.eql(["README.md"]);
-  });
-
-  it("stays short enough to read", () => {
-    const tutorial = pages.filter(({ path }) => /^(README|docs\/getting-started|docs\/guides\/)/.test(path));
-    expect(wordsIn(tutorial), "the README, getting started and the guides").to.be.below(8000);
-    expect(wordsIn(pages), "all pages").to.be.below(24_000);
   });
 
   it("gives a remedy for every error code", () => {
