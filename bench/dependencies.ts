@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { diskStore, layeredStore, memoize, memoryStore, type Store } from "memostash";
 import { calls } from "memostash/dependencies";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
-import { randomOrder, timePerCall } from "./speed/timing.js";
+import { randomOrder, timeOnce, timePerCall } from "./speed/timing.js";
 
 const KEYS = 1000;
 const ORDER = randomOrder(quick ? 2000 : 100_000, KEYS);
@@ -50,7 +50,7 @@ const CASES: Record<string, (...args: string[]) => Promise<number>> = {
     const missAll = (): void => {
       for (let id = 0; id < KEYS; id++) double(id);
     };
-    return timePerCall(KEYS, missAll, double.cache.clear);
+    return timePerCall(KEYS, missAll, { prepare: double.cache.clear });
   },
 
   hit: (kind, tracked) => timeHits(pairIn(STORES[kind]!(), tracked === "calls").outer),
@@ -58,15 +58,15 @@ const CASES: Record<string, (...args: string[]) => Promise<number>> = {
   async invalidation(kind, reached, others) {
     const { inner, outer } = pairIn(STORES[kind]!(), true);
     for (let id = 1; id <= Number(others); id++) outer(-id);
-    const times = Array.from({ length: quick ? 1 : kind === "memory" ? 200 : 9 }, () => {
-      for (let id = 0; id < Number(reached); id++) outer(id, 0);
-      const start = performance.now();
-      inner.cache.invalidate(0);
-      return (performance.now() - start) * 1e6;
+    const time = await timeOnce(() => inner.cache.invalidate(0), {
+      samples: quick ? 1 : kind === "memory" ? 200 : 9,
+      prepare() {
+        for (let id = 0; id < Number(reached); id++) outer(id, 0);
+      },
     });
     strictEqual(outer.cache.has(0, 0), false);
     strictEqual(outer.cache.has(-1), true);
-    return median(times);
+    return time;
   },
 };
 

@@ -9,10 +9,11 @@ import Libsql from "libsql";
 import { memoize } from "memostash";
 import { sqliteStore, type SqliteStore, type SqliteStoreOptions } from "memostash/sqlite";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
-import { randomOrder, timePerCall } from "./speed/timing.js";
+import { randomOrder, timeOnce, timePerCall } from "./speed/timing.js";
 
 const SIZES = quick ? [1000, 5000] : [10_000, 100_000, 1_000_000];
 const BURST = quick ? 1000 : 100_000;
+const ROUNDS = quick ? 1 : 5;
 const SAMPLES = quick ? 3 : 51;
 const PROCESSES = quick ? 1 : 3;
 const FACES = ["sync", ".async"];
@@ -55,24 +56,13 @@ async function timeCall(dir: string, library: string, operation: string): Promis
     replace: (n: number) => store.set(`key-${n}`, values[n]),
     get: (n: number) => store.get(`key-${n}`),
   }[operation]!;
-  return timePerCall(order.length, async () => {
+  const round = async (): Promise<void> => {
     for (const n of order) {
       const result = call(n);
       if (result instanceof Promise) await result;
     }
-  });
-}
-
-/** The median, in nanoseconds. `prepare` is not timed. */
-function timeOnce(work: () => void, prepare?: () => void): number {
-  return median(
-    Array.from({ length: SAMPLES }, () => {
-      prepare?.();
-      const start = performance.now();
-      work();
-      return (performance.now() - start) * 1e6;
-    }),
-  );
+  };
+  return timePerCall(order.length, round, { samples: ROUNDS });
 }
 
 async function timeAtSize(dir: string, size: number): Promise<number[]> {
@@ -85,16 +75,19 @@ async function timeAtSize(dir: string, size: number): Promise<number[]> {
   const overfill = (): void => {
     for (let n = 0; n < VICTIMS; n++) store.set(`new ${added++}`, value);
   };
+  const openAndGet = (): void => {
+    const opened = open(dir);
+    assert.equal(opened.get("k1"), value);
+    opened.close();
+  };
+  const time = (label: string, work: () => void, prepare?: () => void): Promise<number> =>
+    timeOnce(work, { label, prepare, samples: SAMPLES });
   return [
-    timeOnce(() => {
-      const opened = open(dir);
-      assert.equal(opened.get("k1"), value);
-      opened.close();
-    }),
-    timeOnce(() => assert.equal(store.size(), size)),
-    timeOnce(() => assert.equal(bounded.prune(), 0)),
-    timeOnce(() => assert.equal(bounded.prune(), VICTIMS), overfill),
-    timeOnce(() => bounded.set(`new ${added++}`, value)),
+    await time("open, get, close", openAndGet),
+    await time("size", () => assert.equal(store.size(), size)),
+    await time("prune of none", () => assert.equal(bounded.prune(), 0)),
+    await time(`prune of ${VICTIMS}`, () => assert.equal(bounded.prune(), VICTIMS), overfill),
+    await time("set that evicts", () => bounded.set(`new ${added++}`, value)),
   ];
 }
 

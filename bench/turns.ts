@@ -8,40 +8,95 @@ import { on, once } from "node:events";
 import { availableParallelism } from "node:os";
 import { median, quick } from "./measure.js";
 
-/** In milliseconds. */
-const WARM_UP = quick ? 0 : 400;
-const TURN = quick ? 0 : 25;
 const TURNS = quick ? 1 : 15;
 
-/** Runs `script` once with each list of arguments. Gives each process's figures, one for each turn. */
-export async function inTurns(script: URL, argumentLists: string[][]): Promise<number[][]> {
-  const execArgv = ["--expose-gc", ...(script.pathname.endsWith(".ts") ? ["--import", "tsx"] : [])];
-  const players: { child: ChildProcess; takeTurn(): Promise<number>; exit: Promise<unknown> }[] = [];
-  try {
-    for (const args of argumentLists) {
-      const child = fork(script, [...args, ...(quick ? ["--quick"] : [])], { execArgv });
-      const exit = once(child, "exit").then(([code]) => {
-        if (code !== 0) throw new Error(`The benchmark failed for ${args.join(", ")}`);
-      });
-      const nextMessage = async (): Promise<number> => (await Promise.race([once(child, "message"), exit]))![0];
-      players.push({ child, exit, takeTurn: () => (child.send("go"), nextMessage()) });
-      await nextMessage();
-      keepToOneCore(child);
-    }
-    const figures = players.map((): number[] => []);
-    for (let turn = 0; turn < TURNS; turn++) {
-      for (const [i, { takeTurn }] of players.entries()) figures[i]!.push(await takeTurn());
-    }
-    return figures;
-  } finally {
-    for (const { child } of players) if (child.connected) child.send("stop");
-    await Promise.all(players.map(({ exit }) => exit));
+/** Whether this process is a `Player`. */
+export const takesTurns = process.send !== undefined;
+
+/** A script in a process of its own. Each of its calls of `sample` is a series of turns. */
+export class Player {
+  private readonly child: ChildProcess;
+  private readonly messages: AsyncIterator<unknown[]>;
+  private readonly exit: Promise<unknown[]>;
+
+  constructor(
+    script: URL,
+    private readonly args: string[],
+    env = process.env,
+  ) {
+    this.child = fork(script, [...args, ...(quick ? ["--quick"] : [])], {
+      execArgv: ["--expose-gc", "--import", "tsx"],
+      stdio: ["ignore", "ignore", "inherit", "ipc"],
+      env,
+    });
+    this.messages = on(this.child, "message");
+    this.exit = once(this.child, "exit");
+  }
+
+  /** Waits until it has prepared a series, and gives its label. Gives nothing if the script has come to its end. */
+  nextSeries(): Promise<string | undefined> {
+    return this.nextMessage();
+  }
+
+  async takeTurn(): Promise<number> {
+    this.child.send("go");
+    return (await this.nextMessage<number>())!;
+  }
+
+  endSeries(): void {
+    this.child.send("end");
+  }
+
+  /** This moves only the main thread, and does nothing where there is no taskset. */
+  keepToCores(list: string): void {
+    spawnSync("taskset", ["--pid", "--cpu-list", list, String(this.child.pid)]);
+  }
+
+  /** It is not killed, so that it can remove its files and stop its server. */
+  async dismiss(): Promise<void> {
+    if (this.child.connected) this.child.disconnect();
+    await this.exit;
+  }
+
+  private async nextMessage<Message>(): Promise<Message | undefined> {
+    const end = this.exit.then(([code]) => {
+      if (code !== 0) throw new Error(`The benchmark failed for ${this.args.join(", ")}`);
+      return undefined;
+    });
+    return Promise.race([this.messages.next().then(({ value }) => value[0] as Message), end]);
   }
 }
 
-/** Each core has spells of its own. This moves only the main thread, and does nothing where there is no taskset. */
-function keepToOneCore({ pid }: ChildProcess): void {
-  spawnSync("taskset", ["--pid", "--cpu-list", String(availableParallelism() - 1), String(pid)]);
+/** Plays the series that all have prepared. Gives each player's figures, one for each turn. */
+export async function playSeries(players: Player[], isEnough: (turns: number) => boolean): Promise<number[][]> {
+  const lastCore = availableParallelism() - 1;
+  // Each core has spells of its own.
+  for (const player of players) player.keepToCores(`${lastCore}`);
+  const figures = players.map((): number[] => []);
+  for (let turns = 0; !isEnough(turns); turns++) {
+    for (const [i, player] of players.entries()) figures[i]!.push(await player.takeTurn());
+  }
+  for (const player of players) {
+    player.keepToCores(`0-${lastCore}`);
+    player.endSeries();
+  }
+  return figures;
+}
+
+/** Runs `script`, which has one series, once with each list of arguments. Gives each process's figures. */
+export async function inTurns(script: URL, argumentLists: string[][]): Promise<number[][]> {
+  const players: Player[] = [];
+  try {
+    for (const args of argumentLists) {
+      players.push(new Player(script, args));
+      await players.at(-1)!.nextSeries();
+    }
+    const figures = await playSeries(players, (turns) => turns === TURNS);
+    await Promise.all(players.map((player) => player.nextSeries()));
+    return figures;
+  } finally {
+    await Promise.all(players.map((player) => player.dismiss()));
+  }
 }
 
 /** The median of the ratios, turn by turn. */
@@ -49,32 +104,34 @@ export function ratioOf(figures: number[], peer: number[]): number {
   return median(figures.map((figure, turn) => figure / peer[turn]!));
 }
 
-/** For a script that `inTurns` runs. Settles after its last turn. */
-export async function onEachTurn(measure: () => number | Promise<number>): Promise<void> {
-  const messages = on(process, "message");
-  process.send!(0);
-  for await (const [message] of messages) {
-    if (message === "stop") break;
-    process.send!(await measure());
-  }
-  process.disconnect();
+export interface Series {
+  /** Tells apart the series of one process. */
+  readonly label?: string;
+  /** How many figures a process takes that runs by itself. A player takes one for each turn that it is given. */
+  readonly samples?: number;
 }
 
-/** Each turn gives nanoseconds for each of the `calls` that `round` makes. `prepare` is not timed. */
-export async function timeInTurns(calls: number, round: () => unknown, prepare?: () => void): Promise<void> {
-  const timeFor = async (milliseconds: number): Promise<number> => {
-    const end = performance.now() + milliseconds;
-    let [spent, rounds] = [0, 0];
-    do {
-      prepare?.();
-      const before = performance.now();
-      await round();
-      spent += performance.now() - before;
-      rounds++;
-    } while (performance.now() < end);
-    // The mean, so that garbage collection counts.
-    return (spent * 1e6) / rounds / calls;
-  };
-  await timeFor(WARM_UP);
-  await onEachTurn(() => timeFor(TURN));
+/** Calls `measure` again and again, and gives its figures. */
+export async function sample(
+  measure: () => number | Promise<number>,
+  { label = "", samples = TURNS }: Series = {},
+): Promise<number[]> {
+  const figures: number[] = [];
+  while (takesTurns ? await isGivenTurn(figures.at(-1) ?? label) : figures.length < samples) {
+    figures.push(await measure());
+  }
+  return figures;
+}
+
+async function isGivenTurn(report: number | string): Promise<boolean> {
+  const dismissed = new AbortController();
+  const abort = (): void => dismissed.abort();
+  process.once("disconnect", abort);
+  try {
+    process.send!(report);
+    const [answer] = await once(process, "message", { signal: dismissed.signal });
+    return answer === "go";
+  } finally {
+    process.off("disconnect", abort);
+  }
 }

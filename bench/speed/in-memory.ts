@@ -1,9 +1,8 @@
 // Times one library on one kind of work, in nanoseconds per call.
 import assert from "node:assert/strict";
 import { quick } from "../measure.js";
-import { timeInTurns } from "../turns.js";
 import { cleanUps, MEMOIZERS } from "./memoizers.js";
-import { randomOrder } from "./timing.js";
+import { randomOrder, timePerCall } from "./timing.js";
 import { WORK } from "./work.js";
 
 type Answer = { length: number };
@@ -57,7 +56,7 @@ const freshCopies = (): void => order.forEach((n, i) => (firsts[i] = work.args(n
 // Entries that hit are long-lived. Left young, as a loop that allocates nothing would leave them, they time otherwise.
 gc!();
 gc!();
-await timeInTurns(calls, awaited ? awaitedRound : round, objects ? freshCopies : undefined);
+await timePerCall(calls, awaited ? awaitedRound : round, { prepare: objects ? freshCopies : undefined });
 if (keys === checked.length) assert.ok(runs === functions * keys && sink > 0, "every timed call was a hit");
 for (const cleanUp of cleanUps) await cleanUp();
 // Some peers keep a timer for each entry.

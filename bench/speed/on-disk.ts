@@ -5,8 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { quick } from "../measure.js";
-import { timeInTurns } from "../turns.js";
-import { randomOrder } from "./timing.js";
+import { randomOrder, timePerCall } from "./timing.js";
 
 interface Disk {
   set(key: string, value: unknown): unknown;
@@ -75,7 +74,7 @@ try {
       if (result instanceof Promise) await result;
     }
   };
-  await timeInTurns(order.length, round);
+  await timePerCall(order.length, round);
 } finally {
   fs.rmSync(dir, { recursive: true });
 }

@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { memoize } from "memostash";
 import { quick } from "../measure.js";
-import { onEachTurn, timeInTurns } from "../turns.js";
+import { sample } from "../turns.js";
+import { timePerCall } from "./timing.js";
 
 type Step = (i: number, j: number) => number;
 
@@ -38,10 +39,10 @@ function deepest(): number {
 
 if (work === "depth") {
   const depth = deepest();
-  await onEachTurn(() => depth);
+  await sample(() => depth);
 } else {
   const repeats = quick ? 3 : 30;
   const [from, to] = ["kitten ".repeat(repeats), "sitting ".repeat(repeats)];
   assert.equal(editDistance(from, to), 3 * repeats);
-  await timeInTurns(from.length * to.length, () => editDistance(from, to));
+  await timePerCall(from.length * to.length, () => editDistance(from, to));
 }

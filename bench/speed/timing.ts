@@ -1,4 +1,5 @@
 import { median, quick } from "../measure.js";
+import { sample, type Series } from "../turns.js";
 
 /** The same sequence in every process. */
 export function randomOrder(length: number, range: number): number[] {
@@ -7,22 +8,40 @@ export function randomOrder(length: number, range: number): number[] {
 }
 
 /** In milliseconds. */
-const PASS = quick ? 0 : 400;
-const FEWEST_ROUNDS = quick ? 1 : 5;
+const WARM_UP = quick ? 0 : 400;
+const TURN = quick ? 0 : 25;
 
-/** The median, in nanoseconds for each of the `calls` that `round` makes. `prepare` is not timed. */
-export async function timePerCall(calls: number, round: () => unknown, prepare?: () => void): Promise<number> {
-  const times: number[] = [];
-  // The first pass only warms up.
-  for (let pass = 0; pass < (quick ? 1 : 2); pass++) {
-    times.length = 0;
-    const start = performance.now();
-    while (times.length < FEWEST_ROUNDS || performance.now() - start < PASS) {
-      prepare?.();
+interface Timing extends Series {
+  /** Runs before each round, and is not timed. */
+  readonly prepare?: () => unknown;
+}
+
+/** The median of the samples, in nanoseconds for each of the `calls` that `round` makes. */
+export async function timePerCall(calls: number, round: () => unknown, timing: Timing = {}): Promise<number> {
+  const timeFor = async (milliseconds: number): Promise<number> => {
+    const end = performance.now() + milliseconds;
+    let [spent, rounds] = [0, 0];
+    do {
+      await timing.prepare?.();
       const before = performance.now();
       await round();
-      times.push(((performance.now() - before) * 1e6) / calls);
-    }
-  }
-  return median(times);
+      spent += performance.now() - before;
+      rounds++;
+    } while (performance.now() < end);
+    // The mean, so that garbage collection counts.
+    return (spent * 1e6) / rounds / calls;
+  };
+  await timeFor(WARM_UP);
+  return median(await sample(() => timeFor(TURN), timing));
+}
+
+/** The same for work that must not be repeated to warm up, or to fill a turn. */
+export async function timeOnce(work: () => void, timing: Timing): Promise<number> {
+  const time = async (): Promise<number> => {
+    await timing.prepare?.();
+    const before = performance.now();
+    work();
+    return (performance.now() - before) * 1e6;
+  };
+  return median(await sample(time, timing));
 }
