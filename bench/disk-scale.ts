@@ -12,6 +12,7 @@ import { diskStore } from "memostash";
 import { readFrame, writeFrame } from "../src/codec/frame.js";
 import { idOf, Layout } from "../src/stores/disk/layout.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { heap } from "./memory/heap.js";
 
 const SIZES = quick ? [100, 1000] : [5000, 50_000];
 const SETS = quick ? 100 : 8000;
@@ -21,13 +22,14 @@ const VISITS = quick ? 400 : 1200;
 const LONG_KEYS = quick ? 100 : 2000;
 const SHARED_LIMITS = quick ? [100] : [100, 1000, 5000];
 const WRITING_TIME = quick ? 300 : 4000;
+const HEAP_READINGS = 5;
 /** As in src/stores/disk/pruner.ts. */
 const WRITES_PER_ENTRY_BETWEEN_SCANS = 4;
 const VALUE = { id: 1, text: "x".repeat(500) };
 const SCRIPT = new URL(import.meta.url);
 
 /** Times are in milliseconds, and memory in bytes. */
-type Costs = Record<"open" | "scan" | "heap" | "peak" | "set" | "asyncScan" | "stall", number>;
+type Costs = Record<"open" | "scan" | "kept" | "peak" | "set" | "asyncScan" | "stall", number>;
 
 function timed(work: () => void): number {
   const start = performance.now();
@@ -47,10 +49,17 @@ function fill(dir: string, count: number): void {
   }
 }
 
-function heapUsed(): number {
-  gc!();
-  const { heapUsed, arrayBuffers } = process.memoryUsage();
-  return heapUsed + arrayBuffers;
+/**
+ * One collection can leave more garbage than a small store keeps: buffers are freed later, and finalizers wait for the
+ * event loop. Garbage only ever adds, so the least of several readings is what is alive.
+ */
+async function liveBytes(): Promise<number> {
+  const readings: number[] = [];
+  while (readings.length < HEAP_READINGS) {
+    await sleep(1);
+    readings.push(heap());
+  }
+  return Math.min(...readings);
 }
 
 async function measure(dir: string, maxN: number): Promise<Costs> {
@@ -66,11 +75,11 @@ async function measure(dir: string, maxN: number): Promise<Costs> {
   });
 
   const store = diskStore({ dir, maxN });
-  const heapBefore = heapUsed();
+  const liveBefore = await liveBytes();
   const rssBefore = process.memoryUsage.rss();
   const scan = timed(() => assert.equal(store.prune(), 0));
   const peak = Math.max(0, process.resourceUsage().maxRSS * 1024 - rssBefore);
-  const heap = heapUsed() - heapBefore;
+  const kept = (await liveBytes()) - liveBefore;
 
   const sets = timed(() => {
     for (let n = 0; n < SETS; n++) store.set(`new ${n}`, VALUE);
@@ -78,7 +87,7 @@ async function measure(dir: string, maxN: number): Promise<Costs> {
   const { evictions } = store.stats();
   assert(evictions > SETS - 20, "the store was not full");
   store.close();
-  heapUsed();
+  gc!();
 
   const delay = monitorEventLoopDelay({ resolution: 1 });
   delay.enable();
@@ -87,7 +96,7 @@ async function measure(dir: string, maxN: number): Promise<Costs> {
   assert.equal(await store.async.prune(), SETS - evictions);
   const asyncScan = performance.now() - start;
   await sleep(5);
-  return { open: median(openings), scan, heap, peak, set: sets / SETS, asyncScan, stall: delay.max / 1e6 };
+  return { open: median(openings), scan, kept, peak, set: sets / SETS, asyncScan, stall: delay.max / 1e6 };
 }
 
 /** The mean time of a program that opens a store, sets one entry and closes it. Some of them prune. */
@@ -236,10 +245,10 @@ async function report(): Promise<void> {
   console.log("A prune that scans the directory.\n");
   printTable(
     ["Entries", "Sync", "Memory kept", "Peak growth of the process", "`.async`", "Longest stall of `.async`"],
-    results.map(({ size, scan, heap, peak, asyncScan, stall }) => [
+    results.map(({ size, scan, kept, peak, asyncScan, stall }) => [
       whole(size),
       millis(scan),
-      megabytes(heap),
+      `${whole(kept / 1000)} kB`,
       megabytes(peak),
       millis(asyncScan),
       millis(stall),
