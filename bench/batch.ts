@@ -1,16 +1,21 @@
 // memoizeBatch beside DataLoader in memory, and beside a bare MGET in Redis. Usage: npm run bench -- batch
 import { deepStrictEqual } from "node:assert";
 import DataLoader from "dataloader";
-import { Redis } from "ioredis";
+import type { Redis } from "ioredis";
 import { memoizeBatch } from "memostash";
 import { redisStore } from "memostash/redis";
-import { HOST, Server } from "../test/stores/redis/servers.js";
+import { Server } from "../test/stores/redis/servers.js";
+import { beside, compareBuilds, type Case } from "./beside.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { timePerCall } from "./speed/timing.js";
+import { takesTurns } from "./turns.js";
 
 const IDS = 100;
-const TURNS = quick ? 5 : 1000;
+/** Of the event loop, in a round. Beside another process a round is short, so that a slow spell falls on both. */
+const TURNS = quick ? 5 : takesTurns ? 100 : 1000;
 const ROUNDS = quick ? 1 : 3;
 const PROCESSES = quick ? 1 : 3;
+const SCRIPT = new URL(import.meta.url);
 
 const userOf = (id: number) => ({
   id,
@@ -24,6 +29,7 @@ const users = async (ids: readonly number[]) => ids.map(userOf);
 type LoadAll = (ids: number[]) => Promise<unknown[]>;
 
 interface Contest {
+  title: string;
   /** The ids of one turn of the event loop. */
   idsOf(turn: number): number[];
   /** The first is the peer. */
@@ -38,7 +44,8 @@ const first = Array.from({ length: IDS }, (_, id) => id);
 const storeOn = (client: Redis) => redisStore({ client, commandTimeout: "10s" });
 
 const CONTESTS: Record<string, Contest> = {
-  "100 ids a turn in memory, nine hits to one miss": {
+  memory: {
+    title: "100 ids a turn in memory, nine hits to one miss",
     idsOf: (turn) => first.map((id) => (id % 10 === 0 ? turn * IDS + id : id)),
     contenders: {
       DataLoader() {
@@ -48,7 +55,8 @@ const CONTESTS: Record<string, Contest> = {
       memoizeBatch: () => each(memoizeBatch(users)),
     },
   },
-  "100 hits from Redis": {
+  redis: {
+    title: "100 hits from Redis",
     idsOf: () => first,
     contenders: {
       async "MGET with JSON.parse"(client) {
@@ -65,41 +73,44 @@ const CONTESTS: Record<string, Contest> = {
   },
 };
 
-/** Microseconds a turn. */
-async function measure({ idsOf, contenders }: Contest, name: string, port: number): Promise<number> {
-  const client = new Redis({ host: HOST, port });
-  const times: number[] = [];
-  // The first round only warms up.
-  for (let round = 0; round <= ROUNDS; round++) {
-    const loadAll = await contenders[name]!(client);
+/** Nanoseconds a turn. */
+async function measure({ idsOf, contenders }: Contest, name: string): Promise<number> {
+  const server = await Server.start();
+  const turns = Array.from({ length: TURNS }, (_, turn) => idsOf(turn + 1));
+  let loadAll: LoadAll;
+  const prepare = async (): Promise<void> => {
+    loadAll = await contenders[name]!(server.admin);
     deepStrictEqual(await loadAll(first), first.map(userOf));
-    const turns = Array.from({ length: TURNS }, (_, turn) => idsOf(turn + 1));
     gc!();
-    const start = performance.now();
+  };
+  const round = async (): Promise<void> => {
     for (const ids of turns) await loadAll(ids);
-    if (round > 0) times.push(((performance.now() - start) * 1000) / TURNS);
+  };
+  return timePerCall(TURNS, round, { prepare, samples: ROUNDS }).finally(() => server.stop());
+}
+
+function compareWithPeers(): void {
+  for (const [contest, { title, contenders }] of Object.entries(CONTESTS)) {
+    const names = Object.keys(contenders);
+    const run = (contender: string) => inOwnProcess<number>(SCRIPT, contest, contender);
+    // Contenders take turns, so that a slow spell of the machine falls on all of them.
+    const runs = Array.from({ length: PROCESSES }, () => names.map(run));
+    const times = names.map((_, i) => median(runs.map((row) => row[i]!)));
+    printTable(
+      [title, "µs", `Times ${names[0]}`],
+      names.map((contender, i) => [contender, (times[i]! / 1000).toFixed(1), (times[i]! / times[0]!).toFixed(2)]),
+    );
   }
-  client.disconnect();
-  return median(times);
 }
 
-const [title, name, port] = process.argv.slice(2).filter((argument) => !argument.startsWith("--"));
-if (title) {
-  console.log(await measure(CONTESTS[title]!, name!, Number(port)));
+function casesOf([contest, { contenders }]: [string, Contest]): Case[] {
+  const ours = Object.keys(contenders).slice(1);
+  return ours.map((contender) => ({ name: `${contest}/${contender}`, script: SCRIPT, args: [contest, contender] }));
+}
+
+const [contest, contender] = process.argv.slice(2).filter((argument) => !argument.startsWith("--"));
+if (beside) await compareBuilds(Object.entries(CONTESTS).flatMap(casesOf));
+else if (contest) {
+  console.log(await measure(CONTESTS[contest]!, contender!));
   process.exit();
-}
-
-const server = await Server.start();
-for (const [contest, { contenders }] of Object.entries(CONTESTS)) {
-  const names = Object.keys(contenders);
-  const run = (contender: string) =>
-    inOwnProcess<number>(new URL(import.meta.url), contest, contender, String(server.port));
-  // Contenders take turns, so that a slow spell of the machine falls on all of them.
-  const runs = Array.from({ length: PROCESSES }, () => names.map(run));
-  const times = names.map((_, i) => median(runs.map((row) => row[i]!)));
-  printTable(
-    [contest, "µs", `Times ${names[0]}`],
-    names.map((contender, i) => [contender, times[i]!.toFixed(1), (times[i]! / times[0]!).toFixed(2)]),
-  );
-}
-await server.stop();
+} else compareWithPeers();

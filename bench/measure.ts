@@ -14,7 +14,16 @@ export function inOwnProcess<Result>(script: URL, ...args: string[]): Result {
   return JSON.parse(execFileSync(process.execPath, flags, { encoding: "utf8", stdio: ["ignore", "pipe", "inherit"] }));
 }
 
+/** Without a unit, the figure is in nanoseconds. */
+export function showFigure(figure: number, unit?: string): string {
+  return unit || figure < 5000 ? `${figure.toFixed(0)} ${unit ?? "ns"}` : `${(figure / 1000).toFixed(0)} µs`;
+}
+
+export function printRow(cells: string[]): void {
+  console.log(`| ${cells.join(" | ")} |`);
+}
+
 export function printTable(head: string[], rows: string[][]): void {
-  for (const row of [head, head.map(() => "---"), ...rows]) console.log(`| ${row.join(" | ")} |`);
+  for (const row of [head, head.map(() => "---"), ...rows]) printRow(row);
   console.log();
 }

@@ -1,5 +1,5 @@
 // A hit in Redis, beside a bare GET and bentocache; a batch, beside a bare MGET; and round trips.
-// It starts its own redis-server. Usage: npm run bench -- redis
+// Each process starts its own redis-server. Usage: npm run bench -- redis
 import { deepStrictEqual, strictEqual } from "node:assert";
 import { Redis } from "ioredis";
 import { layeredStore, memoize, memoizeBatch, memoryStore } from "memostash";
@@ -7,15 +7,21 @@ import { redisStore } from "memostash/redis";
 import { createClient } from "redis";
 import { startCountingProxy } from "../test/stores/redis/counting-proxy.js";
 import { HOST, Server } from "../test/stores/redis/servers.js";
+import { beside, compareBuilds, type Case } from "./beside.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { timePerCall } from "./speed/timing.js";
+import { sample, takesTurns } from "./turns.js";
 
 const KEYS = 100;
 const ROUNDS = quick ? 1 : 3;
-const CALLS = quick ? 200 : 10_000;
+/** Beside another process a round is short, so that a slow spell falls on both. */
+const CALLS = quick || takesTurns ? 200 : 10_000;
 const BATCHES = quick ? 20 : 500;
 const CHANGES = quick ? 5 : 500;
 /** One at a time shows the latency. Many at a time hide the network, and show what a hit costs the processor. */
 const IN_FLIGHT = [1, 50];
+const LIBRARIES = ["ioredis", "node-redis"] as const;
+const SCRIPT = new URL(import.meta.url);
 
 const userOf = (id: number) => ({
   id,
@@ -28,7 +34,7 @@ const userOf = (id: number) => ({
 
 type Lookup = (id: number) => Promise<unknown>;
 type Client = Redis | ReturnType<typeof createClient>;
-type Library = "ioredis" | "node-redis";
+type Library = (typeof LIBRARIES)[number];
 
 let loads = 0;
 async function load(id: number): Promise<unknown> {
@@ -41,7 +47,10 @@ const storeOn = (client: Client) => redisStore({ client, commandTimeout: "10s" }
 
 async function connect(library: Library, port: number): Promise<Client> {
   const address = { host: HOST, port };
-  return library === "ioredis" ? new Redis(address) : ((await createClient({ socket: address }).connect()) as Client);
+  if (library === "ioredis") return new Redis(address);
+  // Without a listener it would throw when the server is stopped. A command that fails still rejects.
+  const client = createClient({ socket: address }).on("error", () => {});
+  return (await client.connect()) as Client;
 }
 
 const BASELINE = "bare GET";
@@ -75,36 +84,28 @@ async function measure(name: string, library: Library, port: number): Promise<nu
   const lookUp = await CONTENDERS[name]!(await connect(library, port), address);
   for (let i = 0; i < 2 * KEYS; i++) deepStrictEqual(await lookUp(i % KEYS), userOf(i % KEYS));
 
-  const time = async (inFlight: number): Promise<number> => {
-    let started = 0;
-    const keepCalling = async () => {
-      while (started < CALLS) await lookUp(started++ % KEYS);
-    };
-    const start = performance.now();
-    await Promise.all(Array.from({ length: inFlight }, keepCalling));
-    return ((performance.now() - start) * 1000) / CALLS;
-  };
   const times: number[] = [];
   for (const inFlight of IN_FLIGHT) {
-    // The first pass warms up.
-    await time(inFlight);
-    times.push(await time(inFlight));
+    const round = (): Promise<unknown> => {
+      let started = 0;
+      const keepCalling = async () => {
+        while (started < CALLS) await lookUp(started++ % KEYS);
+      };
+      return Promise.all(Array.from({ length: inFlight }, keepCalling));
+    };
+    times.push((await timePerCall(CALLS, round, { label: `${inFlight} at a time`, samples: 1 })) / 1000);
   }
   strictEqual(loads, KEYS, "Every timed call must be a hit");
   return times;
 }
 
-async function compare(library: Library, server: Server): Promise<void> {
+function compare(library: Library): void {
   // bentocache works with ioredis only.
   const names = Object.keys(CONTENDERS).filter((name) => library === "ioredis" || !name.startsWith("bentocache"));
   const rounds = new Map(names.map((name) => [name, [] as number[][]]));
   // Each round runs them all, so that a drift of the machine falls on all alike.
   for (let round = 0; round < ROUNDS; round++) {
-    for (const name of names) {
-      await server.admin.flushall();
-      const args = ["--measure", name, library, String(server.port)];
-      rounds.get(name)!.push(inOwnProcess<number[]>(new URL(import.meta.url), ...args));
-    }
+    for (const name of names) rounds.get(name)!.push(inOwnProcess<number[]>(SCRIPT, "hits", library, name));
   }
   const timeOf = (name: string, column: number) => median(rounds.get(name)!.map((times) => times[column]!));
   const cells = (name: string, column: number) => [
@@ -117,8 +118,8 @@ async function compare(library: Library, server: Server): Promise<void> {
   );
 }
 
-/** Microseconds for all the keys at once, by contender. They take turns, so that a drift falls on all alike. */
-async function measureBatches(library: Library, port: number): Promise<[name: string, time: number][]> {
+/** The ways to read all the keys at once. The first is the peer. */
+async function batchReaders(library: Library, port: number): Promise<Record<string, () => Promise<unknown>>> {
   const client = await connect(library, port);
   const ids = Array.from({ length: KEYS }, (_, id) => id);
   const keys = ids.map((id) => `user:${id}`);
@@ -134,8 +135,14 @@ async function measureBatches(library: Library, port: number): Promise<[name: st
     "memostash store.getMany": () => store.getMany(keys),
     "memostash memoizeBatch": () => batch.many(ids),
   };
-  const times = Object.keys(contenders).map((): number[] => []);
   for (const read of Object.values(contenders)) deepStrictEqual(await read(), ids.map(userOf));
+  return contenders;
+}
+
+/** Microseconds for all the keys at once, by contender. They take turns, so that a drift falls on all alike. */
+async function measureBatches(library: Library, port: number): Promise<[name: string, time: number][]> {
+  const contenders = await batchReaders(library, port);
+  const times = Object.keys(contenders).map((): number[] => []);
   // The first round warms up.
   for (let round = 0; round <= ROUNDS; round++) {
     for (const [i, read] of Object.values(contenders).entries()) {
@@ -147,8 +154,13 @@ async function measureBatches(library: Library, port: number): Promise<[name: st
   return Object.keys(contenders).map((name, i) => [name, median(times[i]!)]);
 }
 
-function compareBatches(library: Library, { port }: Server): void {
-  const times = inOwnProcess<[string, number][]>(new URL(import.meta.url), "--batches", "", library, String(port));
+async function timeOurBatches(library: Library, port: number): Promise<void> {
+  const ours = Object.entries(await batchReaders(library, port)).slice(1);
+  for (const [label, read] of ours) await timePerCall(1, read, { label });
+}
+
+function compareBatches(library: Library): void {
+  const times = inOwnProcess<[string, number][]>(SCRIPT, "batches", library);
   printTable(
     [`${KEYS} keys at once, with ${library}`, "µs", "× bare MGET"],
     times.map(([name, time]) => [name, time.toFixed(0), (time / times[0]![1]).toFixed(2)]),
@@ -179,8 +191,8 @@ async function countRoundTrips(server: Server): Promise<void> {
   proxy.close();
 }
 
-/** From the call of an invalidation on one node until another node's memory layer has dropped its copy. */
-async function timeCoherence({ port }: Server): Promise<void> {
+/** Nanoseconds from the call of each change on one node until another node's memory layer has dropped its copy. */
+async function measureCoherence(port: number): Promise<[change: string, delays: number[]][]> {
   let onDrop = (): void => {};
   const memory = memoryStore({ onEvent: ({ type }) => type === "remove" && onDrop() });
   const [here, there] = [new Redis({ host: HOST, port }), new Redis({ host: HOST, port })];
@@ -191,43 +203,65 @@ async function timeCoherence({ port }: Server): Promise<void> {
     invalidateTags: () => writer.invalidateTags("tag"),
     reset: () => writer.reset(),
   };
-  const rows: string[][] = [];
-  for (const [name, change] of Object.entries(changes)) {
-    const delays: number[] = [];
-    while (delays.length < CHANGES) {
+  const delays: [string, number[]][] = [];
+  for (const [label, change] of Object.entries(changes)) {
+    const timeChange = async (): Promise<number> => {
       await reader.set("key", 1, { tags: ["tag"] });
       strictEqual(memory.get("key"), 1);
       const dropped = new Promise<number>((resolve) => (onDrop = () => resolve(performance.now())));
       const start = performance.now();
       await change();
-      delays.push((await dropped) - start);
-    }
-    rows.push([`\`${name}\``, ...[median(delays), Math.max(...delays)].map((delay) => `${delay.toFixed(1)} ms`)]);
+      return ((await dropped) - start) * 1e6;
+    };
+    delays.push([label, await sample(timeChange, { label, samples: CHANGES })]);
   }
-  printTable([`Reaches another node's memory layer, of ${CHANGES}`, "Median", "Longest"], rows);
-  await reader.close();
-  for (const client of [here, there]) client.disconnect();
+  return delays;
 }
 
-const [mode, name, library, port] = process.argv.slice(2);
-if (mode === "--measure" || mode === "--batches") {
-  const at = [library as Library, Number(port)] as const;
-  const times = await (mode === "--measure" ? measure(name!, ...at) : measureBatches(...at));
-  process.stdout.write(JSON.stringify(times), () => process.exit());
-} else {
+function reportCoherence(): void {
+  printTable(
+    [`Reaches another node's memory layer, of ${CHANGES}`, "Median", "Longest"],
+    inOwnProcess<[string, number[]][]>(SCRIPT, "coherence").map(([change, delays]) => [
+      `\`${change}\``,
+      ...[median(delays), Math.max(...delays)].map((delay) => `${(delay / 1e6).toFixed(1)} ms`),
+    ]),
+  );
+}
+
+async function report(server: Server): Promise<void> {
+  const version = /redis_version:(\S+)/.exec(await server.admin.info("server"))![1];
+  console.log(`Redis ${version} on loopback; medians of ${ROUNDS} rounds. The bare GET includes JSON.parse.\n`);
+  for (const library of LIBRARIES) compare(library);
+  for (const library of LIBRARIES) compareBatches(library);
+  await countRoundTrips(server);
+  reportCoherence();
+}
+
+function cases(): Case[] {
+  const ours = Object.keys(CONTENDERS).filter((name) => name.startsWith("memostash "));
+  const byLibrary = LIBRARIES.flatMap((library) => [
+    ...ours.map((name) => ({
+      name: `${library}/${name.replace("memostash ", "").replace(/,? /g, "-")}`,
+      args: ["hits", library, name],
+    })),
+    { name: `${library}/batches`, args: ["ourBatches", library] },
+  ]);
+  return [...byLibrary, { name: "coherence", args: ["coherence"] }].map((work) => ({ ...work, script: SCRIPT }));
+}
+
+if (beside) await compareBuilds(cases());
+else {
+  const [role, library, name] = process.argv.slice(2) as [string, Library, string];
   const server = await Server.start().catch((cause) => {
     throw new Error("This benchmark needs redis-server on the PATH", { cause });
   });
-  try {
-    const version = /redis_version:(\S+)/.exec(await server.admin.info("server"))![1];
-    console.log(`Redis ${version} on loopback; medians of ${ROUNDS} rounds. The bare GET includes JSON.parse.\n`);
-    await compare("ioredis", server);
-    await compare("node-redis", server);
-    for (const library of ["ioredis", "node-redis"] as const) compareBatches(library, server);
-    await server.admin.flushall();
-    await countRoundTrips(server);
-    await timeCoherence(server);
-  } finally {
-    await server.stop();
-  }
+  const measurement = {
+    hits: () => measure(name, library, server.port),
+    batches: () => measureBatches(library, server.port),
+    ourBatches: () => timeOurBatches(library, server.port),
+    coherence: () => measureCoherence(server.port),
+  }[role];
+  const result = await (measurement?.() ?? report(server)).finally(() => server.stop());
+  // The clients would go on trying to reach the server.
+  process.stdout.write(JSON.stringify(result) ?? "", () => process.exit());
 }

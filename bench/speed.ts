@@ -1,7 +1,8 @@
 // Speed beside the peers. Names of work after the command limit it to those; --peer leaves out all but the target's peer,
 // and --chart=FILE draws the work that has several peers.
 import { writeFileSync } from "node:fs";
-import { median, printTable, quick } from "./measure.js";
+import { beside, compareBuilds, type Case } from "./beside.js";
+import { median, printTable, quick, showFigure } from "./measure.js";
 import { chartOf, type Comparison } from "./speed/chart.js";
 import { WORK } from "./speed/work.js";
 import { inTurns, ratioOf } from "./turns.js";
@@ -62,42 +63,57 @@ const ROWS: Record<string, Row> = {
 /** V8 compiles each process a little differently. The peers that no target is about have one, to keep the run short. */
 const PROCESSES = quick ? 1 : 5;
 
-const chosen = process.argv.slice(2).filter((arg) => !arg.startsWith("-"));
-const show = (figure: number, unit?: string): string =>
-  unit || figure < 5000 ? `${figure.toFixed(0)} ${unit ?? "ns"}` : `${(figure / 1000).toFixed(0)} µs`;
-const targets: string[][] = [];
-const others: string[][] = [];
-const comparisons: Comparison[] = [];
+const scriptOf = ({ script }: Row): URL => new URL(`speed/${script}.ts`, import.meta.url);
 
-for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
-  const row = ROWS[name];
-  if (!row) throw new Error(`There is no work "${name}". Choose from ${Object.keys(ROWS).join(", ")}`);
-  const libraries = process.argv.includes("--peer") ? row.libraries.slice(0, 2) : row.libraries;
-  const samples = libraries.map((): number[] => []);
-  const script = new URL(`speed/${row.script}.ts`, import.meta.url);
-  for (let round = 0; round < PROCESSES; round++) {
-    const players = (round === 0 ? libraries : libraries.slice(0, 2)).map((library) => [row.work, library]);
-    for (const [i, figures] of (await inTurns(script, players)).entries()) samples[i]!.push(...figures);
-  }
-  const [ours, peer] = samples.map(median) as [number, number];
-  const againstOurs = samples.map((figures) => ratioOf(figures, samples[0]!));
-  const rest = againstOurs.slice(2);
-  targets.push([
-    row.title,
-    show(ours, row.unit),
-    `${libraries[1]}, ${show(peer, row.unit)}`,
-    (1 / againstOurs[1]!).toFixed(2),
-    String(row.target ?? ""),
-  ]);
-  const described = rest.map((ratio, i) => `${libraries[i + 2]} ${ratio.toPrecision(ratio < 100 ? 2 : 3)}`);
-  if (rest.length === 0) continue;
-  others.push([row.title, described.join("; ")]);
-  const times = libraries.map((library, i) => [library, againstOurs[i]!] as const);
-  if (row.script === "in-memory" && libraries[0] === "memostash" && !WORK[name]!.functions)
-    comparisons.push({ title: row.title, times });
+/** Each row, and again for each other set-up of ours that it times, such as "memostash, tinylfu". */
+function casesOf([name, row]: [string, Row]): Case[] {
+  return row.libraries
+    .filter((library, i) => i === 0 || library.startsWith("memostash, "))
+    .map((library, i) => ({
+      name: i === 0 ? name : `${name}/${library.split(" ").at(-1)}`,
+      script: scriptOf(row),
+      args: [row.work, library],
+      unit: row.unit,
+    }));
 }
 
-printTable(["Work", "Ours", "Peer", "Ours ÷ peer", "Target"], targets);
-if (others.length > 0) printTable(["Work", "Their time ÷ ours"], others);
-const chart = process.argv.find((arg) => arg.startsWith("--chart="))?.slice("--chart=".length);
-if (chart) writeFileSync(chart, chartOf(comparisons));
+async function compareWithPeers(): Promise<void> {
+  const chosen = process.argv.slice(2).filter((arg) => !arg.startsWith("-"));
+  const targets: string[][] = [];
+  const others: string[][] = [];
+  const comparisons: Comparison[] = [];
+
+  for (const name of chosen.length > 0 ? chosen : Object.keys(ROWS)) {
+    const row = ROWS[name];
+    if (!row) throw new Error(`There is no work "${name}". Choose from ${Object.keys(ROWS).join(", ")}`);
+    const libraries = process.argv.includes("--peer") ? row.libraries.slice(0, 2) : row.libraries;
+    const samples = libraries.map((): number[] => []);
+    for (let round = 0; round < PROCESSES; round++) {
+      const players = (round === 0 ? libraries : libraries.slice(0, 2)).map((library) => [row.work, library]);
+      for (const [i, figures] of (await inTurns(scriptOf(row), players)).entries()) samples[i]!.push(...figures);
+    }
+    const [ours, peer] = samples.map(median) as [number, number];
+    const againstOurs = samples.map((figures) => ratioOf(figures, samples[0]!));
+    const rest = againstOurs.slice(2);
+    targets.push([
+      row.title,
+      showFigure(ours, row.unit),
+      `${libraries[1]}, ${showFigure(peer, row.unit)}`,
+      (1 / againstOurs[1]!).toFixed(2),
+      String(row.target ?? ""),
+    ]);
+    const described = rest.map((ratio, i) => `${libraries[i + 2]} ${ratio.toPrecision(ratio < 100 ? 2 : 3)}`);
+    if (rest.length === 0) continue;
+    others.push([row.title, described.join("; ")]);
+    const times = libraries.map((library, i) => [library, againstOurs[i]!] as const);
+    if (row.script === "in-memory" && libraries[0] === "memostash" && !WORK[name]!.functions)
+      comparisons.push({ title: row.title, times });
+  }
+
+  printTable(["Work", "Ours", "Peer", "Ours ÷ peer", "Target"], targets);
+  if (others.length > 0) printTable(["Work", "Their time ÷ ours"], others);
+  const chart = process.argv.find((arg) => arg.startsWith("--chart="))?.slice("--chart=".length);
+  if (chart) writeFileSync(chart, chartOf(comparisons));
+}
+
+await (beside ? compareBuilds(Object.entries(ROWS).flatMap(casesOf)) : compareWithPeers());

@@ -8,12 +8,14 @@ import { monitorEventLoopDelay } from "node:perf_hooks";
 import Libsql from "libsql";
 import { memoize } from "memostash";
 import { sqliteStore, type SqliteStore, type SqliteStoreOptions } from "memostash/sqlite";
+import { beside, compareBuilds, type Case } from "./beside.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
 import { randomOrder, timeOnce, timePerCall } from "./speed/timing.js";
 
 const SIZES = quick ? [1000, 5000] : [10_000, 100_000, 1_000_000];
 const BURST = quick ? 1000 : 100_000;
 const ROUNDS = quick ? 1 : 5;
+const SHORT_BURST = quick ? 100 : 1000;
 const SAMPLES = quick ? 3 : 51;
 const PROCESSES = quick ? 1 : 3;
 const FACES = ["sync", ".async"];
@@ -91,9 +93,23 @@ async function timeAtSize(dir: string, size: number): Promise<number[]> {
   ];
 }
 
+const loaderOn = (store: SqliteStore) =>
+  memoize(async (n: number) => ({ n, text: "x".repeat(200) }), store, { name: "load" });
+
+/** In nanoseconds for each call, in bursts that are short enough to take turns. */
+function timeShortBursts(dir: string): Promise<number> {
+  const store = open(dir);
+  const load = loaderOn(store);
+  let made = 0;
+  return timePerCall(SHORT_BURST, async () => {
+    await Promise.all(Array.from({ length: SHORT_BURST }, () => load(made++)));
+    assert.equal(await store.async.size(), made);
+  });
+}
+
 async function burst(dir: string): Promise<{ time: number; memory: number; stall: number }> {
   const store = open(dir);
-  const load = memoize(async (n: number) => ({ n, text: "x".repeat(200) }), store, { name: "load" });
+  const load = loaderOn(store);
   const start = performance.now();
   const calls = Array.from({ length: BURST }, (_, n) => load(n));
   const delay = monitorEventLoopDelay({ resolution: 1 });
@@ -142,13 +158,24 @@ function report(): void {
   );
 }
 
+function cases(): Case[] {
+  const calls = ["add", "replace", "get"].flatMap((operation) =>
+    FACES.map((face) => ({ name: `${operation}/${face.replace(".", "")}`, args: ["call", face, operation] })),
+  );
+  // The largest store takes too long to fill for each round.
+  const sizes = SIZES.slice(0, -1).map((size) => ({ name: `entries/${size}`, args: ["size", String(size)] }));
+  return [...calls, ...sizes, { name: "burst", args: ["shortBursts"] }].map((work) => ({ ...work, script: SCRIPT }));
+}
+
 const [role, first, second] = process.argv.slice(2);
 const measure = {
   call: (dir: string) => timeCall(dir, first!, second!),
   size: (dir: string) => timeAtSize(dir, Number(first)),
   burst,
+  shortBursts: timeShortBursts,
 }[role!];
-if (measure) {
+if (beside) await compareBuilds(cases());
+else if (measure) {
   const dir = fs.mkdtempSync(join(tmpdir(), "memostash-bench-"));
   try {
     console.log(JSON.stringify(await measure(dir)));
