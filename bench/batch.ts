@@ -4,9 +4,9 @@ import DataLoader from "dataloader";
 import type { Redis } from "ioredis";
 import { memoizeBatch } from "memostash";
 import { redisStore } from "memostash/redis";
-import { Server } from "../test/stores/redis/servers.js";
 import { beside, compareBuilds, type Case } from "./beside.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { startRedis } from "./redis-server.js";
 import { timePerCall } from "./speed/timing.js";
 import { takesTurns } from "./turns.js";
 
@@ -75,7 +75,7 @@ const CONTESTS: Record<string, Contest> = {
 
 /** Nanoseconds a turn. */
 async function measure({ idsOf, contenders }: Contest, name: string): Promise<number> {
-  const server = await Server.start();
+  const server = await startRedis();
   const turns = Array.from({ length: TURNS }, (_, turn) => idsOf(turn + 1));
   let loadAll: LoadAll;
   const prepare = async (): Promise<void> => {

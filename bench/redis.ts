@@ -6,9 +6,10 @@ import { layeredStore, memoize, memoizeBatch, memoryStore } from "memostash";
 import { redisStore } from "memostash/redis";
 import { createClient } from "redis";
 import { startCountingProxy } from "../test/stores/redis/counting-proxy.js";
-import { HOST, Server } from "../test/stores/redis/servers.js";
+import { HOST, type Server } from "../test/stores/redis/servers.js";
 import { beside, compareBuilds, type Case } from "./beside.js";
 import { inOwnProcess, median, printTable, quick } from "./measure.js";
+import { startRedis } from "./redis-server.js";
 import { timePerCall } from "./speed/timing.js";
 import { sample, takesTurns } from "./turns.js";
 
@@ -252,9 +253,7 @@ function cases(): Case[] {
 if (beside) await compareBuilds(cases());
 else {
   const [role, library, name] = process.argv.slice(2) as [string, Library, string];
-  const server = await Server.start().catch((cause) => {
-    throw new Error("This benchmark needs redis-server on the PATH", { cause });
-  });
+  const server = await startRedis();
   const measurement = {
     hits: () => measure(name, library, server.port),
     batches: () => measureBatches(library, server.port),

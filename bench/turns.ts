@@ -10,6 +10,9 @@ import { median, quick } from "./measure.js";
 
 const TURNS = quick ? 1 : 15;
 
+/** Each core has spells of its own, so all turns are taken on the last. */
+export const CORE_OF_TURNS = String(availableParallelism() - 1);
+
 /** Whether this process is a `Player`. */
 export const takesTurns = process.send !== undefined;
 
@@ -33,6 +36,10 @@ export class Player {
     this.exit = once(this.child, "exit");
   }
 
+  get pid(): number {
+    return this.child.pid!;
+  }
+
   /** Waits until it has prepared a series, and gives its label. Gives nothing if the script has come to its end. */
   nextSeries(): Promise<string | undefined> {
     return this.nextMessage();
@@ -45,11 +52,6 @@ export class Player {
 
   endSeries(): void {
     this.child.send("end");
-  }
-
-  /** This moves only the main thread, and does nothing where there is no taskset. */
-  keepToCores(list: string): void {
-    spawnSync("taskset", ["--pid", "--cpu-list", list, String(this.child.pid)]);
   }
 
   /** It is not killed, so that it can remove its files and stop its server. */
@@ -67,17 +69,20 @@ export class Player {
   }
 }
 
+/** This moves only the main thread, and does nothing where there is no taskset. */
+export function keepToCores(pid: number, list: string): void {
+  spawnSync("taskset", ["--pid", "--cpu-list", list, String(pid)]);
+}
+
 /** Plays the series that all have prepared. Gives each player's figures, one for each turn. */
 export async function playSeries(players: Player[], isEnough: (turns: number) => boolean): Promise<number[][]> {
-  const lastCore = availableParallelism() - 1;
-  // Each core has spells of its own.
-  for (const player of players) player.keepToCores(`${lastCore}`);
+  for (const player of players) keepToCores(player.pid, CORE_OF_TURNS);
   const figures = players.map((): number[] => []);
   for (let turns = 0; !isEnough(turns); turns++) {
     for (const [i, player] of players.entries()) figures[i]!.push(await player.takeTurn());
   }
   for (const player of players) {
-    player.keepToCores(`0-${lastCore}`);
+    keepToCores(player.pid, `0-${CORE_OF_TURNS}`);
     player.endSeries();
   }
   return figures;

@@ -11,6 +11,12 @@ export function randomOrder(length: number, range: number): number[] {
 const WARM_UP = quick ? 0 : 400;
 const TURN = quick ? 0 : 25;
 
+/** In milliseconds. */
+function processorTime(): number {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1000;
+}
+
 interface Timing extends Series {
   /** Runs before each round, and is not timed. */
   readonly prepare?: () => unknown;
@@ -31,7 +37,10 @@ export async function timePerCall(calls: number, round: () => unknown, timing: T
     // The mean, so that garbage collection counts.
     return (spent * 1e6) / rounds / calls;
   };
+  const warm = processorTime() + WARM_UP;
   await timeFor(WARM_UP);
+  // A process that waited, for a server or for a busy core, has not yet run enough for V8 to optimise its code.
+  while (processorTime() < warm) await timeFor(TURN);
   return median(await sample(() => timeFor(TURN), timing));
 }
 
