@@ -1,70 +1,92 @@
-// Declares tests for each kind of place, which both today's code and the release can open.
-import assert from "node:assert/strict";
-import { fileURLToPath } from "node:url";
+// Declares tests for each pinned release, in each kind of place that both it and today's code can open.
 import * as main from "memostash";
+import * as dependencies from "memostash/dependencies";
 import { cachedFetch } from "memostash/http";
 import { keyvStore } from "memostash/keyv";
 import { redisStore } from "memostash/redis";
+import { sqliteStore } from "memostash/sqlite";
 import sinon from "sinon";
-import * as release from "../fixtures/release-991a8c0/memostash.js";
 import { describeWithRedis } from "../stores/redis/fixtures.js";
 import { Server } from "../stores/redis/servers.js";
-import { backend, directory, keyv, redis, type Place } from "./places.js";
-import { start } from "./running.js";
+import { startElsewhere } from "./other-process.js";
+import { PINNED, pinned, type Call, type Release } from "./pinned.js";
+import { backend, directory, enterEmptyDirectory, keyv, redis, sqlite, type Place } from "./places.js";
+import { callsOf, start, writeInputs, type Running } from "./running.js";
 
-export { release };
-export const today = { ...main, cachedFetch, keyvStore, redisStore };
-const FIXTURES = fileURLToPath(new URL("../fixtures/release-991a8c0", import.meta.url));
+/** The build of each pinned release, by its commit, with all its entry points in one module. */
+export const releases = Object.fromEntries(PINNED.map(({ commit, build }) => [commit, build]));
+export const release = pinned("991a8c0").build;
+export const today = { ...main, ...dependencies, cachedFetch, keyvStore, redisStore, sqliteStore };
 
-export const titles = (calls) => calls.map(({ title }) => title);
 /** Values differ in how they are keyed and encoded, not in how they are invalidated, so one stands for all. */
-export const fewerValues = (calls) =>
+export const fewerValues = (calls: Call[]) =>
   calls.filter(({ title }) => !/(?<!^a row) as (an argument|a result)$/.test(title));
 
-type Running = ReturnType<typeof start>;
-type Tests = (place: { open(build): Running; restoreFixtures(): unknown }) => void;
-
-let expected;
-
-/** Makes the calls, checks every result, and gives the titles of those that missed. */
-export async function missesOf(running: Running, chosen = running.calls) {
-  // On an empty place, each result is the function's own.
-  expected ??= (await start(release, backend()).callAll()).results;
-  const { results, missed } = await running.callAll(chosen);
-  for (const title of titles(chosen)) assert.deepEqual({ [title]: results[title] }, { [title]: expected[title] });
-  return missed;
+/** What must be known of a kind of place before there is one, to choose its tests. */
+interface Traits {
+  sync: boolean;
+  /** An invalidation also wins against a load that another process has under way. */
+  stopsOtherLoads: boolean;
 }
 
-function declare(newPlace: () => Place, tests: Tests) {
+/** What a test can do with one release's program on one place, which is empty at first. */
+interface Stage extends Traits {
+  calls: Call[];
+  restoreFixtures(): unknown;
+  startToday(options?: { edited: boolean }): Promise<Running>;
+  /** In another process, if that can get at the place. */
+  startRelease(): Promise<Running>;
+}
+
+function declare(release: Release, traits: Traits, newPlace: () => Place, tests: (stage: Stage) => void) {
   let place: Place;
-  const opened: Running[] = [];
+  let leaveDirectory: () => void;
+  const started: Running[] = [];
+  const toBeClosed = (running: Running) => (started.push(running), running);
   beforeEach(() => {
     place = newPlace();
-    // Today's code may warn of a function that says little of itself, or of a service that it cannot read.
+    leaveDirectory = enterEmptyDirectory();
+    writeInputs(release.program);
+    // A build may warn of a function that says little of itself, or of a service that it cannot read.
     sinon.stub(process, "emitWarning");
   });
   afterEach(async () => {
     sinon.restore();
-    for (const { store } of opened.splice(0)) await store.close();
+    leaveDirectory();
+    for (const running of started.splice(0)) await running.close();
     await place.remove();
   });
   tests({
-    open(build) {
-      opened.push(start(build, place));
-      return opened.at(-1);
+    ...traits,
+    calls: callsOf(release, traits),
+    restoreFixtures: () => place.restore(release.folder),
+    async startToday(options) {
+      if (options?.edited) writeInputs(release.program, options);
+      return toBeClosed(await start(release, today, place, options));
     },
-    restoreFixtures: () => place.restore(FIXTURES),
+    startRelease: async () =>
+      toBeClosed(
+        place.address ? startElsewhere(release.commit, place.address) : await start(release, release.build, place),
+      ),
   });
 }
 
-export function inEveryPlace(title: string, tests: Tests) {
-  describe(`${title}, in a directory`, () => declare(directory, tests));
-  describe(`${title}, in the backend of createStore`, () => declare(backend, tests));
-  describe(`${title}, in Keyv`, () => declare(keyv, tests));
-  describeWithRedis(`${title}, in Redis`, () => {
-    let server: Server;
-    before(async () => void (server = await Server.start()));
-    after(() => server.stop());
-    declare(() => redis(server), tests);
-  });
+export function forEveryReleaseAndPlace(titleOf: (commit: string) => string, tests: (stage: Stage) => void) {
+  for (const release of PINNED) {
+    const title = titleOf(release.commit);
+    describe(`${title}, in a directory`, () =>
+      declare(release, { sync: true, stopsOtherLoads: true }, directory, tests));
+    describe(`${title}, in the backend of createStore`, () =>
+      declare(release, { sync: true, stopsOtherLoads: false }, backend, tests));
+    describe(`${title}, in Keyv`, () => declare(release, { sync: false, stopsOtherLoads: false }, keyv, tests));
+    if (release.build.sqliteStore) {
+      describe(`${title}, in SQLite`, () => declare(release, { sync: true, stopsOtherLoads: true }, sqlite, tests));
+    }
+    describeWithRedis(`${title}, in Redis`, () => {
+      let server: Server;
+      before(async () => void (server = await Server.start()));
+      after(() => server.stop());
+      declare(release, { sync: false, stopsOtherLoads: true }, () => redis(server), tests);
+    });
+  }
 }

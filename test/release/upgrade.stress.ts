@@ -1,30 +1,61 @@
 import { expect } from "chai";
-import { fewerValues, inEveryPlace, missesOf, release, titles, today } from "./suite.js";
+import { titles } from "./running.js";
+import { fewerValues, forEveryReleaseAndPlace } from "./suite.js";
 
-inEveryPlace("beside release 991a8c0, as in a rolling upgrade", ({ open, restoreFixtures }) => {
-  it("the release hits what is stored today", async () => {
-    await open(today).callAll();
-    const old = open(release);
-    const vague = titles(old.calls.filter((call) => call.vague));
-    expect(vague).to.include.members(await missesOf(old));
-  });
+forEveryReleaseAndPlace(
+  (commit) => `beside release ${commit}, as in a rolling upgrade`,
+  ({ calls, stopsOtherLoads, restoreFixtures, startToday, startRelease }) => {
+    const chosen = titles(fewerValues(calls));
+    const tagged = calls.filter(({ tag }) => tag);
+    const reachedIndirectly = titles(calls.filter((call) => call.invalidateIndirectly));
+    const dependent = calls.find((call) => call.dependent)?.title;
 
-  for (const [title, reader, invalidator] of [
-    ["today's invalidations reach the release", release, today],
-    ["the release's invalidations reach today's code", today, release],
-  ] as const) {
-    it(`${title}, by arguments and by tag`, async () => {
+    // If this fails, today's code is not to blame. See "When a library is upgraded" in README.md.
+    it("the release hits what it stored", async () => {
       await restoreFixtures();
-      const [reading, invalidating] = [open(reader), open(invalidator)];
-      const chosen = fewerValues(reading.calls);
-      // First of the entries that the release stored, then of those that the reader has stored in their place.
-      for (let round = 0; round < 2; round++) {
-        for (const { invalidate } of fewerValues(invalidating.calls)) await invalidate();
-        expect(await missesOf(reading, chosen)).to.deep.equal(titles(chosen));
-      }
-      const tagged = chosen.filter(({ tag }) => tag);
-      await invalidating.store.invalidateTags(...tagged.map(({ tag }) => tag));
-      expect(await missesOf(reading, chosen)).to.deep.equal(titles(tagged));
+      expect(await (await startRelease()).missesOf(titles(calls))).to.deep.equal([]);
     });
-  }
-});
+
+    it("the release hits what is stored today", async () => {
+      expect(await (await startToday()).missesOf(titles(calls))).to.deep.equal(titles(calls));
+      const vague = titles(calls.filter((call) => call.vague));
+      expect(vague).to.include.members(await (await startRelease()).missesOf(titles(calls)));
+    });
+
+    it("today's code can invalidate each entry that the release stored", async () => {
+      await restoreFixtures();
+      const now = await startToday();
+      await now.invalidate(titles(calls));
+      expect(await now.missesOf(titles(calls))).to.deep.equal(titles(calls));
+    });
+
+    for (const [title, startReader, startInvalidator] of [
+      ["today's invalidations reach the release", startRelease, startToday],
+      ["the release's invalidations reach today's code", startToday, startRelease],
+    ] as const) {
+      it(`${title}, by arguments, by tag and through other calls`, async () => {
+        await restoreFixtures();
+        const [reader, invalidator] = [await startReader(), await startInvalidator()];
+        // First of the entries that the release stored, then of those that the reader has stored in their place.
+        for (let round = 0; round < 2; round++) {
+          await invalidator.invalidateIndirectly(reachedIndirectly);
+          expect(await reader.missesOf(chosen)).to.deep.equal(reachedIndirectly);
+          await invalidator.invalidate(chosen);
+          expect(await reader.missesOf(chosen)).to.deep.equal(chosen);
+        }
+        await invalidator.invalidateTags(tagged.map(({ tag }) => tag!));
+        expect(await reader.missesOf(chosen)).to.deep.equal(titles(tagged));
+      });
+
+      if (!dependent || !stopsOtherLoads) continue;
+      // No dependent result has been stored yet, so only the load's pin tells the invalidator that there may be one.
+      it(`${title} during its first load with calls()`, async () => {
+        const [reader, invalidator] = [await startReader(), await startInvalidator()];
+        await reader.beginLoad(dependent);
+        await invalidator.invalidateIndirectly([dependent]);
+        await reader.finishLoad();
+        expect(await reader.missesOf([dependent, dependent])).to.deep.equal([dependent]);
+      });
+    }
+  },
+);

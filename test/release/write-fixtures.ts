@@ -1,24 +1,44 @@
-// Has a release's build store the pinned program's results: npx tsx test/release/write-fixtures.ts <folder>
-// The folder holds that build as memostash.js. See README.md.
-import { join, resolve } from "node:path";
-import { pathToFileURL } from "node:url";
+// Has a release's build store its program's results: npx tsx test/release/write-fixtures.ts <commit>. See README.md.
+import assert from "node:assert/strict";
+import fs from "node:fs";
+import { join } from "node:path";
 import sinon from "sinon";
 import { Server } from "../stores/redis/servers.js";
-import { backend, directory, keyv, redis } from "./places.js";
-import { start } from "./running.js";
+import { pinned } from "./pinned.js";
+import { backend, directory, enterEmptyDirectory, keyv, redis, sqlite } from "./places.js";
+import { callsOf, start, titles, writeInputs } from "./running.js";
 
-const folder = resolve(process.argv[2]);
+/** A disk store with fewer entries saves no catalog. */
+const ENTRIES_FOR_CATALOG = 128;
+
+const release = pinned(process.argv[2]!);
+const { build, folder, program } = release;
+
+/** Leaves one entry that has long expired, for catalog.test.ts. */
+function saveCatalog(dir: string): void {
+  const store = build.diskStore({ dir });
+  store.set("short-lived", 0, { maxAge: "1h" });
+  for (let n = store.size(); n < ENTRIES_FOR_CATALOG; n++) store.set(`filler ${n}`, n);
+  store.prune();
+  store.close();
+}
+
 // In the past on every machine that runs the tests.
 sinon.useFakeTimers({ now: Date.UTC(2025, 0, 1), toFake: ["Date"] });
-const build = await import(pathToFileURL(join(folder, "memostash.js")).href);
+const leaveDirectory = enterEmptyDirectory();
+writeInputs(program);
+fs.rmSync(join(folder, "disk"), { recursive: true, force: true });
 const server = await Server.start();
-for (const place of [directory(), backend(), keyv(), redis(server)]) {
-  const { store, callAll } = start(build, place);
-  await callAll();
-  const { missed } = await callAll();
-  if (missed.length > 0) throw new Error(`The release itself misses ${missed.join(", ")}`);
-  await store.close();
+const disk = directory();
+for (const place of [disk, backend(), keyv(), redis(server), ...(build.sqliteStore ? [sqlite()] : [])]) {
+  const all = titles(callsOf(release, place));
+  const running = await start(release, build, place);
+  await running.missesOf(all);
+  assert.deepEqual(await running.missesOf(all), [], "The release itself misses some calls");
+  await running.close();
+  if (place === disk) saveCatalog(disk.dir);
   await place.save(folder);
   await place.remove();
 }
 await server.stop();
+leaveDirectory();
