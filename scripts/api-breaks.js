@@ -3,7 +3,8 @@
 import ts from "typescript";
 
 /** Programs get these from the package and never make them, so they may gain members that are not optional. */
-const ONLY_WE_MAKE = /^((Async|Disk)?Store|(Async)?CacheControls|MethodControls|(Function|Store)Stats|Inspection)$/;
+const ONLY_WE_MAKE =
+  /^((Async|Disk|Sqlite)?Store|(Async)?CacheControls|MethodControls|(Function|Store)Stats|Inspection|Explanation|Memoized(Batch|Stream))$/;
 
 /** Later types that are an addition, though their shape does not show it, each with the released type it stands for. */
 const EQUIVALENTS = {

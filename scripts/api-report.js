@@ -1,5 +1,5 @@
 // Writes api/*.api.md from the build. With --check, fails if that would change them.
-// Either way, fails if they do more than add to the reports of the pinned release.
+// Either way, fails if they do more than add to the reports of every pinned release.
 import { Extractor, ExtractorConfig } from "@microsoft/api-extractor";
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -7,7 +7,9 @@ import { join, resolve } from "node:path";
 import { apiBreaks } from "./api-breaks.js";
 import { entryPoints } from "./entry-points.js";
 
-const RELEASED = "test/fixtures/release-991a8c0/api";
+const RELEASED_FOLDERS = readdirSync("test/fixtures")
+  .filter((name) => name.startsWith("release-"))
+  .map((name) => `test/fixtures/${name}/api`);
 
 const reportNameOf = ({ path }) => `${path === "." ? "memostash" : path.slice(2)}.api.md`;
 const check = process.argv.includes("--check");
@@ -48,11 +50,15 @@ for (const { path, file } of entryPoints) {
 }
 rmSync(scratch, { recursive: true });
 
-for (const name of readdirSync(RELEASED)) {
-  const [released, later] = [RELEASED, "api"].map((folder) => readFileSync(join(folder, name), "utf8"));
-  const isExported = entryPoints.map(reportNameOf).includes(name);
-  const breaks = isExported ? apiBreaks(released, later) : ["the whole entry point"];
-  if (breaks.length === 0) continue;
-  console.error(`api/${name} drops or changes what was released: ${breaks.join(", ")}. Compare it with ${RELEASED}.`);
-  process.exitCode = 1;
+for (const releasedFolder of RELEASED_FOLDERS) {
+  for (const name of readdirSync(releasedFolder)) {
+    const [released, later] = [releasedFolder, "api"].map((folder) => readFileSync(join(folder, name), "utf8"));
+    const isExported = entryPoints.map(reportNameOf).includes(name);
+    const breaks = isExported ? apiBreaks(released, later) : ["the whole entry point"];
+    if (breaks.length === 0) continue;
+    console.error(
+      `api/${name} drops or changes what was released: ${breaks.join(", ")}. Compare it with ${releasedFolder}.`,
+    );
+    process.exitCode = 1;
+  }
 }

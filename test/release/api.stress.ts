@@ -2,9 +2,10 @@ import fs from "node:fs";
 import { expect } from "chai";
 import { apiBreaks } from "../../scripts/api-breaks.js";
 
-const released = fs.readFileSync(new URL("../fixtures/release-991a8c0/api/memostash.api.md", import.meta.url), "utf8");
+const reportOf = (commit: string, name: string) =>
+  fs.readFileSync(new URL(`../fixtures/release-${commit}/api/${name}.api.md`, import.meta.url), "utf8");
 
-function breaksAfter(text: string, replacement: string) {
+function breaksAfter(text: string, replacement: string, released = reportOf("991a8c0", "memostash")) {
   expect(released).to.contain(text);
   return apiBreaks(released, released.replaceAll(text, replacement));
 }
@@ -24,6 +25,13 @@ describe("the check of the API against the release's", () => {
   for (const [title, [text, replacement]] of Object.entries(additions)) {
     it(`allows ${title}`, () => void expect(breaksAfter(text, replacement)).to.deep.equal([]));
   }
+
+  it("allows a method of a SQLite store, and a field of an explanation", () => {
+    const withMore = (member: string, name: string) =>
+      breaksAfter(member, `    more(): void;\n${member}`, reportOf("284e66c", name));
+    expect(withMore("    prune(): number;", "sqlite")).to.deep.equal([]);
+    expect(withMore("    hit: boolean;", "memostash")).to.deep.equal([]);
+  });
 
   const breaks = {
     "an export that is gone": ["export function isMemoized(fn: unknown): boolean;", "", "isMemoized"],
