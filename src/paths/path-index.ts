@@ -36,7 +36,7 @@ function forkPosition(a: readonly Token[], b: readonly Token[]): number {
 }
 
 export class PathIndex<Item extends { readonly path: Path }> {
-  private singles: Map<Token | bigint, Item> | undefined = undefined;
+  protected singles: Map<Token | bigint, Item> | undefined = undefined;
   private deletions = 0;
   private root: Item | Fork<Item> | undefined = undefined;
 

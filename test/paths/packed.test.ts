@@ -42,13 +42,14 @@ describe("a PackedIndex", () => {
         for (const [pair, choice] of list) {
           const path = choice === 0 && model.size > 0 ? model.keys().next().value : packed(pair);
           expect(index.get(path)).to.equal(model.get(path));
-          if (model.delete(path)) index.delete(path);
+          // The last choice replaces an item that is there.
+          if (choice < 3 && model.delete(path)) index.delete(path);
           else index.set(model.set(path, { path }).get(path));
           expect(index.get(path)).to.equal(model.get(path));
         }
         expect(index.items()).to.have.members([...model.values()]);
         for (const path of model.keys()) index.delete(path);
-        expect([index.items().length, index.pages.size]).to.deep.equal([0, 0]);
+        expect([index.items().length, index.pages.size, index.inPages]).to.deep.equal([0, 0, 0]);
       }),
       { seed: 5, numRuns: 40 },
     );
