@@ -73,9 +73,7 @@ export class PathIndex<Item extends { readonly path: Path }> {
   /** Removes the item at `path`, which must be there. */
   delete(path: Path): void {
     if (!isList(path)) {
-      const { singles } = this;
-      // A stack overflow can end a write between two steps, and must not fail every later eviction.
-      if (singles === undefined) return;
+      const singles = this.singles!;
       singles.delete(hashable(path));
       if (++this.deletions < DELETIONS_PER_MAP) return;
       this.deletions = 0;

@@ -37,7 +37,12 @@ export interface MemorySettings extends Limits {
 /** A store that evicts less often than once in so many hits spends more on a key to make its hits quicker. */
 const HITS_PER_EVICTION = 8;
 
-/** Everything that one memory store holds, kept within its limits. */
+/**
+ * Everything that one memory store holds, kept within its limits.
+ *
+ * In a deep recursion the stack can overflow between any two steps of a write. So an entry joins the policy first and
+ * its space's index last, and leaves them in the opposite order. From those two, `mend` can work out all the rest.
+ */
 export class MemoryEntries implements Tenant {
   readonly policy: Policy<MemoryEntry>;
   readonly strings = new KeySpace();
@@ -58,8 +63,10 @@ export class MemoryEntries implements Tenant {
   private pools: BufferPools<MemoryEntry> | undefined = undefined;
   /** Frees the results of an instance that was collected. */
   private orphans: FinalizationRegistry<KeySpace> | undefined = undefined;
-  private readonly expiry = new ExpiryQueue<MemoryEntry>();
-  private readonly byTag = new TagIndex<MemoryEntry>();
+  private expiry = new ExpiryQueue<MemoryEntry>();
+  private byTag = new TagIndex<MemoryEntry>();
+  /** True during the steps of a change, which call no code of the user's. If it is found true, a change was cut short. */
+  private isTorn = false;
 
   constructor(
     readonly state: StoreState,
@@ -115,6 +122,7 @@ export class MemoryEntries implements Tenant {
     const size = this.measure(path, entry, footprint, owner !== undefined && space.users <= (guard ? 1 : 0));
     const isWeak = weakOwner !== undefined && mayReach(value, weakOwner);
 
+    if (this.isTorn) this.dropExpired();
     const older = tentative && writes === this.writes ? undefined : space.byPath.get(path);
     const room = sharesHeap ? Math.min(budgetFor(size), maxSize) : maxSize;
     const isWanted = maxN > 0 && !hasExpired(entry);
@@ -134,8 +142,7 @@ export class MemoryEntries implements Tenant {
     this.link(held);
     if (footprint?.pools) (this.pools ??= new BufferPools()).add(held, footprint);
 
-    this.dropExpired();
-    this.evictDownTo(maxSize, 1);
+    this.makeRoom();
     if (sharesHeap) adjustClaim(this);
     return true;
   }
@@ -147,9 +154,9 @@ export class MemoryEntries implements Tenant {
   add(space: KeySpace, path: Path, value: unknown, now: number, { life, tags, stamp }: Template): boolean {
     if (typeof value === "object" || life !== undefined || tags !== NO_TAGS || this.mayShadowResults) return false;
     const size = estimateOverhead(path, NO_TAGS) + sizeOfPrimitive(value);
-    if (size > this.largestAdded || !this.expiry.isEmpty) return false;
+    if (size > this.largestAdded || !this.expiry.isEmpty || this.isTorn) return false;
     const { policy, state, settings } = this;
-    const victim = this.count === settings.maxN ? policy.victim() : undefined;
+    const victim = this.count >= settings.maxN ? policy.victim() : undefined;
     // A victim gives up its place where it is, which is right only if it is in no other index than its successor.
     if (victim !== undefined && (victim.space !== space || victim.tags !== NO_TAGS || this.pools !== undefined))
       return false;
@@ -157,8 +164,9 @@ export class MemoryEntries implements Tenant {
     value = valueToKeep(value);
 
     const held = victim ?? this.blankEntry();
+    this.isTorn = true;
     if (victim === undefined) {
-      this.retain(space);
+      this.retain((held.space = space));
       policy.add(held);
       this.count++;
     } else {
@@ -174,7 +182,8 @@ export class MemoryEntries implements Tenant {
     this.entryBytes += size;
     this.writes++;
     state.sets++;
-    if (this.bytes > settings.maxSize) this.evictDownTo(settings.maxSize, 1);
+    if (this.bytes > settings.maxSize) this.makeRoom();
+    else this.isTorn = false;
     if (settings.sharesHeap) adjustClaim(this);
     return true;
   }
@@ -206,10 +215,16 @@ export class MemoryEntries implements Tenant {
   }
 
   dropTagged(tag: string): void {
+    if (this.isTorn) this.mend();
     this.dropAll(this.byTag.get(tag), "invalidated");
   }
 
+  /** Comes before every count or listing, so it also finishes a write that a stack overflow has cut short. */
   dropExpired(keys?: string[]): void {
+    if (this.isTorn) {
+      this.mend();
+      this.makeRoom(keys);
+    }
     for (let held = this.expiry.due(); held !== undefined; held = this.expiry.due()) {
       keys?.push(held.key);
       this.drop(held, "expired");
@@ -242,32 +257,70 @@ export class MemoryEntries implements Tenant {
     return detachedPath(path, isReadOften ? detachedAlike : detached);
   }
 
+  /** `makeRoom` must follow. */
   private link(held: MemoryEntry): void {
-    held.space!.add(held);
+    this.isTorn = true;
     this.policy.add(held);
+    this.track(held);
+    held.space!.add(held);
+    this.writes++;
+  }
+
+  /** The last step of a write. Listeners hear of what it removes, and may use the store. */
+  private makeRoom(expiredKeys?: string[]): void {
+    this.isTorn = false;
+    try {
+      this.dropExpired(expiredKeys);
+      this.evictDownTo(this.settings.maxSize, 1);
+    } catch (error) {
+      this.isTorn = true;
+      throw error;
+    }
+  }
+
+  private track(held: MemoryEntry): void {
     this.expiry.add(held);
     if (held.tags !== NO_TAGS) this.byTag.add(held);
     this.count++;
-    this.writes++;
     this.entryBytes += held.size;
+  }
+
+  /** Counts the policy's entries anew, and forgets one that is not in its space's index: it was half added or removed. */
+  private mend(): void {
+    this.expiry = new ExpiryQueue();
+    this.byTag = new TagIndex();
+    this.count = this.entryBytes = 0;
+    for (const held of [...this.policy.items()]) {
+      this.track(held);
+      if (held.space!.byPath.get(held.path) !== held) this.forget(held);
+    }
   }
 
   /** Gives its key, if anyone listens. */
   private takeOut(held: MemoryEntry): string | undefined {
+    if (this.isTorn) this.mend();
+    // It was the half-added or half-removed entry, which `mend` has forgotten.
+    if (held.space === undefined) return undefined;
     const key = this.state.reporter.observed ? held.key : undefined;
     this.unlink(held);
     return key;
   }
 
   private unlink(held: MemoryEntry): void {
+    this.isTorn = true;
     held.space!.delete(held);
-    this.release(held.space!);
-    this.policy.remove(held);
+    this.forget(held);
+    this.isTorn = false;
+  }
+
+  private forget(held: MemoryEntry): void {
     this.expiry.remove(held);
     if (held.tags !== NO_TAGS) this.byTag.remove(held);
+    this.pools?.remove(held);
+    this.policy.remove(held);
+    this.release(held.space!);
     // The value has mostly left the processor's cache by now, so it is looked at only if it could be weak.
     if (this.orphans !== undefined && held.value instanceof WeakResult) held.value.release();
-    this.pools?.remove(held);
     this.entryBytes = --this.count === 0 ? 0 : this.entryBytes - held.size;
     // It may be kept as the spare, or lie dead in the old generation, and must keep nothing else alive.
     held.older = held.newer = held.space = held.path = held.value = held.stamp = undefined;

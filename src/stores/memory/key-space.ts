@@ -124,13 +124,16 @@ export class KeySpace extends GuardedKeys {
     for (const { path } of this.latest.items()) if (this.keyString(path) === key) this.revoke(path);
   }
 
+  // These two spell the key out first, so that a stack overflow cannot come between the changes to the two indexes.
   add(held: MemoryEntry): void {
+    const key = this.byString && held.key;
     this.byPath.set(held);
-    this.byString?.set(held.key, held);
+    this.byString?.set(key!, held);
   }
 
   delete(held: MemoryEntry): void {
+    const key = this.byString && held.key;
     this.byPath.delete(held.path);
-    this.byString?.delete(held.key);
+    this.byString?.delete(key!);
   }
 }
