@@ -29,7 +29,10 @@ export function storeColumn({ layouts }: Target): Column<EntryRecord> | false {
   return layouts.length > 1 && { title: "STORE", text: ({ extension }) => extension };
 }
 
-/** A column that is `false` is left out. MemoryEntries are made twice, to measure and to print, and so are never all held. */
+/**
+ * The lines of a table. A column that is `false` is left out. Each cell's text is made twice, once to find the width of
+ * its column and once to print it, so that a table of a million rows is never in memory as a whole.
+ */
 export function* table<Row>(rows: readonly Row[], wanted: readonly (Column<Row> | false)[]): Generator<string> {
   const columns = wanted.filter((column) => column !== false);
   const widths = columns.map(({ title, text }) =>

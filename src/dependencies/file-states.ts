@@ -9,7 +9,7 @@ import { builtin } from "../base/platform.js";
 
 /** In milliseconds. Linux stamps files by a clock that ticks every 1 to 10, and Windows every 15.6. */
 export const TICK = 16;
-/** For file systems that keep whole seconds, or even ones. */
+/** In milliseconds. Some file systems round the times of files to whole seconds, and FAT to two seconds. */
 const COARSE_TICK = 2000;
 const MOST_REMEMBERED = 100_000;
 const BLOCK = 2 ** 16;

@@ -13,7 +13,7 @@ export interface Reading {
   readonly propertyOrder?: boolean | undefined;
   /** The order of properties counts nowhere, whatever `propertyOrder` says. */
   readonly ignoreOrder?: boolean | undefined;
-  /** Those of the store. */
+  /** The types listed in the store's `classes` option, such as `defineType`'s result for a `Money` class. */
   readonly definitions?: Definitions | undefined;
   /**
    * If given, takes every function and class instance, none of which is then read or refused. Order is then ignored.
