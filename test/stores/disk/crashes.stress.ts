@@ -1,11 +1,12 @@
 import { expect } from "chai";
 import fs from "node:fs";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { diskStore, isKeyMissing, KEY_MISSING } from "memostash";
+import { expectRightValuesAfterKills } from "../machine/races.js";
 import { bookkeeping, entryFiles, namesIn, until, withDirectory } from "./rig/directory.js";
-import { killPeers, startPeer, startPeers } from "./rig/peers.js";
-import { FORMATS, isRight, JSON_FILES, seeded } from "./rig/values.js";
+import { DISK } from "./rig/medium.js";
+import { killPeers, startPeer } from "./rig/peers.js";
+import { FORMATS, JSON_FILES } from "./rig/values.js";
 
 describe("a disk store after a crash", function () {
   this.timeout(120_000);
@@ -14,45 +15,17 @@ describe("a disk store after a crash", function () {
   withDirectory((path) => (dir = path));
 
   it("gives no wrong or partial value when writers are killed at 50 random moments", async () => {
-    const random = seeded(4);
-    const keys = ["a", "b", "c", "d", "e", "f"];
     const errors = [];
     const onEvent = (event) => event.type === "error" && errors.push(event.error);
     const ours = diskStore({ dir, onEvent });
     const users = diskStore({ dir, onEvent, ...JSON_FILES });
-    let hits = 0;
-    for (let round = 0; round < 25; round++) {
-      const writers = await startPeers(2);
-      const crashes = writers.map(async (writer, i) => {
-        await writer.run(
-          ({ diskStore, valueFor, JSON_FILES }, dir, keys, first) => {
-            const stores = [diskStore({ dir, maxN: 5, pruneRate: 3 }), diskStore({ dir, ...JSON_FILES })];
-            const write = (n) =>
-              stores.forEach((store) => store.set(keys[n % 6], valueFor(keys[n % 6], n), { tags: ["t"] }));
-            write(first);
-            setTimeout(() => {
-              for (let n = first; ; n++) write(n);
-            });
-          },
-          dir,
-          keys,
-          (2 * round + i) * 100_003,
-        );
-        await sleep(2 + random(20));
-        await writer.kill();
-      });
-      await Promise.all(crashes);
-      for (const store of [ours, users]) {
-        for (const key of keys) {
-          const value = store.get(key);
-          if (isKeyMissing(value)) continue;
-          expect(isRight(key, value), `round ${round}, key ${key}`).to.equal(true);
-          hits++;
-        }
-      }
-    }
+    const written = [{ maxN: 5, pruneRate: 3 }, { format: "the user's format" }];
+    await expectRightValuesAfterKills(DISK, dir, written, async (keys) =>
+      [ours, users]
+        .flatMap((store) => keys.map((key): [string, unknown] => [key, store.get(key)]))
+        .filter(([, value]) => !isKeyMissing(value)),
+    );
     expect(errors).to.deep.equal([]);
-    expect(hits).to.be.above(100);
 
     for (const store of [ours, users]) {
       store.invalidateTags("t");

@@ -3,7 +3,8 @@ import fs from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import sinon from "sinon";
 import { diskStore, KEY_MISSING, layeredStore, memoize, memoryStore } from "memostash";
-import { bookkeeping, bytesOf, entryFiles, namesIn, until, withDirectory } from "./rig/directory.js";
+import { expectNoOutdatedResults, expectRightValuesUnderChurn } from "../machine/races.js";
+import { bookkeeping, bytesOf, entryFiles, namesIn, withDirectory } from "./rig/directory.js";
 import { intrudingAt } from "./rig/file-calls.js";
 import { killPeers, startPeers } from "./rig/peers.js";
 import { FORMATS, JSON_FILES } from "./rig/values.js";
@@ -22,33 +23,9 @@ describe("a directory that processes share", function () {
     ["thread", 4, "our format"],
   ] as const) {
     it(`gives only right values while ${count} write, read, prune and reset (${kind}, ${format})`, async () => {
-      const work = async ({ diskStore, isKeyMissing, valueFor, isRight, seeded, FORMATS }, dir, format, me) => {
-        const random = seeded(me + 1);
-        const seen = { hits: 0, wrong: [], errors: [] };
-        const onEvent = (event) => event.type === "error" && seen.errors.push(event.error.message);
-        const both = diskStore({ dir, ...FORMATS[format], maxN: 8 + me, pruneRate: 5, onEvent });
-        const store = me % 2 ? both.async : both;
-        for (let step = 0; step < 150; step++) {
-          const key = `k${random(12)}`;
-          const choice = random(100);
-          if (choice < 42) await store.set(key, valueFor(key, me * 1000 + step), { tags: [`t${random(3)}`] });
-          else if (choice < 92) {
-            const value = await store.get(key);
-            if (isKeyMissing(value)) continue;
-            if (isRight(key, value)) seen.hits++;
-            else seen.wrong.push(key);
-          } else if (choice < 94) await store.remove(key);
-          else if (choice < 96) await store.invalidateTags(`t${random(3)}`);
-          else if (choice < 98) await store.prune();
-          else if (choice < 99) await store.keys();
-          else await store.reset();
-        }
-        return seen;
-      };
       const peers = kind === "thread" ? await startPeers(count, kind) : processes.slice(0, count);
-      const seen = await Promise.all(peers.map((peer, i) => peer.run(work, dir, format, i)));
-      expect(seen.flatMap(({ wrong, errors }) => [...wrong, ...errors])).to.deep.equal([]);
-      expect(seen.reduce((sum, { hits }) => sum + hits, 0)).to.be.above(5 * count);
+      const chores = ["prune", "prune", "keys", "reset"];
+      await expectRightValuesUnderChurn(peers, dir, { options: { format, pruneRate: 5 }, steps: 150, chores });
       expect(namesIn(bookkeeping(dir, "work", FORMATS[format].extension?.slice(1)))).to.deep.equal([]);
     });
   }
@@ -93,41 +70,7 @@ describe("a directory that processes share", function () {
   }
 
   it("never answers with a result from before an invalidation, while others keep loading it", async () => {
-    // The origin is the length of a file, which only grows.
-    const origin = `${dir}.origin`;
-    fs.writeFileSync(origin, "");
-    const options = { name: "f", version: "1", tags: ["t"] };
-    const loading = processes.slice(0, 3).map((peer, me) =>
-      peer.run(
-        async ({ diskStore, memoize, fs }, dir, origin, options) => {
-          const f = memoize(async () => fs.statSync(origin).size, diskStore({ dir }), options);
-          fs.appendFileSync(`${dir}.ready`, "x");
-          while ((await f()) < 150);
-          return f.cache.stats().loads;
-        },
-        dir,
-        origin,
-        { ...options, lock: me === 0 },
-      ),
-    );
-    await until(() => bytesOf([`${dir}.ready`]) === 3);
-    const store = diskStore({ dir });
-    const f = memoize(async () => 0, store, options);
-    const ways = [
-      () => f.cache.invalidate(),
-      () => store.invalidateTags("t"),
-      () => f.cache.clear(),
-      () => store.reset(),
-    ];
-    const outdated = [];
-    for (let version = 1; version <= 150; version++) {
-      fs.appendFileSync(origin, "x");
-      ways[version % 4]();
-      await sleep(version % 3);
-      if (f.cache.inspect()?.value < version) outdated.push(version);
-    }
-    expect(outdated).to.deep.equal([]);
-    expect(Math.max(...(await Promise.all(loading)))).to.be.above(1);
+    await expectNoOutdatedResults(processes.slice(0, 3), dir, () => diskStore({ dir }));
   });
 
   it("is pruned by each store to its own limits", async () => {

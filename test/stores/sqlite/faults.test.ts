@@ -5,8 +5,9 @@ import { KEY_MISSING, memoize } from "memostash";
 import { sqliteStore } from "memostash/sqlite";
 import sinon from "sinon";
 import { until } from "../disk/rig/directory.js";
+import { startLoad } from "../machine/medium.js";
 import { codeOf } from "../fixtures.js";
-import { holdLock, listening, startLoad, withFile } from "./rig/file.js";
+import { holdLock, listening, withFile } from "./rig/file.js";
 import { connect, open, query } from "./rig/open.js";
 
 describe("a SQLite store in trouble", () => {
@@ -160,9 +161,9 @@ describe("a SQLite store in trouble", () => {
 
     it("gives a lock back later, if it cannot when its load ends", async () => {
       const store = open(path, { busyTimeout: 0, onEvent() {} });
-      const { finish } = await startLoad(memoize, store, { name: "f", onEvent() {} });
+      const { answer } = await startLoad(store, { name: "f", onEvent() {} });
       const release = holdLock(path);
-      expect(await finish()).to.equal("old");
+      expect(await answer()).to.equal("old");
       release();
       expect(query(path, "SELECT key FROM locks")).to.have.length(1);
       await until(() => query(path, "SELECT key FROM locks").length === 0);

@@ -10,6 +10,8 @@ export const tools = {
   ...memostash,
   ...values,
   fs,
+  /** The program of a SQLite peer puts its own in place of this. */
+  open: (dir: string, options = {}) => memostash.diskStore({ dir, ...options }),
   /** Lasts from one function to the next. */
   kept: {},
   block: (milliseconds) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds),

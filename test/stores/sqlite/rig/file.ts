@@ -1,10 +1,9 @@
 import fs from "node:fs";
 import { join } from "node:path";
 import { IN_MEMORY, withDirectory } from "../../disk/rig/directory.js";
-import { startPeer as startDiskPeer, type Peer as DiskPeer } from "../../disk/rig/peers.js";
+import { startPeer as startDiskPeer } from "../../disk/rig/peers.js";
+import type { Peer } from "../../machine/medium.js";
 import { connect } from "./open.js";
-
-export type Peer = Omit<DiskPeer, "run"> & { run(work: (tools, ...args) => unknown, ...args) };
 
 const program = new URL("peer-program.ts", import.meta.url);
 
@@ -34,14 +33,4 @@ export function holdLock(path: string) {
 export function listening() {
   const errors = [];
   return { errors, onEvent: (event) => event.type === "error" && errors.push(event.error) };
-}
-
-/** A memoized function in the middle of its first load, which gives "old". Later loads give "new". */
-export async function startLoad(memoize, store, options) {
-  let finish;
-  const first = () => new Promise((resolve) => (finish = () => resolve("old")));
-  const f = memoize(() => (finish ? Promise.resolve("new") : first()), store, { ...options, async: true });
-  const call = f();
-  while (!finish) await new Promise(setImmediate);
-  return { f, finish: () => (finish(), call) };
 }
