@@ -11,6 +11,9 @@ const LEVELS = [
   ["keys", "codec", "eviction"],
   ["stores"],
   ["loads", "cli", "testing"],
+  ["core"],
+  ["options"],
+  ["scope"],
   ["memoize"],
   ["decorators", "http", "dependencies"],
   ["batch", "streams"],
@@ -62,6 +65,6 @@ export default defineConfig(
   {
     // The function that makes a persistent store also gives it the rules for memoized functions.
     files: ["src/stores/*/index.ts"],
-    rules: importsFromBelow("stores", "memoize/persistent/rules\\.js"),
+    rules: importsFromBelow("stores", "scope/persistent/rules\\.js"),
   },
 );

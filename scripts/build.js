@@ -1,7 +1,8 @@
 // Builds dist/esm, a module for each source file, from which bundlers take only what a program uses. Then links those
 // into dist/cjs, a few large files, which Node.js and Jest load many times faster.
 import { execFileSync } from "node:child_process";
-import { cpSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { linkForNode } from "./link-for-node.js";
 
@@ -9,9 +10,20 @@ const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
 
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", ...process.argv.slice(2)], { stdio: "inherit" });
+stampBuild("dist/esm/base/copies.js");
 await linkForNode("dist/esm", "dist/cjs");
 
 // The same declarations serve both: the nearest package.json tells TypeScript which kind of module they describe.
 const isDeclaration = (path) => path.endsWith(".d.ts") || (statSync(path).isDirectory() && !path.endsWith("cli"));
 cpSync("dist/esm", "dist/cjs", { recursive: true, filter: isDeclaration });
 writeFileSync("dist/cjs/package.json", JSON.stringify({ type: "commonjs", sideEffects: false }));
+
+/** Two copies of the package in one process trust each other's objects only if they have this digest in common. */
+function stampBuild(file) {
+  const hash = createHash("sha256");
+  const names = readdirSync("src", { recursive: true }).filter((name) => name.endsWith(".ts"));
+  for (const name of names.sort()) hash.update(readFileSync(`src/${name}`));
+  const [before, after] = readFileSync(file, "utf8").split('const BUILD = "source";');
+  if (after === undefined) throw new Error(`${file} no longer declares BUILD as this script expects`);
+  writeFileSync(file, `${before}const BUILD = "${hash.digest("hex").slice(0, 12)}";${after}`);
+}

@@ -14,7 +14,7 @@ const PORTABLE = "browser.js";
 const ON_FIRST_USE = {
   "stores/disk/index.js": "diskStore",
   "stores/custom/index.js": "createStore",
-  "memoize/persistent/rules.js": "persistentRules",
+  "scope/persistent/rules.js": "persistentRules",
 };
 
 /** The packages that are one function, which is loaded on its first call. */

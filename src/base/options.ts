@@ -1,8 +1,13 @@
 import { CacheError, mustBe } from "./errors.js";
 
+/** A function of the user's, of which nothing more is known. */
+export type Callable = (this: unknown, ...args: unknown[]) => unknown;
+
 /** Checks one option and returns it in the form that the code uses. */
-export type Check<Value> = (value: unknown, name: string) => Value;
-export type Checked<Checks> = { [Name in keyof Checks]?: Checks[Name] extends Check<infer Value> ? Value : never };
+export type OptionCheck<Value> = (value: unknown, name: string) => Value;
+export type Checked<Checks> = {
+  [Name in keyof Checks]?: Checks[Name] extends OptionCheck<infer Value> ? Value : never;
+};
 
 // What other libraries call our options.
 const SYNONYMS = new Map([
@@ -18,7 +23,7 @@ const SYNONYMS = new Map([
 const STORE_OPTIONS = ["maxN", "maxSize", "evict", "clone", "dir"];
 
 /** Checks the options of `owner`. One that is `undefined` counts as not given. */
-export function checkOptions<Checks extends Record<string, Check<unknown>>>(
+export function checkOptions<Checks extends Record<string, OptionCheck<unknown>>>(
   owner: string,
   options: unknown,
   checks: Checks,
@@ -52,14 +57,14 @@ function unknownOption(owner: string, name: string, known: string[]): CacheError
   return new CacheError("INVALID_OPTION", `${owner} has no option "${name}"; ${remedy}`);
 }
 
-export function check<Value>(expected: string, accepts: (value: unknown) => boolean): Check<Value> {
+export function check<Value>(expected: string, accepts: (value: unknown) => boolean): OptionCheck<Value> {
   return (value, name) => {
     if (!accepts(value)) throw mustBe(name, expected, value);
     return value as Value;
   };
 }
 
-export const anything: Check<unknown> = (value) => value;
+export const anything: OptionCheck<unknown> = (value) => value;
 export const aBoolean = check<boolean>("true or false", (value) => typeof value === "boolean");
 export const someText = check<string>("a non-empty string", (value) => typeof value === "string" && value !== "");
 export const aCount = check<number>("a whole number, 0 or more, or Infinity", isCount);
@@ -68,10 +73,16 @@ export function isCount(value: unknown): value is number {
   return value === Infinity || (Number.isInteger(value) && (value as number) >= 0);
 }
 
-export function aFunction<Fn>(): Check<Fn> {
+export function aFunction<Fn>(): OptionCheck<Fn> {
   return check<Fn>("a function", (value) => typeof value === "function");
 }
 
-export function oneOf<const Value extends string>(...choices: Value[]): Check<Value> {
+export function oneOf<const Value extends string>(...choices: Value[]): OptionCheck<Value> {
   return check(choices.map((choice) => `"${choice}"`).join(" or "), (value) => choices.includes(value as Value));
+}
+
+/** The items of an argument that must be an array or another iterable object. */
+export function listFrom(items: unknown, name: string, expected: string): unknown[] {
+  if (typeof items === "object" && items !== null && Symbol.iterator in items) return [...(items as unknown[])];
+  throw mustBe(name, expected, items, "INVALID_ARGUMENT");
 }

@@ -39,11 +39,6 @@ export function printWarning(message: string, code: string): void {
   else console.warn(`memostash: ${message}`);
 }
 
-/** State that the ES module and the CommonJS copy of this package must share when a program loads both. */
-export function sharedByCopies<State>(name: string, create: () => State): State {
-  return ((globalThis as Record<symbol, unknown>)[Symbol.for(`memostash.${name}`)] ??= create()) as State;
-}
-
 export interface Weak<Target> {
   deref(): Target | undefined;
 }

@@ -1,20 +1,25 @@
 import { aFunction, check, isCount } from "../base/options.js";
-import { after, attempt, ignore, promised, type MaybePromise } from "../base/task.js";
+import { attempt, promised, type MaybePromise } from "../base/task.js";
 import { parseDuration } from "../base/units.js";
+import {
+  answer,
+  Call,
+  Caller,
+  hasStandardKeys,
+  onBehalfOf,
+  openerOf,
+  type Answered,
+  type Terms,
+} from "../core/extend.js";
 import { identityOf, newIdentity } from "../keys/identity.js";
-import { withoutSignals, withSignal } from "../keys/signals.js";
-import { Call, type LoadStep } from "../memoize/call/call.js";
-import { Memoizer } from "../memoize/call/memoizer.js";
-import { onBehalfOf } from "../memoize/call/tracking.js";
-import { answer, fastPathOf } from "../memoize/call/wrapper.js";
-import { hasStandardKeys } from "../memoize/function/keying.js";
-import type { ScopedCache } from "../memoize/function/scoped-cache.js";
-import type { FunctionSpec } from "../memoize/function/spec.js";
-import { samePath, type Path, type Token } from "../paths/path.js";
+import { withoutSignals } from "../keys/signals.js";
+import { MemoizedFunction } from "../memoize/memoized-function.js";
+import type { Path } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
-import { unlessError, type IdOf } from "./answers.js";
+import type { FunctionSpec } from "../scope/spec.js";
+import type { IdOf } from "./answers.js";
 import { Batch, Countdown, BatchedCall, type BatchOwner } from "./batch.js";
-import { Loader, pathOf } from "./loader.js";
+import { ManyIds, pathOf } from "./many-ids.js";
 
 export const BATCH_CHECKS = {
   idOf: aFunction(),
@@ -31,78 +36,65 @@ interface BatchSettings {
   readonly batchDelay?: number;
 }
 
-/** A method without the `async` keyword becomes async here once it has returned a promise. */
-class BatchMemoizer extends Memoizer {
-  declare isAsync: boolean;
-}
-
-/** A function from many ids to their results, seen as one from one id to its result. */
-export class BatchFunction implements BatchOwner {
-  readonly memoizer: BatchMemoizer;
-  readonly loader: Loader;
+/** A function from many ids to their results, memoized as one from one id to its result. */
+export class BatchFunction extends MemoizedFunction implements BatchOwner {
+  readonly many: ManyIds;
   readonly maxBatchSize: number;
   readonly batchDelay: number;
   readonly dependsOnContext: boolean;
   /** Makes the key of one id, and answers at once if it can. */
-  readonly begin: (self: unknown, ...args: unknown[]) => Call | { readonly value: unknown };
-  private readonly open = new PathIndex<Batch>();
+  readonly open: (self: unknown, ...args: unknown[]) => Answered | Call;
+  private readonly openBatches = new PathIndex<Batch>();
   /** Spares most calls the search for their batch. */
-  private latest: { cache: ScopedCache; batch: Batch } | undefined = undefined;
+  private latest: { terms: Terms; batch: Batch } | undefined = undefined;
 
   constructor(spec: FunctionSpec) {
     const { idOf, maxBatchSize = Infinity, batchDelay = 0 } = spec.settings as BatchSettings;
-    const loader = (this.loader = new Loader(spec, idOf));
+    const settings = spec.keepsSignature ? spec.settings : { ...spec.settings, async: true };
+    super({ ...spec, settings, shapedBy: idOf ? [idOf] : [] });
+    const many = (this.many = new ManyIds(spec, idOf));
     this.maxBatchSize = maxBatchSize;
     this.batchDelay = batchDelay;
-    this.dependsOnContext = !hasStandardKeys(spec.settings) || spec.settings.dependsOn !== undefined;
-    const settings = { ...spec.settings, shapedBy: idOf ? [idOf] : [], ...(!spec.keepsSignature && { async: true }) };
-    this.memoizer = new BatchMemoizer({ ...spec, settings }, (call) => this.stepFor(call));
-    this.begin = fastPathOf(this.memoizer, function (this: unknown, ...args) {
-      return loader.loadUncached(this, args);
-    }) as BatchFunction["begin"];
+    this.dependsOnContext = !hasStandardKeys(settings) || settings.dependsOn !== undefined;
+    this.open = openerOf(this, function (this: unknown, ...args) {
+      return many.loadUncached(this, args);
+    });
   }
 
   answerOne(self: unknown, ...args: unknown[]): unknown {
-    const call = this.begin(self, ...args);
-    if (!(call instanceof Call)) return call.value;
-    call.step = this.stepFor(call);
-    return answer(this.memoizer, call);
+    const opened = this.open(self, ...args);
+    if (!(opened instanceof Call)) return opened.value;
+    const call = this.waitingIfItCan(opened);
+    return answer(this, call, new BatchedCall(this, call));
   }
 
-  /** Whether calls are known to return promises, and so can wait for a batch. */
-  canWait(cache: ScopedCache): boolean {
-    return (this.memoizer.isAsync ||= this.memoizer.hasPromised) || !cache.synchronous;
+  override refresh(given: Call): unknown {
+    const call = this.waitingIfItCan(given);
+    return answer(this, call, new BatchedCall(this, call), true);
   }
 
-  stepFor(call: Call): LoadStep {
-    if (this.canWait(call.cache)) return new BatchedCall(this, call);
-    return {
-      run: (args, load) => {
-        if (this.canWait(call.cache)) return (call.step = new BatchedCall(this, call)).run(args, load);
-        return after(this.loader.load(call.cache, call.self, [args]), ([result]) => unlessError(result));
-      },
-    };
+  /** For a method that may be sync, whose calls are taken through the core together (on-the-spot.ts). */
+  callerFor(given: Call): Caller {
+    const call = this.waitingIfItCan(given);
+    return new Caller(this, call, new BatchedCall(this, call));
   }
 
-  batchFor({ cache, args }: Call): Batch {
-    if (args.length <= 1 && this.latest?.cache === cache) return this.latest.batch;
+  batchFor({ terms, args }: Call): Batch {
+    if (args.length <= 1 && this.latest?.terms === terms) return this.latest.batch;
     // Further arguments that `key` passes over may be too large to read, and then have a batch to themselves.
     const rest = attempt(
-      () => pathOf(cache, withoutSignals(args.slice(1))),
+      () => pathOf(terms, withoutSignals(args.slice(1))),
       () => [newIdentity(), undefined],
     ) as Path;
-    const scope = [cache.scope].flat() as Token[];
-    const path = [identityOf(cache.functionCache), cache.prefix, scope.length, ...scope, Array.isArray(rest)].concat(
-      rest,
-    );
-    let batch = this.open.get(path);
-    if (!batch) this.open.set((batch = new Batch(this, path)));
-    if (args.length <= 1) this.latest = { cache, batch };
+    const path = [identityOf(terms.fn), terms.identity, Array.isArray(rest), ...[rest].flat()];
+    let batch = this.openBatches.get(path);
+    if (!batch) this.openBatches.set((batch = new Batch(this, path)));
+    if (args.length <= 1) this.latest = { terms, batch };
     return batch;
   }
 
   forget(batch: Batch): void {
-    this.open.delete(batch.path);
+    this.openBatches.delete(batch.path);
     if (this.latest?.batch === batch) this.latest = undefined;
   }
 
@@ -117,21 +109,26 @@ export class BatchFunction implements BatchOwner {
           left = others;
           return this.loadAlone(first);
         }
-        const here = new Set(others.filter(({ call }) => hasItsKeyHere(call) && !call.isOutdatedByNow?.()));
+        const here = new Set(others.filter(({ call, run }) => hasItsKeyHere(call) && !run.isOutdatedByNow()));
         left = others.filter((member) => !here.has(member));
         this.loadInThisContext([first, ...here]);
       });
     }
   }
 
+  /** A method without the `async` keyword can wait for a batch once it has returned a promise. */
+  private waitingIfItCan(call: Call): Call {
+    return this.hasPromised ? call.waiting() : call;
+  }
+
   private loadInThisContext(members: BatchedCall[]): void {
     const ready: BatchedCall[] = [];
     for (const member of members) {
-      const { call, load } = member;
+      const { call, run } = member;
       const args = call.argumentsAsCalled();
-      if (load?.abandoned) member.result.reject(load.signal.reason);
-      else if (args && this.memoizer.caches.stillApplies(call.cache, call.self, false)) {
-        if (args !== call.args) member.args = call.controller ? withSignal(args, call.controller.signal) : args;
+      if (run.abandoned) member.result.reject(run.signal.reason);
+      else if (args && this.scope.stillApplies(call.terms, call.self, false)) {
+        if (args !== call.args) member.args = run.withOwnSignal(args);
         ready.push(member);
       } else this.loadAlone(member);
     }
@@ -142,16 +139,16 @@ export class BatchFunction implements BatchOwner {
 
   /** For a member whose key no longer stands for what the function would compute. */
   private loadAlone(member: BatchedCall): void {
-    if (member.load?.guard) member.load.guard.revoked = true;
+    member.run.keepNothing();
     this.loadTogether([member], true);
   }
 
   private loadTogether(members: BatchedCall[], alone = false): void {
-    const { cache, self } = members[0]!.call;
-    const loaded = members.filter(({ load }) => load);
-    // In plain memory the writes take no time.
-    const writes = cache.index ? undefined : new Countdown(loaded.length);
-    for (const member of loaded) {
+    const first = members[0]!.call;
+    const { table, terms, self } = first;
+    const writing = members.filter(({ run }) => run.isShared);
+    const writes = table.isInstant ? undefined : new Countdown(writing.length);
+    for (const member of writing) {
       member.leaveWrites();
       member.writes = writes;
     }
@@ -160,11 +157,11 @@ export class BatchFunction implements BatchOwner {
     const trackers = [...new Set(members.flatMap((member) => member.trackers ?? []))];
     const calls = members.map(({ args }) => args);
     const start = (): MaybePromise<readonly unknown[]> =>
-      onBehalfOf(trackers, () => this.loader.load(cache, self, calls));
-    promised(() => (alone ? members[0]!.call.startAsCalled(start) : start())).then(
+      onBehalfOf(trackers, () => this.many.load(table, self, calls));
+    promised(() => (alone ? first.startAsCalled(start) : start())).then(
       (results) => {
         // The function has seen the first one's receiver. If that has changed its scope, the others need a run of their own.
-        const applies = this.memoizer.caches.stillApplies(cache, self);
+        const applies = this.scope.stillApplies(terms, self, true);
         const others = applies ? [] : members.filter(({ call }) => call.self !== self);
         if (others.length > 0) this.loadTogether(others);
         members.forEach((member, i) => (applies || member.call.self === self) && member.settle(results[i]));
@@ -176,5 +173,5 @@ export class BatchFunction implements BatchOwner {
 
 function hasItsKeyHere(call: Call): boolean {
   const args = call.argumentsAsCalled();
-  return args !== undefined && attempt(() => samePath(call.cache.keyOf(args), call.key), ignore) === true;
+  return args !== undefined && call.hasKeyOf(args);
 }

@@ -1,5 +1,5 @@
 /*
- * Each id is an ordinary memoized call, with a `BatchedCall` as its load step. The calls of one turn read the store together.
+ * Each id is an ordinary memoized call, with a `BatchedCall` as its loader. The calls of one turn read the store together.
  * Each then goes its own way through the core, and comes back either to ask for a run or to stand aside. When the last
  * has done so, those who asked are loaded together.
  *
@@ -7,19 +7,20 @@
  * and two processes cannot deadlock.
  */
 import { HOST_ENDS_REQUESTS } from "../base/platform.js";
-import { isThenable, type MaybePromise } from "../base/task.js";
+import { after, isThenable, type MaybePromise } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
-import { signalsIn } from "../keys/signals.js";
+import { currentTrackers, type Call, type Loader, type Run, type Tracker } from "../core/extend.js";
+import { hasSignal, signalsIn } from "../keys/signals.js";
 import { captureContext, type InContext } from "../loads/async-context.js";
-import type { Call, LoadStep } from "../memoize/call/call.js";
-import type { Load } from "../memoize/call/load.js";
-import { currentTrackers, type Tracker } from "../memoize/call/tracking.js";
 import type { Path } from "../paths/path.js";
 import type { Entry } from "../stores/contract/entry.js";
 import { isError, unlessError } from "./answers.js";
+import type { ManyIds } from "./many-ids.js";
 
 /** What a batch needs of its function. */
 export interface BatchOwner {
+  readonly many: ManyIds;
+  readonly hasPromised: boolean;
   readonly maxBatchSize: number;
   readonly batchDelay: number;
   /** Whether the same id may stand for another result in another async context. */
@@ -60,12 +61,12 @@ export class Countdown extends Deferred<void> {
 let membersMade = 0;
 
 /** One call's part in a batch. */
-export class BatchedCall implements LoadStep {
+export class BatchedCall implements Loader {
   /** A store answers in any order, and the function is to get its ids in that of their calls. */
   readonly order = membersMade++;
   /** These five are set when it asks for a run. */
   args!: unknown[];
-  load: Load | undefined = undefined;
+  run!: Run;
   trackers: readonly Tracker[] | undefined = undefined;
   inContext: InContext | undefined = undefined;
   result!: Deferred<unknown>;
@@ -76,23 +77,29 @@ export class BatchedCall implements LoadStep {
 
   constructor(
     private readonly owner: BatchOwner,
-    readonly call: Call,
+    public call: Call,
   ) {
-    // A caller that has aborted already is rejected before the core would ask anything of its step.
-    if (call.abortable && signalsIn(call.args).some(({ aborted }) => aborted)) return;
+    // A call that may be sync cannot wait for a batch.
+    if (!call.waits) return;
+    // A caller that has aborted already is rejected before the core would ask anything of its loader.
+    if (hasSignal(call.args) && signalsIn(call.args).some(({ aborted }) => aborted)) return;
     (this.awaitedBy = owner.batchFor(call)).enlist();
   }
 
   read(): MaybePromise<Entry | undefined> {
     const { call } = this;
-    return call.cache.index ? call.entries.read(call.key) : this.awaitedBy!.read(call);
+    return call.table.isInstant ? call.table.read(call.key) : this.awaitedBy!.read(call);
   }
 
-  run(args: unknown[], load: Load | undefined): Promise<unknown> {
-    // The function is run later, which the core does not expect of a step.
-    this.call.preserveArguments();
+  load(args: unknown[], run: Run): unknown {
+    const { table, self } = run.call;
+    if (table.synchronous && !this.owner.hasPromised) {
+      return after(this.owner.many.load(table, self, [args]), ([result]) => unlessError(result));
+    }
+    // The function is called later, by when the arguments may have been edited.
+    this.call = run.preserveCall(true);
     this.args = args;
-    this.load = load;
+    this.run = run;
     this.trackers = currentTrackers();
     if (this.owner.dependsOnContext) this.inContext = captureContext();
     this.result = new Deferred();
@@ -164,7 +171,9 @@ export class Batch {
   read(call: Call): Promise<Entry | undefined> {
     const { readers } = this;
     const place = readers.push(call) - 1;
-    this.entries ??= this.closed.promise.then(() => call.engine.readMany(readers.map(({ key }) => key as string)));
+    this.entries ??= this.closed.promise.then(() =>
+      call.table.engine.readMany(readers.map(({ key }) => key as string)),
+    );
     return this.entries.then((entries) => entries[place]);
   }
 }

@@ -12,7 +12,7 @@ const hasEach: OnList = (ids, ask) => after(all(ids.map(ask)), (stored) => store
 const onlyId: OnList = (ids, ask) => ask(ids.length === 1 ? ids[0] : ids);
 
 /** The controls of a batch method have its types, which ask for a list. This lets them take one, as well as an id. */
-export function takeLists(controls: Controls, newAsked: (rest: unknown[]) => AskedIds, answerEach: OnList): void {
+export function takeLists(controls: Controls, newAsked: (rest: unknown[]) => AskedIds, answerEach: OnList): Controls {
   const verbs = { invalidate: dropEach, expire: dropEach, has: hasEach, refresh: answerEach };
   for (const [verb, onList] of Object.entries({ ...verbs, inspect: onlyId, explain: onlyId, key: onlyId })) {
     const onId = Reflect.get(controls, verb) as (...args: unknown[]) => unknown;
@@ -31,4 +31,5 @@ export function takeLists(controls: Controls, newAsked: (rest: unknown[]) => Ask
     const kept = asked.ids.map((id, i) => !isError(results[i]) && setOne([id, ...rest], results[i]));
     return after(all(kept), (each) => each.every(Boolean));
   };
+  return controls;
 }

@@ -1,9 +1,7 @@
-import { mustBe } from "../base/errors.js";
-import { standFor } from "../memoize/call/wrapper.js";
-import { specFrom, withControls } from "../memoize/memoize.js";
+import { listFrom } from "../base/options.js";
+import { specFrom } from "../memoize/memoize.js";
 import type { StoreOrMap } from "../memoize/types.js";
 import type { Store } from "../stores/contract/types.js";
-import { isObject } from "../values/kinds.js";
 import { BATCH_CHECKS, BatchFunction } from "./batch-function.js";
 import type { BatchAnswer, ItemOf, MemoizeBatchOptions, MemoizedBatch, ResultIn } from "./types.js";
 
@@ -82,10 +80,10 @@ export function memoizeBatch(fn: unknown, storeOrOptions?: unknown, options?: un
   function forOneId(this: unknown, ...args: unknown[]): unknown {
     return takesOnlyIds && isFromMap(args) ? batched.answerOne(this, args[0]) : batched.answerOne(this, ...args);
   }
-  const one = withControls(standFor(batched.memoizer, forOneId), batched.memoizer);
+  const one = batched.standBehindWithControls(forOneId);
   async function many(this: unknown, ids: unknown, ...rest: unknown[]): Promise<unknown[]> {
     const self = this === one ? undefined : this;
-    return Promise.all(listOfIds(ids).map((id) => one.call(self, id, ...rest)));
+    return Promise.all(listFrom(ids, "The ids", "an array").map((id) => one.call(self, id, ...rest)));
   }
   return Object.defineProperty(one, "many", { value: many });
 }
@@ -93,10 +91,4 @@ export function memoizeBatch(fn: unknown, storeOrOptions?: unknown, options?: un
 /** `ids.map(user)` also passes the index and the array, which would give each id a batch and a key of its own. */
 function isFromMap(args: unknown[]): boolean {
   return args.length === 3 && typeof args[1] === "number" && Array.isArray(args[2]) && args[2][args[1]] === args[0];
-}
-
-/** @internal */
-export function listOfIds(ids: unknown): unknown[] {
-  if (isObject(ids) && Symbol.iterator in ids) return [...(ids as Iterable<unknown>)];
-  throw mustBe("The ids", "an array", ids, "INVALID_ARGUMENT");
 }

@@ -1,10 +1,9 @@
 // @CacheEvict and @CachePut, which keep a cached method in step with the methods that change its data.
 import { CacheError } from "../base/errors.js";
-import { aFunction, anything, check, checkOptions } from "../base/options.js";
+import { aFunction, anything, check, checkOptions, type Callable } from "../base/options.js";
 import { after, attempt, ignore, isAsyncFunction, isThenable } from "../base/task.js";
+import { needsSyncStore } from "../core/extend.js";
 import { SOURCE, userSourceOf } from "../keys/source.js";
-import { needsSyncStore } from "../memoize/call/load.js";
-import type { Callable } from "../memoize/function/settings.js";
 import type { StoreOrMap } from "../memoize/types.js";
 import { engineOf } from "../stores/contract/facade.js";
 import { checkTags } from "../stores/contract/settings.js";

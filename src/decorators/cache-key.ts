@@ -1,8 +1,8 @@
 import { CacheError } from "../base/errors.js";
-import { sharedByCopies } from "../base/platform.js";
+import { sharedByVersions } from "../base/copies.js";
 import type { Member } from "./member.js";
 
-const marks = sharedByCopies("key parameters", () => new WeakMap<object, Map<string | symbol, number[]>>());
+const marks = sharedByVersions("key parameters", () => new WeakMap<object, Map<string | symbol, number[]>>());
 
 type KeyDecorator = (target: object, method: string | symbol | undefined, index: number) => void;
 

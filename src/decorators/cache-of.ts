@@ -1,6 +1,6 @@
 import { after } from "../base/task.js";
-import type { Memoizer } from "../memoize/call/memoizer.js";
-import { Controls, type Manner } from "../memoize/controls.js";
+import type { Controls, Manner } from "../memoize/controls.js";
+import type { MemoizedFunction } from "../memoize/memoized-function.js";
 import type { AnyFunction, AsyncCacheControls, CacheControls } from "../memoize/types.js";
 import { memoizersOf } from "./registry.js";
 
@@ -54,8 +54,8 @@ const REACHING_BEHIND = [
   ["clear", "clear"],
 ] as const;
 
-function controlsOf(memoizers: Memoizer[], instance: object, manner: Manner): Controls {
-  const [nearest, ...behind] = memoizers.map((memoizer) => new Controls(memoizer, instance, manner));
+function controlsOf(memoizers: MemoizedFunction[], instance: object, manner: Manner): Controls {
+  const [nearest, ...behind] = memoizers.map((memoizer) => memoizer.controls(instance, manner));
   for (const [verb, verbBehind] of REACHING_BEHIND) {
     for (const inner of behind) {
       const own = nearest![verb];

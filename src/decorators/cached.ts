@@ -1,13 +1,13 @@
 import { CacheError } from "../base/errors.js";
+import type { Callable } from "../base/options.js";
+import { needsSyncStore, wrap } from "../core/extend.js";
 import { mayUseThis } from "../guesses/uses-this.js";
 import { withoutSignals } from "../keys/signals.js";
 import { SOURCE } from "../keys/source.js";
-import { needsSyncStore } from "../memoize/call/load.js";
-import { Memoizer } from "../memoize/call/memoizer.js";
-import { memoizerOf, wrap } from "../memoize/call/wrapper.js";
-import { checkSettings, type Callable, type Settings } from "../memoize/function/settings.js";
-import type { FunctionSpec } from "../memoize/function/spec.js";
-import { searchServices } from "../memoize/scope/services.js";
+import { MemoizedFunction, memoizerOf } from "../memoize/memoized-function.js";
+import { checkSettings, type Settings } from "../options/settings.js";
+import type { FunctionSpec } from "../scope/spec.js";
+import { searchServices } from "../scope/fields/services.js";
 import type { StoreOrMap } from "../memoize/types.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
@@ -31,7 +31,10 @@ export function Cached<Method extends (...args: never[]) => unknown>(
 ): Method;
 export function Cached<Value>(target: object, name: string | symbol, descriptor: TypedPropertyDescriptor<Value>): void;
 export function Cached(...args: unknown[]): unknown {
-  return cachingDecorator("@Cached", args, (spec) => wrap(new Memoizer(spec)));
+  return cachingDecorator("@Cached", args, (spec) => {
+    const memoizer = new MemoizedFunction(spec);
+    return memoizer.standBehind(wrap(memoizer));
+  });
 }
 
 type Memoize = (spec: FunctionSpec) => Callable;

@@ -1,7 +1,7 @@
 // Hides the difference between standard decorators and experimentalDecorators from the decorators themselves.
 import { CacheError } from "../base/errors.js";
-import type { Callable } from "../memoize/function/settings.js";
-import { lineage } from "../memoize/scope/properties.js";
+import type { Callable } from "../base/options.js";
+import { lineage } from "../scope/fields/properties.js";
 import { isObject } from "../values/kinds.js";
 import { copyMetadata } from "./metadata.js";
 

@@ -1,9 +1,8 @@
 // Records the cached members of each class. The prototype cannot tell: another decorator may have wrapped ours.
 import { CacheError, mustBe } from "../base/errors.js";
-import { sharedByCopies } from "../base/platform.js";
-import type { Memoizer } from "../memoize/call/memoizer.js";
-import { memoizerOf } from "../memoize/call/wrapper.js";
-import { lineage } from "../memoize/scope/properties.js";
+import { sharedByCopies } from "../base/copies.js";
+import { memoizerOf, type MemoizedFunction } from "../memoize/memoized-function.js";
+import { lineage } from "../scope/fields/properties.js";
 import { classOf, ownMetadataObject, type Member } from "./member.js";
 import type { CachedOptions } from "./types.js";
 
@@ -20,10 +19,14 @@ export interface CacheMetadata {
 
 interface Registration {
   readonly metadata: CacheMetadata;
-  readonly memoizer: Memoizer;
+  readonly memoizer: MemoizedFunction;
 }
 
-export function register({ holder, name, kind, isStatic }: Member, options: CachedOptions, memoizer: Memoizer): void {
+export function register(
+  { holder, name, kind, isStatic }: Member,
+  options: CachedOptions,
+  memoizer: MemoizedFunction,
+): void {
   const metadata = Object.freeze({ name, kind, static: isStatic, options: Object.freeze({ ...options }) });
   const earlier = registeredOn(holder);
   // Of two on one member, the later is the outer, and so the nearer to the caller.
@@ -46,7 +49,7 @@ function registrationsOf(type: object | undefined): Registration[] {
 }
 
 /** Whether `memoizer` belongs to a subclass of the class that declares `member`, in the lineage of `self`. */
-export function isDeclaredBelow(member: Member, memoizer: Memoizer, self: unknown): boolean {
+export function isDeclaredBelow(member: Member, memoizer: MemoizedFunction, self: unknown): boolean {
   const holders = holdersOf(classOf(self));
   const below = holders.slice(0, Math.max(0, holders.indexOf(member.holder)));
   return below.flatMap(registeredOn).some((registration) => registration.memoizer === memoizer);
@@ -60,7 +63,7 @@ export function getCacheMetadata(type: abstract new (...args: never[]) => unknow
 }
 
 /** The memoizers behind `self[name]`: the nearest first, then those that it may reach through `super`. */
-export function memoizersOf(self: unknown, name: unknown): [Memoizer, ...Memoizer[]] {
+export function memoizersOf(self: unknown, name: unknown): [MemoizedFunction, ...MemoizedFunction[]] {
   if (Object(self) !== self)
     throw mustBe("The instance", "an object, or a class for a static method", self, "INVALID_ARGUMENT");
   const isStatic = typeof self === "function";

@@ -1,13 +1,13 @@
 import { CacheError } from "../base/errors.js";
 import { after, attempt, ignore, isThenable, type MaybePromise, type Task } from "../base/task.js";
+import { tracking, type Call } from "../core/extend.js";
 import { asyncLocalStorageClass } from "../loads/async-context.js";
-import type { Call } from "../memoize/call/call.js";
-import { tracking } from "../memoize/call/tracking.js";
-import type { Dependency } from "../memoize/policy/depends-on.js";
-import { DEPENDENT } from "../stores/contract/dependents.js";
+import type { Dependency } from "../options/depends-on.js";
+import { DEPENDENT, expectDependents } from "../stores/contract/dependents.js";
 import type { Entry } from "../stores/contract/entry.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { StoreState } from "../stores/contract/state.js";
+import type { WriteGuard } from "../stores/contract/write-guard.js";
 import { dependencyFrom, type CallsRecording, type Dependencies } from "./check.js";
 import { InnerCalls, type InnerNote } from "./inner-calls.js";
 import { functionsOf, revisionOfFunctions } from "./inner-functions.js";
@@ -35,20 +35,23 @@ export function calls(): Dependency {
   return dependencyFrom("calls()", "", { calls: { trusts, verify, record } });
 }
 
-function record(call: Call): MaybePromise<CallsRecording> {
-  const { state, driver } = call.engine;
-  const inner = new InnerCalls(call);
-  call.around = (invoke) => tracked(inner, invoke);
-  state.hasDependents = true;
+function record(call: Call, guard: WriteGuard | undefined): MaybePromise<CallsRecording> {
+  const { store } = call;
+  const inner = new InnerCalls(call, guard);
+  expectDependents(store);
   const recording: CallsRecording = {
+    around: (invoke) => tracked(inner, invoke),
+    get usedOutdated() {
+      return inner.usedOutdated;
+    },
     *changedSoFar(forNewcomer) {
-      if (inner.wasInvalidated() || (forNewcomer && (inner.isIncomplete || call.outdated))) return true;
-      return (yield* changeAmong(inner.notes.values(), state)) !== undefined;
+      if (inner.wasInvalidated() || (forNewcomer && (inner.isIncomplete || inner.usedOutdated))) return true;
+      return (yield* changeAmong(inner.notes.values(), store)) !== undefined;
     },
     complete: (entry) => inner.complete(entry),
   };
   // From now on other processes, which may never have heard of this function, invalidate the tags of what they change.
-  return after(driver.pinTag?.(DEPENDENT), () => recording);
+  return after(call.table.engine.pinTag(DEPENDENT), () => recording);
 }
 
 function tracked(inner: InnerCalls, invoke: () => unknown): unknown {
@@ -77,12 +80,12 @@ function trusts({ stamp }: Entry): boolean {
   return notes === undefined || notes[FOUND_AT] === revisionOfFunctions();
 }
 
-function* verify({ engine }: Call, { stamp }: Entry): Task<string | undefined> {
-  engine.state.hasDependents = true;
+function* verify({ store }: Call, { stamp }: Entry): Task<string | undefined> {
+  expectDependents(store);
   if (!stamp!.notes) return undefined;
   const { calls: notes = [], process } = stamp!.notes as { calls?: InnerNote[]; process?: string };
   if (process !== undefined && process !== processMark()) return "It depends on another store of another process";
-  const change = yield* changeAmong(notes, engine.state);
+  const change = yield* changeAmong(notes, store);
   const isSettled = !change && process === undefined && notes.every(({ states }) => states === undefined);
   if (isSettled) Reflect.defineProperty(stamp!.notes, FOUND_AT, { value: revisionOfFunctions(), writable: true });
   return change;

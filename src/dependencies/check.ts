@@ -4,12 +4,12 @@
  * inner functions themselves check at each hit.
  */
 import { digestText } from "../base/digest.js";
-import { ignore, run, wait, type MaybePromise, type Task } from "../base/task.js";
-import type { Call } from "../memoize/call/call.js";
-import type { Dependency, DependencyCheck } from "../memoize/policy/depends-on.js";
-import { withNote, type Recording } from "../memoize/policy/entry-check.js";
+import { after, ignore, run, wait, type MaybePromise, type Task } from "../base/task.js";
+import { withNote, type Around, type Call, type Recording } from "../core/extend.js";
+import type { Dependency, DependencyCheck } from "../options/depends-on.js";
 import type { Entry } from "../stores/contract/entry.js";
 import type { StoreState } from "../stores/contract/state.js";
+import type { WriteGuard } from "../stores/contract/write-guard.js";
 
 /** A dependency that is looked at. `State` must survive JSON. Without the optional methods, the snapshot is the state. */
 export interface Probe<State = unknown, Snapshot = State> {
@@ -27,10 +27,13 @@ export interface Probe<State = unknown, Snapshot = State> {
 export interface CallsCheck {
   trusts(entry: Entry): boolean;
   verify(call: Call, entry: Entry): Task<string | undefined>;
-  record(call: Call): MaybePromise<CallsRecording>;
+  record(call: Call, guard: WriteGuard | undefined): MaybePromise<CallsRecording>;
 }
 
 export interface CallsRecording {
+  readonly around: Around;
+  /** A call that the function made has got a result that was outdated already. */
+  readonly usedOutdated: boolean;
   /** `forNewcomer` is for a caller who would join the run, and is better safe than sorry. */
   changedSoFar(forNewcomer: boolean): Task<boolean>;
   complete(entry: Entry): Entry | undefined;
@@ -66,8 +69,8 @@ export class Dependencies implements DependencyCheck {
     return run(this.verifyAll(call, entry));
   }
 
-  record(call: Call): MaybePromise<Recording> {
-    return run(this.recordAll(call));
+  record(call: Call, guard: WriteGuard | undefined): MaybePromise<Recording> {
+    return run(this.recordAll(call, guard));
   }
 
   /** What has changed since an entry noted `states`. */
@@ -80,45 +83,57 @@ export class Dependencies implements DependencyCheck {
   }
 
   private *verifyAll(call: Call, entry: Entry): Task<string | undefined> {
-    const change = yield* this.changed(entry.stamp!.notes?.states, call.engine.state);
+    const change = yield* this.changed(entry.stamp!.notes?.states, call.store);
     return change ?? (this.calls && (yield* this.calls.verify(call, entry)));
   }
 
-  private *recordAll(call: Call): Task<Recording> {
+  private *recordAll(given: Call, guard: WriteGuard | undefined): Task<Recording> {
     // A callback gets the arguments after the run, by when they may have been edited.
-    if (this.probes.some((probe) => probe.complete)) call.preserveArguments();
+    const call = this.probes.some((probe) => probe.complete) ? given.preserved() : given;
     const snapshots: unknown[] = [];
     for (const probe of this.probes) snapshots.push(yield* wait(probe.snapshot(call)));
-    const calls = this.calls && (yield* wait(this.calls.record(call)));
-    call.isOutdatedByNow = askedAtOnce(() => this.changedSoFar(call, snapshots, calls));
-    return (entry) => run(this.complete(call, entry, snapshots, calls));
+    const calls = this.calls && (yield* wait(this.calls.record(call, guard)));
+    let changedInRun = false;
+    return {
+      around: calls?.around,
+      isOutdatedByNow: askedAtOnce(() => this.changedSoFar(call, snapshots, calls)),
+      get wasOutdated() {
+        return changedInRun || calls?.usedOutdated === true;
+      },
+      complete: (bare) =>
+        after(run(this.statesAfter(call, bare.value, snapshots, calls)), (states) => {
+          changedInRun = !states;
+          if (!states) return undefined;
+          const entry = states.length > 0 ? withNote(bare, "states", states) : bare;
+          return calls ? calls.complete(entry) : entry;
+        }),
+    };
   }
 
   private *changedSoFar(call: Call, snapshots: unknown[], calls: CallsRecording | undefined): Task<boolean> {
     if (calls && (yield* calls.changedSoFar(true))) return true;
     for (const [i, probe] of this.probes.entries()) {
-      if (probe.changedSoFar?.(snapshots[i]) ?? (yield* wait(probe.changed(snapshots[i], call.engine.state))))
-        return true;
+      if (probe.changedSoFar?.(snapshots[i]) ?? (yield* wait(probe.changed(snapshots[i], call.store)))) return true;
     }
     return false;
   }
 
-  private *complete(
+  /** What to note of each probe, or `undefined` if a dependency has changed during the run. */
+  private *statesAfter(
     call: Call,
-    bare: Entry,
+    result: unknown,
     snapshots: unknown[],
     calls: CallsRecording | undefined,
-  ): Task<Entry | undefined> {
+  ): Task<unknown[] | undefined> {
     const states = this.probes.map((probe, i) =>
-      probe.complete ? probe.complete(snapshots[i], bare.value, call) : snapshots[i],
+      probe.complete ? probe.complete(snapshots[i], result, call) : snapshots[i],
     );
-    call.outdated ||=
+    const hasChanged =
+      calls?.usedOutdated ||
       states.includes(undefined) ||
-      (yield* this.changed(states, call.engine.state)) !== undefined ||
+      (yield* this.changed(states, call.store)) !== undefined ||
       (calls !== undefined && (yield* calls.changedSoFar(false)));
-    if (call.outdated) return undefined;
-    const entry = states.length > 0 ? withNote(bare, "states", states) : bare;
-    return calls ? calls.complete(entry) : entry;
+    return hasChanged ? undefined : states;
   }
 }
 

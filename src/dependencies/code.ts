@@ -2,7 +2,7 @@ import { digestText } from "../base/digest.js";
 import { mustBe } from "../base/errors.js";
 import { isNative } from "../guesses/source-text.js";
 import { SOURCE, userSourceOf } from "../keys/source.js";
-import type { Dependency } from "../memoize/policy/depends-on.js";
+import type { Dependency } from "../options/depends-on.js";
 import { dependencyFrom } from "./check.js";
 
 type FunctionOrClass = ((...args: never[]) => unknown) | (abstract new (...args: never[]) => unknown);

@@ -1,8 +1,7 @@
 import { CacheError } from "../base/errors.js";
-import { aFunction, checkOptions, someText } from "../base/options.js";
+import { aFunction, checkOptions, someText, type Callable } from "../base/options.js";
 import { after } from "../base/task.js";
-import type { Callable } from "../memoize/function/settings.js";
-import type { Dependency } from "../memoize/policy/depends-on.js";
+import type { Dependency } from "../options/depends-on.js";
 import { dependencyFrom } from "./check.js";
 
 /** A dependency of your own. If its functions return promises, it serves only functions that return one. */
@@ -40,7 +39,7 @@ export function defineDependency<State, Args extends readonly unknown[] = []>(
   const asStored = (state: unknown): unknown => JSON.parse(JSON.stringify(state) ?? "null");
   return dependencyFrom(name, "defined", {
     probe: {
-      snapshot: ({ args }) => after(snapshot.apply(options, args), asStored),
+      snapshot: ({ args }) => after(snapshot.apply(options, [...args]), asStored),
       // Only a clear "no" is one: a forgotten return must not keep a result for good.
       changed: (state) => after(changed.call(options, state), (answer) => (answer === false ? undefined : name)),
     },

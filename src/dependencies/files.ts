@@ -1,11 +1,11 @@
 import { CacheError, mustBe } from "../base/errors.js";
+import type { Callable } from "../base/options.js";
 import { builtin } from "../base/platform.js";
 import { after, type MaybePromise } from "../base/task.js";
 import { sleep } from "../base/timers.js";
+import type { Call } from "../core/extend.js";
 import { userSourceOf } from "../keys/source.js";
-import type { Call } from "../memoize/call/call.js";
-import type { Callable } from "../memoize/function/settings.js";
-import type { Dependency } from "../memoize/policy/depends-on.js";
+import type { Dependency } from "../options/depends-on.js";
 import { isObject } from "../values/kinds.js";
 import { dependencyFrom, type Probe } from "./check.js";
 import { lastChangeTo, realNow, signatureOf, stateOf, statOf, TICK } from "./file-states.js";

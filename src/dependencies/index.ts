@@ -1,4 +1,4 @@
-export type { Dependency } from "../memoize/policy/depends-on.js";
+export type { Dependency } from "../options/depends-on.js";
 export { calls } from "./calls.js";
 export { code } from "./code.js";
 export { defineDependency, type DependencyOptions } from "./define.js";

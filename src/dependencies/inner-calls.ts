@@ -1,14 +1,14 @@
+import { BUILD } from "../base/copies.js";
 import { CacheError } from "../base/errors.js";
 import { ignore } from "../base/task.js";
-import type { Call } from "../memoize/call/call.js";
-import type { Memoizer } from "../memoize/call/memoizer.js";
-import type { Lifetime, Tracker } from "../memoize/call/tracking.js";
-import type { PersistentCache } from "../memoize/persistent/persistent-cache.js";
-import { withNote } from "../memoize/policy/entry-check.js";
-import { DEPENDENT, dependentsTag } from "../stores/contract/dependents.js";
+import { withNote, type Call, type Lifetime, type Memoizer, type Progress, type Tracker } from "../core/extend.js";
+import type { MemoizedFunction } from "../memoize/memoized-function.js";
+import { scopeOf } from "../scope/store-scope.js";
+import { DEPENDENT, dependentsTag, expectDependents } from "../stores/contract/dependents.js";
 import type { Engine } from "../stores/contract/engine.js";
 import { stampWith, type Entry } from "../stores/contract/entry.js";
 import type { StoreState } from "../stores/contract/state.js";
+import type { WriteGuard } from "../stores/contract/write-guard.js";
 import { referenceTo, type FunctionReference } from "./inner-functions.js";
 import { areOneStore, follow, foreignTag, isForeign, lastLayerOf, WHOLE_STORE } from "./other-stores.js";
 import { processMark } from "./this-process.js";
@@ -27,12 +27,21 @@ export interface InnerNote extends FunctionReference {
   readonly elsewhere?: true | undefined;
 }
 
-/** What one load has learned of the cached calls that it made. Each inner entry brings what it has learned of its own. */
+interface InnerCall {
+  readonly memoizer: MemoizedFunction;
+  readonly call: Call;
+  readonly progress: Progress;
+}
+
+/** What one run has learned of the cached calls that it made. Each inner entry brings what it has learned of its own. */
 export class InnerCalls implements Tracker {
+  readonly build = BUILD;
   /** By their JSON. */
   readonly notes = new Map<string, InnerNote>();
-  /** An inner load with dependencies has left no entry to say what they were. */
+  /** An inner run with dependencies has left no entry to say what they were. */
   isIncomplete = false;
+  /** An inner call has got a result that was outdated before its run had ended. */
+  usedOutdated = false;
   private closed = false;
   private readonly store: StoreState;
   private readonly tags = new Set([DEPENDENT]);
@@ -40,27 +49,31 @@ export class InnerCalls implements Tracker {
   private noted = 0;
   private freshUntil = Infinity;
   private expiresAt = Infinity;
-  private readonly unanswered = new Map<Call, Memoizer>();
+  private readonly unanswered = new Set<InnerCall>();
 
-  constructor(private readonly outer: Call) {
-    this.store = outer.engine.state;
+  constructor(
+    private readonly outer: Call,
+    private readonly guard: WriteGuard | undefined,
+  ) {
+    this.store = outer.store;
   }
 
-  onCall(memoizer: Memoizer, call: Call): () => void {
+  sawCall(memoizer: Memoizer, call: Call, progress: Progress): () => void {
     if (this.closed) return ignore;
-    const { state } = call.engine;
-    const { name } = call.cache.id;
+    const state = call.store;
+    const { name } = call.terms;
     this.expect(state, name);
     // Where a guess has set the result apart, an invalidation may remove only the key that it hangs on.
-    const keys = [call.keyString, ...((call.cache as Partial<PersistentCache>).anchorsOf?.(call) ?? [])];
+    const keys = [call.keyString, ...(scopeOf(call).anchorsOf?.(call) ?? [])];
     this.addTags(state, keys.flatMap((key) => [key, ...prefixesOf(key, name)]).map(dependentsTag));
-    this.unanswered.set(call, memoizer);
+    const inner = { memoizer: memoizer as MemoizedFunction, call, progress };
+    this.unanswered.add(inner);
     return () => {
-      if (this.unanswered.delete(call)) this.addAnswer(memoizer, call);
+      if (this.unanswered.delete(inner)) this.addAnswer(inner);
     };
   }
 
-  onRequest({ state }: Engine): (key: string, lifetime: Lifetime | undefined) => void {
+  sawRequest({ state }: Engine): (key: string, lifetime: Lifetime | undefined) => void {
     if (this.closed) return ignore;
     this.expect(state, "cachedFetch");
     return (key, lifetime) => {
@@ -70,19 +83,33 @@ export class InnerCalls implements Tracker {
     };
   }
 
+  /** The function has used another version of this package. */
+  onCall(): () => void {
+    if (this.closed) return ignore;
+    const message =
+      "It calls a function of another version of memostash, so it is not cached. Install one version for both";
+    this.outer.terms.reporter.warnOnce(new CacheError("UNTRACKED_DEPENDENCY", message));
+    this.expiresAt = -Infinity;
+    this.isIncomplete = true;
+    return ignore;
+  }
+
+  onRequest(): () => void {
+    return this.onCall();
+  }
+
   /** The function has returned. What it has left running is no part of its result. */
   close(): void {
     this.closed = true;
-    for (const [call, memoizer] of this.unanswered) this.assumeAnswer(memoizer, call);
+    for (const inner of this.unanswered) this.assumeAnswer(inner);
     this.unanswered.clear();
   }
 
-  /** Whether an inner result may have been invalidated since the load began. */
+  /** Whether an inner result may have been invalidated since the run began. */
   wasInvalidated(): boolean {
-    const { guard } = this.outer;
+    const { guard } = this;
     if (guard?.blind === false && !guard.allows(this.tooMany ? undefined : [...this.tags])) return true;
-    const running = [...this.unanswered.keys()];
-    return running.some((call) => call.outdated || (call.guard?.closed === false && call.isOutdatedByNow?.()));
+    return [...this.unanswered].some(({ progress }) => progress.run?.isOutdatedByNow());
   }
 
   /** `entry` with all that it depends on, or `undefined` if that is over already. */
@@ -94,9 +121,8 @@ export class InnerCalls implements Tracker {
       );
     }
     const { writtenAt, stamp } = entry;
-    const { staleWhileRevalidate = 0, staleIfError = 0 } = this.outer.cache.functionCache.settings;
     const freshFor = Math.max(0, Math.min(stamp!.freshFor, this.freshUntil - writtenAt));
-    const expiresAt = Math.min(writtenAt + freshFor + Math.max(staleWhileRevalidate, staleIfError), this.expiresAt);
+    const expiresAt = Math.min(writtenAt + freshFor + this.outer.terms.freshness.grace, this.expiresAt);
     if (expiresAt <= writtenAt) return undefined;
 
     const tags = [...new Set([...entry.tags, ...this.tags])];
@@ -112,35 +138,37 @@ export class InnerCalls implements Tracker {
 
   /** Before the inner store is read, so that no change to it from now on is missed. */
   private expect(inner: StoreState, name: string): void {
-    inner.hasDependents = lastLayerOf(inner).hasDependents = true;
+    expectDependents(inner);
+    expectDependents(lastLayerOf(inner));
     if (areOneStore(inner, this.store)) return;
-    const { reporter, functionCache } = this.outer.cache;
-    follow(inner, functionCache.engine);
+    const { reporter, engine } = scopeOf(this.outer);
+    follow(inner, engine);
     this.addTags(inner, [WHOLE_STORE]);
     if (!inner.traits.persistent && !this.store.traits.persistent) return;
     const message = `It depends on ${name}, which has another store, so that holds only within this process. Give both the same store`;
     reporter.warnOnce(new CacheError("UNTRACKED_DEPENDENCY", message));
   }
 
-  private addAnswer(memoizer: Memoizer, call: Call): void {
-    const { source, engine } = call;
+  private addAnswer({ memoizer, call, progress: { source, run } }: InnerCall): void {
+    const { store } = call;
     this.isIncomplete ||= !source && memoizer.spec.settings.dependsOn !== undefined;
-    this.outer.outdated ||= !source && call.outdated;
-    if (!source) return this.addLifetime(engine.state, undefined);
+    this.usedOutdated ||= !source && run?.wasOutdated === true;
+    if (!source) return this.addLifetime(store, undefined);
     const { expiresAt, tags, writtenAt, stamp } = source;
-    this.addLifetime(engine.state, { freshUntil: memoizer.freshness.freshUntil(source), expiresAt, tags }, writtenAt);
+    const freshUntil = Math.min(writtenAt + call.terms.lifeOf(stamp!), expiresAt);
+    this.addLifetime(store, { freshUntil, expiresAt, tags }, writtenAt);
     this.addFunction(memoizer, call, source);
-    const isOwn = areOneStore(engine.state, this.store);
+    const isOwn = areOneStore(store, this.store);
     for (const note of (stamp!.notes?.calls ?? []) as InnerNote[]) {
       this.addNote(isOwn ? note : { ...note, elsewhere: true });
     }
   }
 
   /** A stream is read before it is stored, and any other call without an answer was not waited for. */
-  private assumeAnswer(memoizer: Memoizer, call: Call): void {
-    const { state } = call.engine;
+  private assumeAnswer({ memoizer, call }: InnerCall): void {
+    const state = call.store;
     const { maxAge = Infinity, dependsOn } = memoizer.spec.settings;
-    const { fixedTags, grace } = memoizer.freshness;
+    const { fixedTags, grace } = call.terms.freshness;
     if (typeof maxAge !== "number" || !fixedTags || dependsOn) return this.addLifetime(state, undefined);
     const now = Date.now();
     this.addLifetime(state, { freshUntil: now + maxAge, expiresAt: now + maxAge + grace, tags: fixedTags }, now);
@@ -167,10 +195,10 @@ export class InnerCalls implements Tracker {
   }
 
   /** Within one process a function cannot be edited, so it is noted only for its dependencies. */
-  private addFunction(memoizer: Memoizer, { engine: { state }, cache }: Call, source: Entry | undefined): void {
+  private addFunction(memoizer: MemoizedFunction, { store: state, terms }: Call, source: Entry | undefined): void {
     const states = source?.stamp!.notes?.states;
     const isPortable = state.traits.persistent === true && areOneStore(state, this.store);
-    const { name } = cache.id;
+    const { name } = terms;
     if (isPortable) this.addNote({ name, states, ...referenceTo(memoizer, source, state) });
     else if (states !== undefined) this.addNote({ name, states, ...referenceTo(memoizer, source), elsewhere: true });
   }

@@ -1,11 +1,12 @@
 // Finds again the functions that a stored result called, to see that they are unedited and their dependencies hold.
 import { digestText } from "../base/digest.js";
-import { sharedByCopies, weakly, type Weak } from "../base/platform.js";
+import { sharedByCopies } from "../base/copies.js";
+import { weakly, type Weak } from "../base/platform.js";
+import { Sweeps } from "../base/sweeps.js";
 import { identityOf } from "../keys/identity.js";
 import { userSourceOf } from "../keys/source.js";
-import type { Memoizer } from "../memoize/call/memoizer.js";
-import { tracking } from "../memoize/call/tracking.js";
-import { SiteCheck } from "../memoize/persistent/site-check.js";
+import { newFunctions, type MemoizedFunction } from "../memoize/memoized-function.js";
+import { SiteCheck } from "../scope/persistent/site-check.js";
 import type { Entry } from "../stores/contract/entry.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { StoreState } from "../stores/contract/state.js";
@@ -27,19 +28,23 @@ export interface FunctionReference {
 
 interface Listed {
   readonly fingerprint: string;
-  readonly memoizer: Weak<Memoizer>;
+  readonly memoizer: Weak<MemoizedFunction>;
 }
 
 const known = sharedByCopies("innerFunctions", () => ({
   lists: new Map<string, Listed[]>(),
-  room: FIRST_SWEEP,
+  sweeps: new Sweeps(FIRST_SWEEP),
   revision: 0,
 }));
-const fingerprints = new WeakMap<Memoizer, string>();
-const filesDigests = new WeakMap<Memoizer, string | undefined>();
+const fingerprints = new WeakMap<MemoizedFunction, string>();
+const filesDigests = new WeakMap<MemoizedFunction, string | undefined>();
 
 /** For a function that has answered with `source`. With a `store`, other processes that use it are to find it too. */
-export function referenceTo(memoizer: Memoizer, source: Entry | undefined, store?: StoreState): FunctionReference {
+export function referenceTo(
+  memoizer: MemoizedFunction,
+  source: Entry | undefined,
+  store?: StoreState,
+): FunctionReference {
   const { name, version } = memoizer.spec.settings;
   const listedAs = store ? nameOf(memoizer) : `#${identityOf(memoizer)}`;
   const fingerprint = fingerprintOf(memoizer);
@@ -55,7 +60,10 @@ export function referenceTo(memoizer: Memoizer, source: Entry | undefined, store
 }
 
 /** `undefined` if it has been edited, or is not loaded. */
-export function functionsOf(reference: FunctionReference, store: StoreState | undefined): Memoizer[] | undefined {
+export function functionsOf(
+  reference: FunctionReference,
+  store: StoreState | undefined,
+): MemoizedFunction[] | undefined {
   const { listedAs, fingerprint, count, files } = reference;
   const found = listedWith(listedAs, fingerprint, store);
   return found.length >= count && (!files || found.some((one) => filesOf(one) === files)) ? found : undefined;
@@ -63,20 +71,20 @@ export function functionsOf(reference: FunctionReference, store: StoreState | un
 
 /** While this stays the same, a function that was found is found again. */
 export function revisionOfFunctions(): number {
-  if (tracking.functions.length > 0) listNewFunctions();
+  if (newFunctions.list.length > 0) listNewFunctions();
   return known.revision;
 }
 
-function nameOf({ spec }: Memoizer): string {
+function nameOf({ spec }: MemoizedFunction): string {
   return spec.settings.name ?? spec.fn.name;
 }
 
 /** The same in every process that has the function unedited. A lifetime counts, since the outer result inherits it. */
-function fingerprintOf(memoizer: Memoizer): string {
+function fingerprintOf(memoizer: MemoizedFunction): string {
   let fingerprint = fingerprints.get(memoizer);
   if (fingerprint === undefined) {
-    const { fn, settings } = memoizer.spec;
-    const { version, key, hash, scope, maxAge, dependsOn, shapedBy = [] } = settings;
+    const { fn, settings, shapedBy = [] } = memoizer.spec;
+    const { version, key, hash, scope, maxAge, dependsOn } = settings;
     const sources = [fn, key, hash, scope, ...shapedBy].map((part) =>
       typeof part === "function" ? userSourceOf(part) : "",
     );
@@ -87,14 +95,14 @@ function fingerprintOf(memoizer: Memoizer): string {
   return fingerprint;
 }
 
-function filesOf(memoizer: Memoizer): string | undefined {
-  const site = memoizer.caches["site"];
+function filesOf(memoizer: MemoizedFunction): string | undefined {
+  const { site } = memoizer.scope;
   if (!filesDigests.has(memoizer)) filesDigests.set(memoizer, site && new SiteCheck(site, false).note[1]);
   return filesDigests.get(memoizer);
 }
 
-function listedWith(listedAs: string, fingerprint: string, store: StoreState | undefined): Memoizer[] {
-  if (tracking.functions.length > 0) listNewFunctions();
+function listedWith(listedAs: string, fingerprint: string, store: StoreState | undefined): MemoizedFunction[] {
+  if (newFunctions.list.length > 0) listNewFunctions();
   const listed = known.lists.get(listedAs) ?? [];
   const alike = listed.flatMap((one) => (one.fingerprint === fingerprint && one.memoizer.deref()) || []);
   return alike.filter(({ spec }) => {
@@ -105,7 +113,7 @@ function listedWith(listedAs: string, fingerprint: string, store: StoreState | u
 
 /** A namesake that comes later and reads differently may be a reloaded module's, so the earlier one is struck off. */
 function listNewFunctions(): void {
-  const added = tracking.functions.splice(0).flatMap((reference) => reference.deref() ?? []);
+  const added = newFunctions.list.splice(0).flatMap((reference) => reference.deref() ?? []);
   const current = new Set(added.map(fingerprintOf));
   for (const name of new Set(added.map(nameOf))) {
     const earlier = known.lists.get(name) ?? [];
@@ -116,17 +124,21 @@ function listNewFunctions(): void {
   for (const memoizer of added) list(nameOf(memoizer), memoizer);
 }
 
-function list(listedAs: string, memoizer: Memoizer): void {
+function list(listedAs: string, memoizer: MemoizedFunction): void {
   const { lists } = known;
-  if (--known.room < 0) {
-    known.room = FIRST_SWEEP;
-    for (const [other, listed] of lists) {
-      const alive = listed.filter((one) => one.memoizer.deref());
-      known.room += alive.length;
-      if (alive.length > 0) lists.set(other, alive);
-      else lists.delete(other);
-    }
-  }
+  known.sweeps.beforeAdding(forgetCollected);
   const added = { fingerprint: fingerprintOf(memoizer), memoizer: weakly(memoizer) };
   if (!lists.get(listedAs)?.push(added)) lists.set(listedAs, [added]);
+}
+
+/** Gives how many are left. */
+function forgetCollected(): number {
+  let left = 0;
+  for (const [listedAs, listed] of known.lists) {
+    const alive = listed.filter((one) => one.memoizer.deref());
+    left += alive.length;
+    if (alive.length > 0) known.lists.set(listedAs, alive);
+    else known.lists.delete(listedAs);
+  }
+  return left;
 }

@@ -2,12 +2,15 @@
  * An inner result in another store than the outer one. Only this process can carry a change from one to the other: the
  * outer store follows the inner one, and its entries have the inner store's tags under foreign names.
  */
-import { sharedByCopies, weakly, type Weak } from "../base/platform.js";
+import { sharedByCopies } from "../base/copies.js";
+import { weakly, type Weak } from "../base/platform.js";
+import { Sweeps } from "../base/sweeps.js";
 import { attempt } from "../base/task.js";
 import { identityOf } from "../keys/identity.js";
 import { DEPENDENT } from "../stores/contract/dependents.js";
 import type { Engine } from "../stores/contract/engine.js";
 import type { Change } from "../stores/contract/entry.js";
+import type { FollowUp } from "../stores/contract/follow-up.js";
 import type { StoreState } from "../stores/contract/state.js";
 import { renewProcessMark } from "./this-process.js";
 
@@ -19,7 +22,8 @@ const FIRST_SWEEP = 64;
 
 interface Followers {
   readonly byId: Map<number, Weak<Engine>>;
-  nextSweep: number;
+  readonly sweeps: Sweeps;
+  readonly forward: FollowUp;
 }
 
 /** By the last layer of the store that they follow. */
@@ -48,13 +52,19 @@ export function foreignTag(source: StoreState, tag: string): string {
 /** From now on each change to `source` is passed on to `follower`. */
 export function follow(source: StoreState, follower: Engine): void {
   const last = lastLayerOf(source);
-  // The layer may be changed directly, or by another process.
-  source.forward = last.forward ??= (change) => forward(last, change);
-  const own = followers.get(last) ?? { byId: new Map<number, Weak<Engine>>(), nextSweep: FIRST_SWEEP };
+  const own: Followers = followers.get(last) ?? {
+    byId: new Map(),
+    sweeps: new Sweeps(FIRST_SWEEP),
+    forward: (change) => forward(last, change),
+  };
   followers.set(last, own);
+  source.followUps.add(own.forward);
+  // The layer may be changed directly, or by another process.
+  last.followUps.add(own.forward);
   const id = identityOf(follower.state);
-  if (own.byId.has(id) || own.byId.set(id, weakly(follower)).size < own.nextSweep) return;
-  own.nextSweep = FIRST_SWEEP + 2 * followersOf(last).length;
+  if (own.byId.has(id)) return;
+  own.sweeps.beforeAdding(() => followersOf(last).length);
+  own.byId.set(id, weakly(follower));
 }
 
 /** It forgets those that are gone. */

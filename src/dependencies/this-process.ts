@@ -1,5 +1,5 @@
-import { sharedByCopies } from "../base/platform.js";
-import { randomText } from "../memoize/persistent/random-text.js";
+import { sharedByCopies } from "../base/copies.js";
+import { randomText } from "../base/random-text.js";
 
 const mark = sharedByCopies("thisProcess", () => ({ text: undefined as string | undefined }));
 

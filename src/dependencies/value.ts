@@ -1,9 +1,9 @@
 import { CacheError, mustBe } from "../base/errors.js";
 import { isThenable } from "../base/task.js";
+import type { Call } from "../core/extend.js";
 import { flatten } from "../keys/flatten.js";
 import { userSourceOf } from "../keys/source.js";
-import type { Call } from "../memoize/call/call.js";
-import type { Dependency } from "../memoize/policy/depends-on.js";
+import type { Dependency } from "../options/depends-on.js";
 import { digestPath } from "../paths/path.js";
 import type { StoreState } from "../stores/contract/state.js";
 import { dependencyFrom } from "./check.js";
@@ -24,7 +24,7 @@ export function value(read: () => unknown): Dependency {
     throw mustBe("The argument of value", expected, read, "INVALID_ARGUMENT");
   }
   const name = `value(${read.name || (PLAIN_READ.exec(userSourceOf(read))?.[1] ?? "")})`;
-  const snapshot = (call: Call): string => digestOf(read(), call.engine.state);
+  const snapshot = (call: Call): string => digestOf(read(), call.store);
   const changed = (before: string, store: StoreState): string | undefined =>
     before === digestOf(read(), store) ? undefined : name;
   return dependencyFrom(name, userSourceOf(read), { probe: { snapshot, changed } });

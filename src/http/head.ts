@@ -124,3 +124,11 @@ export function contradicts(headers: Headers, head: Head): boolean {
   }
   return false;
 }
+
+/** A response that is in the store, or on its way in. */
+export interface UsedResponse {
+  readonly url: URL;
+  readonly key: string;
+  readonly head: Head;
+  readonly expiresAt: number;
+}

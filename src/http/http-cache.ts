@@ -1,5 +1,5 @@
 // Answers one request for one URL: from the store, by joining a request under way, or from the origin.
-import { SharedLoads } from "../loads/shared-load.js";
+import { OpenRuns } from "../loads/shared-run.js";
 import { isWebStream, SharedStream } from "../loads/shared-stream.js";
 import { shareBody, type SharedBody } from "./body-pages.js";
 import { streamOf } from "./body.js";
@@ -23,7 +23,7 @@ interface Retry {
 }
 
 export class HttpCache {
-  private readonly loads = new SharedLoads();
+  private readonly loads = new OpenRuns();
 
   constructor(
     private readonly responses: ResponseStore,
@@ -146,7 +146,7 @@ export class HttpCache {
   }
 
   private start(request: CacheRequest, slot: Slot): OriginLoad {
-    const load = this.loads.add(new OriginLoad(this.loads, this.responses, this.settings, request, slot));
+    const load = new OriginLoad(this.loads, this.responses, this.settings, request, slot);
     load.start();
     return load;
   }

@@ -1,6 +1,9 @@
 // One request to the origin on behalf of all who wait for it, and the storing of its response.
-import { BACKGROUND_TIMEOUT, SharedLoad, type SharedLoads } from "../loads/shared-load.js";
+import type { MaybePromise } from "../base/task.js";
+import { BACKGROUND_TIMEOUT, SharedRun, type OpenRuns } from "../loads/shared-run.js";
 import { isWebStream } from "../loads/shared-stream.js";
+import type { Engine } from "../stores/contract/engine.js";
+import type { WriteGuard } from "../stores/contract/write-guard.js";
 import { keepUntil } from "./admission.js";
 import { BodyPages, shareBody, type SharedBody } from "./body-pages.js";
 import { tagOf } from "./format.js";
@@ -30,19 +33,28 @@ export interface Reply {
 /** RFC 5861, section 4. */
 const ORIGIN_ERRORS = new Set([500, 502, 503, 504]);
 
-export class OriginLoad extends SharedLoad<Arrival> {
+export class OriginLoad extends SharedRun<Arrival> {
   readonly startedAt = Date.now();
   private inBackground = false;
   private readonly afterFinish: (() => void)[] = [];
 
   constructor(
-    loads: SharedLoads,
+    loads: OpenRuns,
     private readonly responses: ResponseStore,
     private readonly settings: FetchSettings,
     readonly request: CacheRequest,
     private readonly slot: Slot,
   ) {
-    super(loads, settings.engine, slot.key, versionOf(request));
+    super(slot.key, versionOf(request));
+    this.share(loads);
+  }
+
+  protected get engine(): Engine {
+    return this.settings.engine;
+  }
+
+  protected endGuard(guard: WriteGuard): MaybePromise<void> {
+    return this.engine.end(guard);
   }
 
   start(): void {
@@ -63,7 +75,7 @@ export class OriginLoad extends SharedLoad<Arrival> {
 
   /** Its own caller has a Response or has left, while there may still be a body to read and store. */
   outliveCall(): void {
-    this.outlive(this.settings.engine.state, this.settings.waitUntil);
+    this.outlive(this.settings.waitUntil);
   }
 
   /** For a caller on a host that ends requests. Whether it got as far as storing what it may, and was not killed. */
@@ -88,7 +100,7 @@ export class OriginLoad extends SharedLoad<Arrival> {
 
   private async run(): Promise<Arrival> {
     const { request, settings, slot } = this;
-    this.guard = await this.responses.begin(slot.key);
+    this.hold(await this.responses.begin(slot.key));
     // No invalidation reaches a load that has no guard, so nobody else may join it.
     if (!this.guard) void this.finish();
     this.signal.throwIfAborted();
@@ -151,11 +163,9 @@ export class OriginLoad extends SharedLoad<Arrival> {
     const { responses, settings, slot } = this;
     // What was computed from a stale response has gone stale with it.
     const replacesFresh =
-      slot.stored && body !== slot.stored.body && new ResponseFreshness(slot.stored, settings).remaining > 0;
-    return responses.write(this.guard!, this.request.url, { ...head, body }, expiresAt, async () => {
-      if (replacesFresh) await responses.removeDependents(slot.key);
-      await this.finish();
-    });
+      !!slot.stored && body !== slot.stored.body && new ResponseFreshness(slot.stored, settings).remaining > 0;
+    const { url } = this.request;
+    return responses.write(this.guard!, url, { ...head, body }, expiresAt, replacesFresh, () => this.finish());
   }
 
   /** The stored response is outdated all the same, unless the origin only failed to say. */

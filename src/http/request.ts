@@ -2,8 +2,8 @@
 import { HOST_ENDS_REQUESTS } from "../base/platform.js";
 import { Waiter } from "../loads/waiter.js";
 import { directivesOf, parseUrl, type Directives } from "./fields.js";
+import type { UsedResponse } from "./head.js";
 import { isForeign, pageUrl } from "./page.js";
-import type { UsedResponse } from "./tracked.js";
 
 export type FetchInput = string | URL | Request;
 export type FetchInit = RequestInit & { cache?: Request["cache"] };

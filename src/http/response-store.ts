@@ -7,6 +7,7 @@ import type { WaitUntil } from "../loads/host.js";
 import type { Engine } from "../stores/contract/engine.js";
 import { Outdated } from "../stores/contract/outdated.js";
 import type { WriteGuard } from "../stores/contract/write-guard.js";
+import type { Written } from "../stores/contract/written.js";
 import { fromValue, tagOf, toValue, variantKeyOf } from "./format.js";
 import { suits, variantOf, type StoredResponse } from "./head.js";
 import type { CacheRequest } from "./request.js";
@@ -50,7 +51,7 @@ export class ResponseStore {
 
   /** Opens the guard under which a response may be written later. */
   async begin(key: string): Promise<WriteGuard | undefined> {
-    const opening = promised(() => this.engine.begin(key, false));
+    const opening = promised(() => this.engine.begin(key, false)).then(({ guard }) => guard);
     const guard = await this.briefly(() => opening);
     if (!guard) this.outlive(this.quietly(async () => this.engine.end(await opening)));
     return guard;
@@ -61,25 +62,28 @@ export class ResponseStore {
     await this.briefly(() => this.engine.confirm(guard));
   }
 
-  /** `done` is called when the write is over, which in a slow store is after this has returned. */
+  /**
+   * `replaces` says that memoized results which were computed from the stored response are outdated. `done` is called when
+   * the write is over, which in a slow store is after this has returned.
+   */
   async write(
     guard: WriteGuard,
     url: URL,
     response: StoredResponse,
     expiresAt: number,
+    replaces: boolean,
     done: () => unknown,
   ): Promise<void> {
     const entry = { value: toValue(response), writtenAt: Date.now(), expiresAt, tags: [tagOf(url)], stamp: undefined };
-    await this.briefly(() => promised(() => this.engine.write(guard.path as string, entry, guard)).finally(done));
+    const write = (): MaybePromise<Written> => this.engine.write(guard.path as string, entry, guard, replaces);
+    await this.briefly(async () => {
+      const { failure } = await promised(write).finally(done);
+      if (failure) throw failure;
+    });
   }
 
   async remove(key: string): Promise<void> {
     await this.briefly(() => this.engine.remove(key));
-  }
-
-  /** Removes the memoized results that were computed from the response at `key`. */
-  async removeDependents(key: string): Promise<void> {
-    await this.briefly(() => this.engine.removeDependents(() => key));
   }
 
   /** Removes every response for these URLs, and stops those on their way in. */

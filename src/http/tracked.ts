@@ -1,24 +1,16 @@
 // Tells a memoized load that depends on `calls()` which stored response a request of its own was answered with.
-import { currentTrackers, type Lifetime } from "../memoize/call/tracking.js";
+import { tellTrackers, type Lifetime } from "../core/extend.js";
 import { tagOf } from "./format.js";
 import { ResponseFreshness } from "./freshness.js";
-import type { Head } from "./head.js";
+import type { UsedResponse } from "./head.js";
 import type { FetchSettings } from "./options.js";
-
-/** A response that is in the store, or on its way in. */
-export interface UsedResponse {
-  readonly url: URL;
-  readonly key: string;
-  readonly head: Head;
-  readonly expiresAt: number;
-}
 
 /** `answer` gets `onUse` only if somebody is listening, and calls it if its response is a stored one. */
 export function tracked(
   settings: FetchSettings,
   answer: (onUse?: (use: UsedResponse) => void) => Promise<Response>,
 ): Promise<Response> {
-  const reports = currentTrackers()?.map((tracker) => tracker.onRequest(settings.engine));
+  const reports = tellTrackers(settings.engine, (tracker) => tracker.sawRequest(settings.engine));
   if (!reports) return answer();
   let used: UsedResponse | undefined;
   return answer((use) => (used = use)).finally(() => {

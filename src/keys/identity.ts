@@ -1,6 +1,6 @@
-import { sharedByCopies } from "../base/platform.js";
+import { sharedByVersions } from "../base/copies.js";
 
-const registry = sharedByCopies("identities", () => ({ ids: new WeakMap<WeakKey, number>(), last: 0 }));
+const registry = sharedByVersions("identities", () => ({ ids: new WeakMap<WeakKey, number>(), last: 0 }));
 
 /** A number that nothing else in this thread has. */
 export function newIdentity(): number {

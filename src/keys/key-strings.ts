@@ -1,4 +1,5 @@
-import { digestPath, isList, type Path } from "../paths/path.js";
+import { Sweeps } from "../base/sweeps.js";
+import { isList, keyStringOf, type Path } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
 import { detachedAlike, detachedPath } from "../values/detach.js";
 
@@ -7,32 +8,50 @@ const MOST_REMEMBERED = 2048;
 /** In characters of arguments. Larger ones would be held in memory for the sake of a digest. */
 const LARGEST_REMEMBERED = 256;
 
+/** A path with its key. A subclass can keep more beside them. */
+export class KnownKey {
+  constructor(
+    readonly path: Path,
+    readonly prefix: string,
+    readonly key: string,
+  ) {}
+}
+
 /** Makes the keys of a store that needs strings. It remembers them, so that a call that comes again costs no digest. */
-export class KeyStrings {
-  private known = new PathIndex<{ path: Path; prefix: string; key: string }>();
-  private room = MOST_REMEMBERED;
+export class KeyStrings<Known extends KnownKey = KnownKey> {
+  private known = new PathIndex<Known>();
+  private readonly sweeps: Sweeps;
 
-  keyString(prefix: string, path: Path): string {
-    const known = this.known.get(path);
-    if (known?.prefix === prefix) return known.key;
-    const key = prefix + digestPath(prefix, path);
-    if (!isWorthRemembering(path)) return key;
-    if (--this.room < 0) {
-      this.known = new PathIndex();
-      this.room = MOST_REMEMBERED;
-    }
-    this.known.set({ path: copyToKeep(path), prefix, key });
-    return key;
+  /** Once it has taken `room` keys, it forgets all but those that `isInUse`. */
+  constructor(
+    private readonly Known = KnownKey as new (path: Path, prefix: string, key: string) => Known,
+    room = MOST_REMEMBERED,
+    private readonly isInUse?: (known: Known) => unknown,
+  ) {
+    this.sweeps = new Sweeps(room);
   }
-}
 
-export function isWorthRemembering(path: Path): boolean {
-  return lengthOf(path) <= LARGEST_REMEMBERED;
-}
+  of(prefix: string, path: Path): Known {
+    const known = this.known.get(path);
+    return known?.prefix === prefix ? known : this.add(prefix, path);
+  }
 
-/** A caller may use its list again. */
-export function copyToKeep(path: Path): Path {
-  return detachedPath(isList(path) ? path.slice() : path, detachedAlike);
+  private add(prefix: string, path: Path): Known {
+    const key = keyStringOf(prefix, path);
+    if (lengthOf(path) > LARGEST_REMEMBERED) return new this.Known(undefined, prefix, key);
+    // The caller may use its list again.
+    const known = new this.Known(detachedPath(isList(path) ? path.slice() : path, detachedAlike), prefix, key);
+    this.sweeps.beforeAdding(() => this.sweep());
+    this.known.set(known);
+    return known;
+  }
+
+  private sweep(): number {
+    const kept = this.isInUse ? this.known.items().filter(this.isInUse) : [];
+    this.known = new PathIndex();
+    for (const known of kept) this.known.set(known);
+    return kept.length;
+  }
 }
 
 function lengthOf(path: Path): number {

@@ -1,20 +1,28 @@
 import { promised } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
-import type { SharedLoad } from "./shared-load.js";
+import type { SharedRun } from "./shared-run.js";
 
 /** One caller's wait, which its own signals and timeout can end without touching anyone else's. */
 export class Waiter {
   /** It has its answer, has aborted or has timed out, so nothing more is done on its behalf. */
   gone = false;
-  load: SharedLoad | undefined = undefined;
-  /** It has aborted or timed out, and `load` goes on without it. */
-  onGone: ((load: SharedLoad) => unknown) | undefined = undefined;
+  /** The run that it is waiting for. */
+  run: SharedRun | undefined = undefined;
 
-  constructor(readonly signals: readonly AbortSignal[]) {}
+  /** `onGone` hears that it has aborted or timed out, and that a run goes on without it. */
+  constructor(
+    readonly signals: readonly AbortSignal[],
+    private readonly onGone?: (run: SharedRun) => unknown,
+  ) {}
 
-  join<Outcome>(load: SharedLoad<Outcome>): Promise<Outcome> {
-    this.load = load;
-    return load.join();
+  join<Outcome>(run: SharedRun<Outcome>): Promise<Outcome> {
+    this.run = run;
+    return run.join();
+  }
+
+  /** The run that it joined has settled. */
+  part(): void {
+    this.run = undefined;
   }
 
   /** Settles as `work` does, unless a signal fires first, or `timeout` passes and `onTimeout` gives the answer. */
@@ -32,8 +40,8 @@ export class Waiter {
       const abort = (reason: unknown): void => {
         stop();
         reject(reason);
-        this.load?.leave(reason);
-        if (this.load) this.onGone?.(this.load);
+        this.run?.leave(reason);
+        if (this.run) this.onGone?.(this.run);
       };
       const follow = (source: () => Promise<Result>): void => {
         const answer = (awaited = promised(source));
@@ -47,7 +55,7 @@ export class Waiter {
       // `onTimeout` may have to wait for a store, so the signals still count.
       const timer: Timer = startTimer(timeout, () => {
         this.gone = true;
-        if (this.load) this.onGone?.(this.load);
+        if (this.run) this.onGone?.(this.run);
         follow(onTimeout!);
       });
       for (const signal of signals) listen(signal, abort);
@@ -57,8 +65,8 @@ export class Waiter {
 }
 
 /** For work that goes on after its one caller was answered. */
-export function forwardAborts(signals: readonly AbortSignal[], controller: AbortController): void {
-  for (const signal of signals) listen(signal, (reason) => controller.abort(reason));
+export function forwardAborts(signals: readonly AbortSignal[], run: SharedRun): void {
+  for (const signal of signals) listen(signal, (reason) => run.abort(reason));
 }
 
 type OnAbort = (reason: unknown) => void;

@@ -1,10 +1,9 @@
 import { messageOf } from "../base/errors.js";
 import { wait, type Task } from "../base/task.js";
+import { failedCheck, type Call, type Memoizer } from "../core/extend.js";
 import { placesOfIdentities } from "../keys/flatten.js";
 import { withoutSignals } from "../keys/signals.js";
-import type { Call } from "./call/call.js";
-import type { Memoizer } from "./call/memoizer.js";
-import { failedCheck } from "./call/stored-results.js";
+import type { FunctionScope } from "../scope/function-scope.js";
 import type { Explanation } from "./types.js";
 
 type Finding = [reason: Explanation["reason"], message: string];
@@ -12,11 +11,11 @@ type Finding = [reason: Explanation["reason"], message: string];
 const SCOPES = { class: "its class", scope: "scope()" };
 const EXPIRED: Finding = ["expired", "The result has expired"];
 
-export function* explain(memoizer: Memoizer, call: Call): Task<Explanation> {
-  const { key, hash } = memoizer.spec.settings;
+export function* explain(memoizer: Memoizer & { readonly scope: FunctionScope }, call: Call): Task<Explanation> {
+  const { key, hash } = memoizer.settings;
   const values = withoutSignals(key ? [key(...call.args)] : call.args);
-  const byIdentity = hash ? [] : placesOfIdentities(values, call.cache.functionCache.keying.reading);
-  const { by, fields, changed, apart } = memoizer.caches.scopeReport(call.self);
+  const byIdentity = hash ? [] : placesOfIdentities(values, call.terms.keying.reading);
+  const { by, fields, changed, apart } = memoizer.scope.report(call.self);
   const scope = by === "instance" ? fields.map((field) => `this.${field}`) : by === "nothing" ? [] : [SCOPES[by]];
   const [found, finding] = yield* examine(memoizer, call);
   const reason = found === "not stored" && byIdentity.length > 0 ? "identity" : found;
@@ -31,12 +30,13 @@ export function* explain(memoizer: Memoizer, call: Call): Task<Explanation> {
   return { hit: reason === "fresh" || reason === "stale", reason, message, byIdentity, scope };
 }
 
-function* examine({ freshness, runner }: Memoizer, call: Call): Task<Finding> {
+function* examine({ backoff }: Memoizer, call: Call): Task<Finding> {
+  const { freshness, version } = call.terms;
   // A read would remove an expired entry, and count that.
-  if (yield* wait(call.entries.holdsExpired?.(call.key) ?? false)) return EXPIRED;
-  const entry = yield* wait(call.entries.peek(call.key));
+  if (yield* wait(call.table.holdsExpired(call.key))) return EXPIRED;
+  const entry = yield* wait(call.table.peek(call.key));
   if (!entry) return ["not stored", "No result is stored: there never was one, or it has left the store"];
-  if (entry.stamp?.version !== call.cache.id.version) {
+  if (entry.stamp?.version !== version) {
     return ["another version", "The result is from another version of the function or of its dependencies"];
   }
   try {
@@ -46,5 +46,5 @@ function* examine({ freshness, runner }: Memoizer, call: Call): Task<Finding> {
     return ["dependency", `The result could not be checked: ${messageOf(error)}`];
   }
   if (freshness.isFresh(entry)) return ["fresh", "A fresh result is stored"];
-  return freshness.servesStale(entry, runner.isPaused(call)) ? ["stale", "A stale result would be served"] : EXPIRED;
+  return freshness.servesStale(entry, backoff.isPaused(call)) ? ["stale", "A stale result would be served"] : EXPIRED;
 }

@@ -1,58 +1,65 @@
 // The one way to drop or replace a call's result, and with it the entries of all calls that mean the same.
 import { after, attempt, isThenable, type MaybePromise } from "../base/task.js";
+import { Call, Recordings, removeEntry, writeEntry } from "../core/extend.js";
 import { parameterCount } from "../guesses/code-text.js";
 import { withoutSignals } from "../keys/signals.js";
 import { userSourceOf } from "../keys/source.js";
 import { samePath } from "../paths/path.js";
-import type { Call } from "./call/call.js";
-import type { Memoizer } from "./call/memoizer.js";
-import { removeEntry } from "./call/stored-results.js";
-import { isPlain } from "./scope/properties.js";
-import { callBeside, type Removal } from "./scope/scopes.js";
+import { isPlain } from "../scope/fields/properties.js";
+import type { FunctionScope } from "../scope/function-scope.js";
+import type { FunctionSpec } from "../scope/spec.js";
+import { scopeOf, type Removal } from "../scope/store-scope.js";
+import type { Entry } from "../stores/contract/entry.js";
 
 /** Each costs three removals, and few functions have more optional parameters than this. */
 const MOST_LEFT_OUT = 3;
 
-const parameterCounts = new WeakMap<Memoizer, number>();
+const parameterCounts = new WeakMap<FunctionSpec, number>();
 
-/** Drops every result that `call` stands for. Gives whether one was stored. `guessed` arguments may be too many. */
-export function invalidate(memoizer: Memoizer, call: Call, guessed = false): MaybePromise<boolean> {
+/**
+ * Drops every result that `call` stands for, and gives whether one was stored. `guessed` says that the arguments are
+ * another method's, and may be more than this function takes.
+ */
+export function invalidate(scope: FunctionScope, call: Call, guessed = false): MaybePromise<boolean> {
   let found = false;
   const remove = (one: Call) => () => after(removeEntry(one), (removed) => (found ||= removed));
-  const removals = [remove(call), ...otherRemovals(memoizer, call, remove, guessed)];
-  // Controls without a receiver cannot say whose result is meant. None may be left.
-  const receivers = call.self === undefined ? memoizer.caches.ofAllReceivers() : undefined;
-  if (receivers) removals.push(() => receivers.clear(call.entries === call.cache.entries));
+  const removals = [remove(call), ...otherRemovals(call, remove, guessed)];
+  // Controls without a receiver cannot say whose result is meant, so that of every receiver goes.
+  if (call.self === undefined) removals.push(() => scope.clearReceivers(call.waits));
   return after(failuresOfAll(removals), (failures) => unlessFailed(failures, found));
 }
 
-/** Puts a new result in the place of those that `call` stands for. `write` stores or loads it. */
-export function replace<Result>(memoizer: Memoizer, call: Call, write: () => Result): MaybePromise<Result> {
+/** Puts a new result in the place of those that `call` stands for. `write` stores it. */
+export function replace<Result>(call: Call, write: () => MaybePromise<Result>): MaybePromise<Result> {
   // A store does its work on each key in order, so the write need not wait for these, and later calls come after it.
-  const removed = failuresOfAll(otherRemovals(memoizer, call, (other) => () => removeEntry(other), false));
-  if (call.forced) {
-    // A refresh owes its caller a result, whatever becomes of the cache.
-    void after(removed, (failures) => failures.forEach((error) => call.cache.reporter.cacheFailed(call, error)));
-    return write();
-  }
-  return after(write(), (written) =>
-    after(removed, (failures) => unlessFailed(failures, written)),
-  ) as MaybePromise<Result>;
+  const removed = dropBeside(call);
+  return after(write(), (written) => after(removed, (failures) => unlessFailed(failures, written)));
 }
 
-function otherRemovals(memoizer: Memoizer, call: Call, remove: (other: Call) => Removal, guessed: boolean): Removal[] {
-  const { functionCache } = call.cache;
-  functionCache.warnOfTwin();
-  const others = otherSpellings(memoizer, call, guessed);
-  return [...others.map(remove), ...[call, ...others].flatMap((one) => functionCache.scopes.removalsBeside(one))];
+/** Drops the results that `call` stands for, except the one at its own key. Gives what has failed. */
+export function dropBeside(call: Call): MaybePromise<unknown[]> {
+  return failuresOfAll(otherRemovals(call, (other) => () => removeEntry(other), false));
+}
+
+/** Stores a result that no run has computed, with the notes of the function's checks. Gives whether it was kept. */
+export function setEntry(call: Call, bare: Entry): MaybePromise<boolean> {
+  return after(Recordings.complete(call, bare), (entry) => entry !== undefined && writeEntry(call, entry));
+}
+
+function otherRemovals(call: Call, remove: (other: Call) => Removal, guessed: boolean): Removal[] {
+  const inStore = scopeOf(call);
+  inStore.warnOfOtherCopy();
+  const others = otherSpellings(call, guessed);
+  return [...others.map(remove), ...[call, ...others].flatMap((one) => inStore.removalsBeside(one))];
 }
 
 /** `f(1)`, `f(1, undefined)` and `f(1, { signal })` have a key each, since a function can tell them apart. Hardly any does. */
-function otherSpellings(memoizer: Memoizer, call: Call, guessed: boolean): Call[] {
+function otherSpellings(call: Call, guessed: boolean): Call[] {
+  const { spec } = scopeOf(call);
   const stem = withoutSignals(call.args).map(withoutUnsetSignal);
   while (stem.length > 0 && saysNothing(stem.at(-1))) stem.pop();
-  if (!parameterCounts.has(memoizer)) parameterCounts.set(memoizer, parameterCount(userSourceOf(memoizer.spec.fn)));
-  const leftOut = parameterCounts.get(memoizer)! - stem.length;
+  if (!parameterCounts.has(spec)) parameterCounts.set(spec, parameterCount(userSourceOf(spec.fn)));
+  const leftOut = parameterCounts.get(spec)! - stem.length;
   if (guessed && leftOut < 0) return [];
 
   const lists = [stem];
@@ -64,7 +71,7 @@ function otherSpellings(memoizer: Memoizer, call: Call, guessed: boolean): Call[
   const calls = [call];
   for (const args of lists) {
     try {
-      const other = callBeside(call, call.cache, call.cache.keyOf([...args]), args);
+      const other = Call.of(call.table, call.self, args, call.waits);
       if (!calls.some(({ key }) => samePath(key, other.key))) calls.push(other);
     } catch {
       // The `key` option does not take these arguments, so they have no entry.

@@ -1,14 +1,15 @@
 import { CacheError, mustBe } from "../base/errors.js";
+import type { Callable } from "../base/options.js";
+import { wrap } from "../core/extend.js";
 import { mayUseThis } from "../guesses/uses-this.js";
+import { checkSettings, type Settings } from "../options/settings.js";
+import type { FunctionSpec } from "../scope/spec.js";
 import { engineOf } from "../stores/contract/facade.js";
 import type { Store } from "../stores/contract/types.js";
 import { checkStore } from "../stores/custom/check-store.js";
 import { isObject, kindOf } from "../values/kinds.js";
-import { Memoizer } from "./call/memoizer.js";
-import { memoizerOf, wrap } from "./call/wrapper.js";
-import { Controls } from "./controls.js";
-import { checkSettings, type Callable, type Settings } from "./function/settings.js";
-import type { FunctionSpec } from "./function/spec.js";
+import type { Controls } from "./controls.js";
+import { MEMOIZED, MemoizedFunction } from "./memoized-function.js";
 import { memoizePromiseForm } from "./promisified.js";
 import type { AnyFunction, CallbackArguments, MemoizedOver, MemoizeOptions, ResultOf, StoreOrMap } from "./types.js";
 
@@ -52,9 +53,9 @@ export function memoize(fn: unknown, storeOrOptions?: unknown, options?: unknown
 }
 
 function memoizedFrom(spec: FunctionSpec): Callable & { cache: Controls } {
-  const memoizer = new Memoizer(spec);
+  const memoizer = new MemoizedFunction(spec);
   // It has the type of the function, so it must have its properties too.
-  return withControls(Object.setPrototypeOf(wrap(memoizer), spec.fn) as Callable, memoizer);
+  return memoizer.standBehindWithControls(Object.setPrototypeOf(wrap(memoizer), spec.fn) as Callable);
 }
 
 function isScoped(fn: Callable, { scope }: Settings): boolean {
@@ -86,18 +87,11 @@ export function specFrom(
   return { fn: fn as Callable, settings, scoped, ownName: fn.name, keepsSignature: false };
 }
 
-/** @internal */
-export function withControls(memoized: Callable, memoizer: Memoizer): Callable & { cache: Controls } {
-  return Object.defineProperty(memoized, "cache", {
-    value: new Controls(memoizer, undefined, "as the store"),
-  }) as never;
-}
-
 function isOptions(value: unknown): boolean {
   return isObject(value) && !engineOf(value) && kindOf(value).base === "Object" && !("get" in value);
 }
 
 /** Whether `fn` was made by `memoize` or `@Cached`. Only the former has `.cache`; for a method, use `cacheOf`. */
 export function isMemoized(fn: unknown): boolean {
-  return memoizerOf(fn) !== undefined;
+  return typeof fn === "function" && Object.hasOwn(fn, MEMOIZED);
 }

@@ -1,6 +1,6 @@
+import type { Callable } from "../base/options.js";
 import { after } from "../base/task.js";
 import type { Controls } from "./controls.js";
-import type { Callable } from "./function/settings.js";
 
 const PROMISIFIED = Symbol.for("nodejs.util.promisify.custom");
 
@@ -17,11 +17,11 @@ export function memoizePromiseForm(
 ): void {
   const form: unknown = Reflect.get(fn, PROMISIFIED);
   if (typeof form !== "function") return;
-  let twin = form === fn ? memoized : undefined;
-  const get = (): WithControls => (twin ??= memoize(form as Callable));
+  let memoizedForm = form === fn ? memoized : undefined;
+  const get = (): WithControls => (memoizedForm ??= memoize(form as Callable));
   // promisify defines the same property on what it hands out.
   Object.defineProperty(memoized, PROMISIFIED, { get, configurable: true });
-  for (const verb of twin ? [] : (["invalidate", "expire", "clear"] as const)) {
+  for (const verb of memoizedForm ? [] : (["invalidate", "expire", "clear"] as const)) {
     const own = memoized.cache[verb] as Callable;
     memoized.cache[verb] = (...args: unknown[]) =>
       after(own(...args), (found) =>

@@ -2,8 +2,8 @@ import type { CacheEvent } from "../base/events.js";
 import type { Duration } from "../base/units.js";
 import type { AnyStore, AsyncStore, Store } from "../stores/contract/types.js";
 import type { MapLike } from "../stores/custom/map.js";
-import type { Dependency } from "./policy/depends-on.js";
-import type { StandardSchema } from "./policy/schema.js";
+import type { Dependency } from "../options/depends-on.js";
+import type { StandardSchema } from "../options/schema.js";
 
 /** Any function at all. */
 export type AnyFunction = (...args: never[]) => unknown;

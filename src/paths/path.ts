@@ -37,6 +37,11 @@ export function digestPath(prefix: string, path: Path): string {
   return digest(text);
 }
 
+/** The key of a function's result in a store that needs strings. Part of the stored format too. */
+export function keyStringOf(prefix: string, path: Path): string {
+  return prefix + digestPath(prefix, path);
+}
+
 function tokenText(token: Token): string {
   if (typeof token === "string") return JSON.stringify(token);
   return typeof token === "symbol" ? token.description! : String(token);

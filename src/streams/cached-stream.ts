@@ -1,5 +1,7 @@
+import type { Callable } from "../base/options.js";
 import { cachingDecorator } from "../decorators/cached.js";
 import type { ArgumentsAt, InferringSite, MemberDecorator, ResultAt, SelfAt, Site } from "../decorators/types.js";
+import type { FunctionSpec } from "../scope/spec.js";
 import { wrapStream } from "./stream-call.js";
 import { STREAM_CHECKS, StreamFunction } from "./stream-function.js";
 import type { CachedStreamOptions } from "./types.js";
@@ -26,5 +28,10 @@ export function CachedStream<Method extends (...args: never[]) => Generated>(
   descriptor: TypedPropertyDescriptor<Method>,
 ): void;
 export function CachedStream(...args: unknown[]): unknown {
-  return cachingDecorator("@CachedStream", args, (spec) => wrapStream(new StreamFunction(spec)), STREAM_CHECKS);
+  return cachingDecorator("@CachedStream", args, streamMethod, STREAM_CHECKS);
+}
+
+function streamMethod(spec: FunctionSpec): Callable {
+  const streaming = new StreamFunction(spec);
+  return streaming.standBehind(wrapStream(streaming));
 }

@@ -1,8 +1,8 @@
 // The chunks of a stream that is on its way in.
 import { attempt } from "../base/task.js";
+import type { Call } from "../core/extend.js";
 import { flatten } from "../keys/flatten.js";
 import { extendChecksum, type Backlog } from "../loads/shared-stream.js";
-import type { Call } from "../memoize/call/call.js";
 import { digestPath } from "../paths/path.js";
 import { deepCopy } from "../values/copy.js";
 import type { Definitions } from "../values/definitions.js";
@@ -19,7 +19,7 @@ function copyData(chunk: unknown): unknown {
 
 /** For what goes into the store of `call`, or comes out. One that copies instances anyway can have them copied. */
 export function copyForStore(chunk: unknown, call: Call): unknown {
-  const { traits, definitions } = call.cache.functionCache.engine.state;
+  const { traits, definitions } = call.store;
   return traits.persistent || traits.clones ? copy(chunk, undefined, definitions) : copyData(chunk);
 }
 

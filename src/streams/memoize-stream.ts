@@ -1,4 +1,4 @@
-import { specFrom, withControls } from "../memoize/memoize.js";
+import { specFrom } from "../memoize/memoize.js";
 import type { StoreOrMap } from "../memoize/types.js";
 import type { Store } from "../stores/contract/types.js";
 import { wrapStream } from "./stream-call.js";
@@ -31,5 +31,5 @@ export function memoizeStream<Args extends unknown[], Chunk, Self = unknown, Hel
 ): MemoizedStream<Args, Chunk, Self, NoInfer<Held>>;
 export function memoizeStream(fn: unknown, storeOrOptions?: unknown, options?: unknown): unknown {
   const streaming = new StreamFunction(specFrom("memoizeStream", fn, storeOrOptions, options, STREAM_CHECKS));
-  return withControls(wrapStream(streaming), streaming.memoizer);
+  return streaming.standBehindWithControls(wrapStream(streaming));
 }

@@ -1,15 +1,12 @@
 // One call of a memoized stream, from the top: it replays stored chunks, follows a run live, or has a run of its own.
 import { mustBe } from "../base/errors.js";
+import type { Callable } from "../base/options.js";
 import { ignore } from "../base/task.js";
+import { answer, Call, currentTrackers, onBehalfOf, type FunctionTable, type Loader } from "../core/extend.js";
 import { signalsIn } from "../keys/signals.js";
 import { captureContext } from "../loads/async-context.js";
 import type { Step } from "../loads/shared-stream.js";
 import { StreamReader, whenDropped } from "../loads/stream-reader.js";
-import { callOf, type Call } from "../memoize/call/call.js";
-import { currentTrackers, onBehalfOf } from "../memoize/call/tracking.js";
-import { answer, standFor } from "../memoize/call/wrapper.js";
-import type { ScopedCache } from "../memoize/function/scoped-cache.js";
-import type { Callable } from "../memoize/function/settings.js";
 import { isDefinitionFailure } from "../values/definitions.js";
 import { Broadcast, type Chunks } from "./broadcast.js";
 import { copyForStore } from "./chunk-list.js";
@@ -19,21 +16,20 @@ type Generated = AsyncGenerator<unknown, unknown, unknown>;
 
 /** The function that users call. */
 export function wrapStream(fn: StreamFunction): Callable {
-  return standFor(fn.memoizer, function (...args) {
-    let cache: ScopedCache | undefined;
+  return function (...args) {
+    let table: FunctionTable | undefined;
     let call: Call;
     try {
-      call = callOf((cache = fn.memoizer.caches.of(this)), this, args);
+      call = Call.of((table = fn.scope.tableFor(this)), this, args, true);
     } catch (error) {
-      if (!cache || !isDefinitionFailure(error)) return failing(error);
-      cache.reporter.misses++;
-      cache.reporter.recovered(error);
-      return uncached(() => fn.memoizer.spec.fn.apply(this, args));
+      if (!table || !isDefinitionFailure(error)) return failing(error);
+      table.terms.reporter.misses++;
+      table.terms.reporter.recovered(error);
+      return uncached(() => fn.fn.apply(this, args));
     }
     // Nothing more happens until the first chunk is asked for.
-    call.preserveArguments();
-    return new StreamCall(fn, call).generator();
-  });
+    return new StreamCall(fn, call.preserved()).generator();
+  };
 }
 
 /** As with any generator, it is the reader who hears of a failure. */
@@ -70,23 +66,24 @@ class StreamCall {
   private async *chunks(): Generated {
     const { fn, call, leaving } = this;
     try {
+      let loader: Loader;
       const started = new Promise<StreamReader<unknown>>((resolve) => {
         const onStart = (reader: StreamReader<unknown>): void => resolve(this.watched(reader));
-        call.step = {
-          ...fn.step,
+        loader = {
+          ...fn.loader,
           signal: leaving.signal,
-          onJoin: (load) => Broadcast.of(fn, load).follow(call, onStart),
+          onJoin: (run, isOwn) => Broadcast.of(fn, run).follow(call, onStart, isOwn),
         };
       });
       const trackers = currentTrackers();
       const answered = this.inCallersContext(() =>
-        onBehalfOf(trackers, () => answer(fn.memoizer, call) as Promise<unknown>),
+        onBehalfOf(trackers, () => answer(fn, call, loader) as Promise<unknown>),
       );
       const first = await Promise.race([started, answered]);
       if (first instanceof StreamReader) return yield* this.follow(first, answered);
       if (Array.isArray(first)) return yield* this.replay(first);
       if (first !== undefined)
-        call.cache.reporter.cacheFailed(call, mustBe("A stored stream", "an array of chunks", first, "DAMAGED_ENTRY"));
+        call.terms.reporter.cacheFailed(call, mustBe("A stored stream", "an array of chunks", first, "DAMAGED_ENTRY"));
       return yield* this.follow(this.watched(this.inCallersContext(() => fn.loneReaderOf(call))), answered);
     } catch (error) {
       if (!leaving.signal.aborted) throw error;

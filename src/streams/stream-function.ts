@@ -1,13 +1,14 @@
 // A function that gives streams, as the core memoizes it: an async one whose result is the list of chunks.
 import { CacheError } from "../base/errors.js";
+import type { Callable } from "../base/options.js";
 import { parseSize } from "../base/units.js";
+import { answer, type Call, type Loader } from "../core/extend.js";
 import { withSignal } from "../keys/signals.js";
 import { SharedStream, type Source } from "../loads/shared-stream.js";
 import { StreamReader } from "../loads/stream-reader.js";
-import type { Call, LoadStep } from "../memoize/call/call.js";
-import { Memoizer } from "../memoize/call/memoizer.js";
-import type { Callable, Settings } from "../memoize/function/settings.js";
-import type { FunctionSpec } from "../memoize/function/spec.js";
+import { MemoizedFunction } from "../memoize/memoized-function.js";
+import type { Settings } from "../options/settings.js";
+import type { FunctionSpec } from "../scope/spec.js";
 import { Broadcast } from "./broadcast.js";
 import { ChunkList } from "./chunk-list.js";
 import { sourceOf } from "./source.js";
@@ -16,18 +17,16 @@ export const STREAM_CHECKS = { maxStreamSize: parseSize };
 
 const DEFAULT_MAX_STREAM_SIZE = 16 * 2 ** 20;
 
-export class StreamFunction {
-  readonly memoizer: Memoizer;
+export class StreamFunction extends MemoizedFunction {
   readonly maxStreamSize: number;
-  /** Without a load, it leaves the caller to read a stream of its own. */
-  readonly step: LoadStep = { run: async (args, load) => load && Broadcast.of(this, load).run(args) };
+  /** A run that is not shared gives nothing, and leaves the caller to read a stream of its own. */
+  readonly loader: Loader = {
+    load: async (args, run) => (run.isShared ? Broadcast.of(this, run).load(args) : undefined),
+  };
   private readonly timeout: number;
 
   constructor(spec: FunctionSpec) {
     const { maxStreamSize, timeout, ...given } = spec.settings as Settings & { maxStreamSize?: number };
-    this.maxStreamSize = maxStreamSize ?? DEFAULT_MAX_STREAM_SIZE;
-    // The core would apply it to the whole stream, however lively.
-    this.timeout = timeout ?? Infinity;
     const { cacheIf = () => true } = given;
     const settings: Settings = {
       ...(timeout !== undefined && timeout !== Infinity && { lockTimeout: timeout }),
@@ -35,12 +34,19 @@ export class StreamFunction {
       async: true,
       cacheIf: ((chunks, ...args) => chunks !== undefined && cacheIf(chunks, ...args)) satisfies Callable,
     };
-    this.memoizer = new Memoizer({ ...spec, settings }, () => this.step);
+    super({ ...spec, settings });
+    this.maxStreamSize = maxStreamSize ?? DEFAULT_MAX_STREAM_SIZE;
+    // The core would apply it to the whole stream, however lively.
+    this.timeout = timeout ?? Infinity;
+  }
+
+  override refresh(call: Call): unknown {
+    return answer(this, call, this.loader, true);
   }
 
   /** Runs the function. */
   open(call: Call, args: unknown[]): Source<unknown> {
-    return sourceOf(() => this.memoizer.spec.fn.apply(call.self, args), call.cache.id.name, this.timeout);
+    return sourceOf(() => this.fn.apply(call.self, args), call.terms.name, this.timeout);
   }
 
   readerOf(call: Call, stream: SharedStream<unknown>, leave: (reason: unknown) => void): StreamReader<unknown> {

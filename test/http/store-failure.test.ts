@@ -63,7 +63,9 @@ describe("cachedFetch: a silent store", () => {
       const store = diskStore({ onEvent: (event) => event.type === "error" && errors.push(event.error) });
       const { driver } = engineOf(store)!.nonBlocking;
       const reached = new Promise<void>((resolve) =>
-        sinon.stub(driver, operation).callsFake(() => (resolve(), new Promise<never>(() => {}))),
+        sinon
+          .stub(operation === "claim" ? driver.sharing : driver, operation)
+          .callsFake(() => (resolve(), new Promise<never>(() => {}))),
       );
       const clock = sinon.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] });
       try {

@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { expect } from "chai";
 import sinon from "sinon";
-import { tracking } from "../../src/memoize/call/tracking.js";
+import { BUILD } from "../../src/base/copies.js";
+import { tracking } from "../../src/core/extend.js";
 import { engineOf } from "../../src/stores/contract/facade.js";
 import { counting, failureOf, FRESH, starter, validating } from "./fixture.js";
 
@@ -11,8 +12,8 @@ describe("cachedFetch inside a load that depends on its calls", () => {
   async function reportsOf(work: () => Promise<unknown>) {
     const reports: unknown[][] = [];
     const tracker = {
-      onCall: () => () => {},
-      onRequest:
+      build: BUILD,
+      sawRequest:
         () =>
         (...report) =>
           void reports.push(report),
@@ -52,11 +53,12 @@ describe("cachedFetch inside a load that depends on its calls", () => {
 
   it("removes what depends on a fresh response that is replaced, and not on one that is confirmed", async () => {
     const { text, store } = await start(validating());
-    const removal = sinon.spy(engineOf(store)!, "removeDependents");
+    const followUp = sinon.spy();
+    engineOf(store)!.state.followUps.add(followUp);
     await text();
     await text({ cache: "no-cache" });
-    expect(removal.callCount).to.equal(0);
+    expect(followUp.callCount).to.equal(0);
     await text({ cache: "reload" });
-    expect(removal.args.map(([name]) => name())).to.eql(store.keys());
+    expect(followUp.args.map(([change]) => change.key)).to.eql(store.keys());
   });
 });

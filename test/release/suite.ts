@@ -9,13 +9,12 @@ import sinon from "sinon";
 import { describeWithRedis } from "../stores/redis/fixtures.js";
 import { Server } from "../stores/redis/servers.js";
 import { startElsewhere } from "./other-process.js";
-import { PINNED, pinned, type Call, type Release } from "./pinned.js";
+import { PINNED, type Call, type Release } from "./pinned.js";
 import { backend, directory, enterEmptyDirectory, keyv, redis, sqlite, type Place } from "./places.js";
 import { callsOf, start, writeInputs, type Running } from "./running.js";
 
 /** The build of each pinned release, by its commit, with all its entry points in one module. */
 export const releases = Object.fromEntries(PINNED.map(({ commit, build }) => [commit, build]));
-export const release = pinned("991a8c0").build;
 export const today = { ...main, ...dependencies, cachedFetch, keyvStore, redisStore, sqliteStore };
 
 /** Values differ in how they are keyed and encoded, not in how they are invalidated, so one stands for all. */

@@ -412,7 +412,7 @@ describe("memoizeStream: the store", () => {
     const gate = new EventTarget();
     sinon
       .stub(driver, "write")
-      .callsFake(async () => (gate.dispatchEvent(new Event("reached")), await once(gate, "open"), true));
+      .callsFake(async () => (gate.dispatchEvent(new Event("reached")), await once(gate, "open"), { kept: true }));
     const reader = memoizeStream(counted(() => [1, 2]).source, store)();
     expect([await next(reader), await next(reader)]).to.eql([1, 2]);
     const end = reader.next();

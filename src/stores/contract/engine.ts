@@ -1,11 +1,11 @@
-import { DIGEST_LENGTH } from "../../base/digest.js";
 import { after, all, attempt, ignore, type MaybePromise } from "../../base/task.js";
-import { DEPENDENT, dependentsTag } from "./dependents.js";
-import type { Driver, EntryAccess } from "./driver.js";
+import type { Driver } from "./driver.js";
 import { limitLife, type Change, type Entry } from "./entry.js";
-import { Sequencer } from "./sequencer.js";
+import type { Sequencer } from "./sequencer.js";
+import type { Claim, Findings } from "./sharing.js";
 import type { ChangeListener, StoreState } from "./state.js";
 import type { Purpose, WriteGuard } from "./write-guard.js";
+import { NOT_KEPT, type Written } from "./written.js";
 
 type Operation<Result> = () => MaybePromise<Result>;
 
@@ -13,40 +13,22 @@ type Operation<Result> = () => MaybePromise<Result>;
  * A driver, with the rules that hold for every store: operations are counted and take effect in order, and a change
  * wins against earlier work. The public contract, layered stores and memoized functions all stand on this.
  */
-export class Engine implements EntryAccess<string> {
+export class Engine {
   /** The face of the same store that never blocks the event loop. It may still answer at once. */
   nonBlocking: Engine = this;
 
-  private constructor(
+  /** An async driver needs a `sequencer` (async-engine.ts), unless another engine beneath it keeps the order. */
+  constructor(
     readonly state: StoreState,
     readonly driver: Driver,
-    /** Absent if the driver always answers at once. */
+    readonly synchronous = true,
     readonly sequencer?: Sequencer,
     private readonly origin?: ChangeListener,
   ) {}
 
-  /** `nonBlocking` drives the same data, for a medium that `driver` blocks on. */
-  static sync(state: StoreState, driver: Driver, nonBlocking?: Driver): Engine {
-    const engine = new Engine(state, driver);
-    if (nonBlocking) engine.nonBlocking = Engine.async(state, nonBlocking);
-    return engine;
-  }
-
-  static async(state: StoreState, driver: Driver): Engine {
-    return new Engine(state, driver, new Sequencer());
-  }
-
-  get synchronous(): boolean {
-    return this.sequencer === undefined;
-  }
-
   /** This engine, for a layered store whose `listener` need not hear of its own changes. */
   onBehalfOf(listener: ChangeListener): Engine {
-    return new Engine(this.state, this.driver, this.sequencer, listener);
-  }
-
-  keyString(key: string): string {
-    return key;
+    return new Engine(this.state, this.driver, this.synchronous, this.sequencer, listener);
   }
 
   read(key: string): MaybePromise<Entry | undefined> {
@@ -79,23 +61,21 @@ export class Engine implements EntryAccess<string> {
     return this.query(key, () => this.driver.holdsExpired?.(key) ?? false);
   }
 
-  write(key: string, entry: Entry, guard?: WriteGuard): MaybePromise<boolean> {
-    const { state } = this;
-    const store = (): MaybePromise<boolean> =>
-      after(this.driver.write(key, limitLife(entry, state.maxAge), guard), (kept) => {
-        if (kept) state.sets++;
-        if (kept && state.reporter.observed) state.reporter.emit({ type: "set", key });
-        return kept;
-      });
-    if (!guard) return this.change({ key }, store);
-    return this.inOrder(key, () => {
-      if (guard.blind || !guard.allows(entry.tags)) return false;
+  /**
+   * A write without a guard wins against all earlier work on its key. `replaces` says that it outdates what was there,
+   * as a refresh does and the filling of a key after a miss does not.
+   */
+  write(key: string, entry: Entry, guard?: WriteGuard, replaces = false): MaybePromise<Written> {
+    if (!guard) return this.change({ key }, () => this.store(key, entry, undefined));
+    const written = this.inOrder(key, () => {
+      if (guard.blind || !guard.allows(entry.tags)) return withFailureOf(guard, NOT_KEPT);
       guard.supersedeOthers();
-      return after(store(), (kept) => {
-        if (kept) this.announce({ key });
-        return kept;
+      return after(this.store(key, entry, guard), (written) => {
+        if (written.kept) this.announce({ key });
+        return withFailureOf(guard, written);
       });
     });
+    return replaces ? this.followUp({ key }, written) : written;
   }
 
   remove(key: string): MaybePromise<boolean> {
@@ -151,38 +131,55 @@ export class Engine implements EntryAccess<string> {
     this.state.guards.close(guard);
   }
 
-  begin(key: string, exclusive: boolean): MaybePromise<WriteGuard> {
+  /** Opens the guard of a load. Like the next three, it never fails: it reports what goes wrong and carries on. */
+  begin(key: string, exclusive: boolean): MaybePromise<Claim> {
     const guard = this.guard(key, "load");
-    const claimed = attempt(
-      () => this.query(key, () => this.driver.claim?.(guard, exclusive)),
-      (error) => {
-        guard.blind = true;
-        guard.failure = error;
-      },
+    let blind = false;
+    const found = attempt<Findings, Findings>(
+      () => this.query(key, () => this.driver.sharing?.claim(guard, exclusive) ?? {}),
+      (failure) => ((blind = true), { failure }),
     );
-    return after(claimed, () => {
-      guard.rearm();
-      return guard;
+    return after(found, ({ contended, occupant, parts, failure }) => {
+      guard.claimed(parts, failure, blind);
+      return { guard, contended, occupant };
     });
   }
 
   confirm(guard: WriteGuard): MaybePromise<void> {
-    return this.bestEffort(() => (guard.blind ? undefined : this.driver.confirm?.(guard)));
+    return this.bestEffort(() => (guard.blind ? undefined : this.driver.sharing?.confirm?.(guard)));
   }
 
   unlock(guard: WriteGuard): MaybePromise<void> {
-    return this.bestEffort(() => this.driver.unlock?.(guard));
+    return this.bestEffort(() => this.driver.sharing?.unlock?.(guard));
   }
 
   end(guard: WriteGuard): MaybePromise<void> {
     if (guard.closed) return;
     this.unguard(guard);
-    if (guard.failure) this.state.reporter.swallowed(guard.failure);
-    return this.bestEffort(() => this.driver.release?.(guard));
+    const failure = guard.takeFailure();
+    if (failure) this.state.reporter.swallowed(failure);
+    return this.bestEffort(() => this.driver.sharing?.release?.(guard));
   }
 
   poll(): MaybePromise<void> {
-    return this.bestEffort(() => this.driver.poll?.());
+    return this.bestEffort(() => this.driver.sharing?.poll?.());
+  }
+
+  pinTag(tag: string): MaybePromise<void> {
+    return this.driver.sharing?.pinTag?.(tag);
+  }
+
+  knowsTag(tag: string): MaybePromise<boolean> {
+    return this.reported(undefined, () => this.driver.sharing?.knowsTag?.(tag) ?? true);
+  }
+
+  /** Does what else goes with `change`, which has been begun. Gives its `outcome` once all of that is over too. */
+  followUp<Result>(change: Change, outcome: MaybePromise<Result>): MaybePromise<Result> {
+    const { followUps } = this.state;
+    // A layer's changes are followed up by the store above it.
+    if (this.origin || followUps.size === 0) return outcome;
+    const following = [...followUps].map((followUp) => followUp(change, { engine: this, outcome }));
+    return after(all<unknown>([outcome, ...following]), ([own]) => own as Result);
   }
 
   /** The work that `close` is to wait for. */
@@ -199,33 +196,17 @@ export class Engine implements EntryAccess<string> {
     return entry;
   }
 
-  /** Removes the entries that depend on a key or a prefix, once `change` to it is over. `name` may cost a digest. */
-  removeDependents(name: () => string, change?: unknown): MaybePromise<void> {
-    const { state, driver } = this;
-    const remove = (): MaybePromise<void> => this.removeTagged([dependentsTag(name())]);
-    // At once, so that no read in this process gets in between.
-    if (state.hasDependents) return remove();
-    if (!state.traits.persistent) return undefined;
-    // Afterwards: a load that makes the tag known later than this look can no longer read the old entry.
-    const look = (): MaybePromise<boolean> => this.reported(undefined, () => driver.knowsTag?.(DEPENDENT) ?? true);
-    return after(
-      after(
-        attempt(() => change, ignore),
-        look,
-      ),
-      (known) => (known ? remove() : undefined),
-    );
+  private store(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<Written> {
+    const { state } = this;
+    return after(this.driver.write(key, limitLife(entry, state.maxAge), guard), (written) => {
+      if (written.kept) state.sets++;
+      if (written.kept && state.reporter.observed) state.reporter.emit({ type: "set", key });
+      return written;
+    });
   }
 
   private change<Result>(change: Change, operation: Operation<Result>): MaybePromise<Result> {
-    const result = this.changeInOrder(change, operation);
-    // A layer's changes are followed up by the store above it.
-    if (this.origin) return result;
-    this.state.forward?.(change);
-    const name = "key" in change ? change.key : "prefix" in change ? change.prefix : "";
-    // Only the keys and prefixes that this package makes can have dependents.
-    if (!/([\da-f]{32}|[:@])$/.test(name.slice(-DIGEST_LENGTH))) return result;
-    return after(all<unknown>([result, this.removeDependents(() => name, result)]), ([own]) => own as Result);
+    return this.followUp(change, this.changeInOrder(change, operation));
   }
 
   private changeInOrder<Result>(change: Change, operation: Operation<Result>): MaybePromise<Result> {
@@ -272,4 +253,10 @@ export class Engine implements EntryAccess<string> {
   private bestEffort(operation: Operation<void>): MaybePromise<void> {
     return attempt(operation, this.state.destroyed ? ignore : (error) => this.state.reporter.recovered(error));
   }
+}
+
+/** The writer hears of a failed claim here, where it turns out to matter. */
+function withFailureOf(guard: WriteGuard, written: Written): Written {
+  const failure = guard.takeFailure();
+  return failure ? { ...written, failure } : written;
 }

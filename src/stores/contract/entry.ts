@@ -20,14 +20,19 @@ export interface Entry {
   readonly stamp: Stamp | undefined;
 }
 
-/** What a memoized function makes of an entry, for a store that answers its hits directly. */
-export interface Judge {
-  /** For how long an entry with this stamp is fresh. */
-  lifeOf(stamp: Stamp): number;
-  /** Whether it may be served, its age aside. */
-  trusts(entry: Entry): boolean;
-  /** What `trusts` says goes by the stamp alone, and never changes. */
-  readonly trustLasts: boolean;
+/** Unlike a time, the difference of two is mostly a small integer, which V8 need not box once it is told so. */
+export const unboxed = (span: number): number => ((span | 0) === span ? span | 0 : span);
+
+/** A span of milliseconds in the form that is quickest to read. Absent if it has no end. */
+export type Life = number | undefined;
+
+export const lifeFrom = (span: number): Life => (span === Infinity ? undefined : unboxed(span));
+
+/** What the entries of one function mostly have in common. */
+export interface Template {
+  readonly life: Life;
+  readonly tags: readonly string[];
+  readonly stamp: Stamp;
 }
 
 export const NO_TAGS: readonly string[] = [];
@@ -40,9 +45,16 @@ export function isOver(writtenAt: number, end: number, now: number): boolean {
   return end <= now || writtenAt > now + MOST_CLOCK_SKEW;
 }
 
-export function hasExpired(entry: Pick<Entry, "writtenAt" | "expiresAt">): boolean {
+/** Whether `entry` has neither expired nor reached the age of `life`. The clock is read only if that could matter. */
+export function isWithin(entry: Pick<Entry, "writtenAt" | "expiresAt">, life: number, now?: number): boolean {
   const { expiresAt } = entry;
-  return expiresAt !== Infinity && isOver(entry.writtenAt, expiresAt, Date.now());
+  if (life === Infinity && expiresAt === Infinity) return true;
+  const { writtenAt } = entry;
+  return !isOver(writtenAt, Math.min(writtenAt + life, expiresAt), now ?? Date.now());
+}
+
+export function hasExpired(entry: Pick<Entry, "writtenAt" | "expiresAt">): boolean {
+  return !isWithin(entry, Infinity);
 }
 
 export function entryWith(entry: Entry, value: unknown, expiresAt: number = entry.expiresAt): Entry {

@@ -1,16 +1,19 @@
+import { symbolOfBuild } from "../../base/copies.js";
 import { CacheError, mustBe, show } from "../../base/errors.js";
-import { checkOptions, isCount } from "../../base/options.js";
+import { checkOptions, isCount, listFrom } from "../../base/options.js";
 import { after, all, attempt, ignore, promised, type MaybePromise } from "../../base/task.js";
 import { within } from "../../base/timers.js";
 import { parseDuration } from "../../base/units.js";
+import { engineOver, offer, PEER, type Connect } from "../versions/peer.js";
+import { forRelease, fromRelease, RELEASED_ENGINE, type ReleasedEngine } from "../versions/releases.js";
 import type { Engine } from "./engine.js";
 import { NO_TAGS, type Entry } from "./entry.js";
 import { KEY_MISSING } from "./missing.js";
 import { checkGetOptions, checkKey, checkTags, type MissRule } from "./settings.js";
 import type { AsyncStore, Store } from "./types.js";
 
-/** Registered, so that a store made through `require` serves a `memoize` from `import`. */
-const ENGINE = Symbol.for("memostash.engine");
+/** Registered, so that a store from one bundle serves a `memoize` from another. */
+const ENGINE: unique symbol = symbolOfBuild("engine") as never;
 
 const SET_CHECKS = { maxAge: parseDuration, tags: checkTags };
 
@@ -24,6 +27,14 @@ class CacheStore {
   constructor(engine: Engine) {
     // Not enumerable, so that logging a store, or an object that holds one, does not print every entry.
     Object.defineProperty(this, ENGINE, { value: engine });
+  }
+
+  get [PEER](): Connect {
+    return (onChange) => offer(this[ENGINE], onChange);
+  }
+
+  get [RELEASED_ENGINE](): ReleasedEngine {
+    return forRelease(this[ENGINE]);
   }
 
   get(key: string, options?: unknown): unknown {
@@ -40,7 +51,7 @@ class CacheStore {
 
   getMany(keys: unknown, options?: unknown): unknown {
     return this.answer((engine) => {
-      const asked = listOf(keys, "The keys", "an array of strings") as string[];
+      const asked = listFrom(keys, "The keys", "an array of strings") as string[];
       asked.forEach((key) => checkKey(key));
       const rule = checkGetOptions(options) ?? engine.state.settings;
       const read = attempt(
@@ -63,7 +74,7 @@ class CacheStore {
     return this.answer((engine) => {
       checkOptions("setMany", options, SET_CHECKS);
       // All are checked before any is written.
-      const checked = listOf(entries, "The entries", "an array of [key, value] pairs, or a Map").map((pair) => {
+      const checked = listFrom(entries, "The entries", "an array of [key, value] pairs, or a Map").map((pair) => {
         if (!Array.isArray(pair) || pair.length < 2) {
           throw mustBe("Each entry", "[key, value] or [key, value, options]", pair, "INVALID_ARGUMENT");
         }
@@ -179,11 +190,6 @@ class CacheStore {
   }
 }
 
-function listOf(items: unknown, name: string, expected: string): unknown[] {
-  if (typeof items === "object" && items !== null && Symbol.iterator in items) return [...(items as unknown[])];
-  throw mustBe(name, expected, items, "INVALID_ARGUMENT");
-}
-
 function valueOf(entry: Entry | undefined, key: string, { missing, onMissing }: MissRule): unknown {
   return entry ? entry.value : onMissing ? onMissing(key) : missing;
 }
@@ -202,7 +208,7 @@ function checkedEntry({ state }: Engine, key: string, value: unknown, options: u
 }
 
 function write(engine: Engine, key: string, entry: Entry): MaybePromise<boolean> {
-  return after(engine.write(key, entry), (kept) => {
+  return after(engine.write(key, entry), ({ kept }) => {
     if (!kept) engine.state.log("set", key, "refused");
     return kept;
   });
@@ -232,7 +238,14 @@ export function storeFrom<Face extends Store<unknown> | AsyncStore<unknown>>(
   return store as unknown as Face;
 }
 
-/** The engine behind one of our stores, or `undefined` for anything else. */
-export function engineOf(store: unknown): Engine | undefined {
-  return (store as Partial<CacheStore> | null | undefined)?.[ENGINE];
+const otherVersions = new WeakMap<object, Engine>();
+
+/** The engine behind one of our stores, whichever version has made it, or `undefined` for anything else. */
+export function engineOf(value: unknown): Engine | undefined {
+  const store = (value ?? {}) as Partial<CacheStore>;
+  const known = store[ENGINE] ?? otherVersions.get(store);
+  if (known || !(store[PEER] ?? store[RELEASED_ENGINE])) return known;
+  const engine = engineOver(store[PEER] ?? ((onChange) => offer(fromRelease(store[RELEASED_ENGINE]!), onChange)));
+  otherVersions.set(store, engine);
+  return engine;
 }

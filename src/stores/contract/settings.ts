@@ -1,7 +1,7 @@
 // Checks of what every store is given: its options, keys and tags.
 import { CacheError, mustBe } from "../../base/errors.js";
 import type { StoreEvent } from "../../base/events.js";
-import { aCount, aFunction, anything, checkOptions, type Check, type Checked } from "../../base/options.js";
+import { aCount, aFunction, anything, checkOptions, type OptionCheck, type Checked } from "../../base/options.js";
 import { printWarning } from "../../base/platform.js";
 import { parseDuration, parseSize } from "../../base/units.js";
 import { distinct } from "../../paths/text-map.js";
@@ -25,7 +25,7 @@ export type StoreSettings = Checked<typeof STORE_CHECKS>;
 export type MissRule = Checked<typeof MISS_CHECKS>;
 
 /** Checks the options that all stores have, and those of `ownChecks`. */
-export function checkStoreOptions<Checks extends Record<string, Check<unknown>>>(
+export function checkStoreOptions<Checks extends Record<string, OptionCheck<unknown>>>(
   owner: string,
   options: unknown,
   ownChecks: Checks,

@@ -3,7 +3,9 @@ import type { RemovalCause } from "../../base/events.js";
 import { weakly, type Weak } from "../../base/platform.js";
 import { Reporter } from "../../base/reporter.js";
 import { definitionsIn, type Definitions, type ListedType } from "../../values/definitions.js";
+import { removeDependentsIfAny } from "./dependents.js";
 import type { Change } from "./entry.js";
+import type { FollowUp } from "./follow-up.js";
 import { logEvent } from "./logfile.js";
 import type { StoreSettings } from "./settings.js";
 import type { StoreInfo, StoreStats } from "./types.js";
@@ -17,8 +19,8 @@ export interface Traits {
   readonly info: { readonly type: string; readonly [setting: string]: unknown };
   /** Its entries outlive this process, so their keys must mean the same in the next. */
   readonly persistent?: boolean;
-  /** Gives the rules by which memoized functions make such keys. A store does not look inside. */
-  readonly identityRules?: (() => object) | undefined;
+  /** Gives the rules by which memoized functions make such keys (scope/rules.ts). A store does not look inside. */
+  readonly scopeRules?: (() => object) | undefined;
   /** Other processes change it, and it can tell. Faster layers follow its changes, and loads take its locks. */
   readonly shared?: boolean;
   /** No two readers get the same object. */
@@ -33,10 +35,7 @@ export class StoreState {
   readonly maxAge: number;
   /** Its own and its layers'. */
   definitions: Definitions | undefined = undefined;
-  /** It is known to hold results that go when another key is invalidated. */
-  hasDependents = false;
-  /** Passes its changes on to results in other stores. */
-  forward: ChangeListener | undefined = undefined;
+  readonly followUps = new Set<FollowUp>();
   destroyed = false;
   sets = 0;
   /** Work that has outlived its call. */
@@ -54,6 +53,7 @@ export class StoreState {
     this.reporter = new Reporter("store", traits.info.type, onEvent, logfile && ((event) => logEvent(logfile, event)));
     this.maxAge = maxAge;
     this.addClasses([]);
+    if (traits.persistent) this.followUps.add(removeDependentsIfAny);
   }
 
   /** Also from a layered store above. The codec reads `settings.classes` at each use. */
@@ -112,7 +112,7 @@ export class StoreState {
   changedElsewhere(change: Change): void {
     this.guards.revoke(change);
     this.announce(change);
-    this.forward?.(change);
+    for (const followUp of this.followUps) void followUp(change, undefined);
   }
 
   info(): StoreInfo {

@@ -8,38 +8,55 @@
 import { samePath, type Path } from "../../paths/path.js";
 import { PathIndex } from "../../paths/path-index.js";
 import { hashable } from "../../paths/text-map.js";
-import type { Change, Entry } from "./entry.js";
+import type { Change } from "./entry.js";
 
 /** The write that will follow: a function's result, an entry from a slower layer, or one layer's share of a `set`. */
 export type Purpose = "load" | "copy" | "set";
+
+/** The right to write one key later. Other files change it only through its methods. */
+export interface WriteGuard {
+  readonly keys: GuardedKeys;
+  readonly path: Path;
+  readonly purpose: Purpose;
+  readonly revoked: boolean;
+  readonly closed: boolean;
+  /** The store failed when the load began, so it could not tell of an invalidation and must not take the result. */
+  readonly blind: boolean;
+  /** In a store that stands on others, the guard in each of those. A write needs them all. */
+  readonly parts: readonly WriteGuard[];
+  /** Whether an entry with these tags may still be written. `undefined` stands for tags that could be any. */
+  allows(tags: readonly string[] | undefined): boolean;
+  revoke(): void;
+  /** Without a list, any tag may have been invalidated. */
+  revokeTags(tags?: readonly string[]): void;
+  /** Forgets the changes so far. Right only before the load starts, when none of them can have outdated it. */
+  rearm(): void;
+  /** The store has answered the load's claim. `failure` is that of a layer, or of the whole store if `blind`. */
+  claimed(parts: readonly WriteGuard[] | undefined, failure: unknown, blind: boolean): void;
+  /** Gives the failure of the claim to the first who asks, so that it is reported once. */
+  takeFailure(): unknown;
+  /** This guard's write is going ahead, and older work must not overwrite it. */
+  supersedeOthers(): void;
+}
 
 /** A guard that has seen more tags invalidated than this stops listing them, and refuses every tagged entry. */
 const MOST_REVOKED_TAGS = 1000;
 
 const NO_PARTS: readonly WriteGuard[] = [];
 
-export class WriteGuard {
+class Guard implements WriteGuard {
   revoked = false;
-  /** Another process holds this key's lock. */
-  contended = false;
-  /** The claim saw that the key had no entry, so nobody has stored one since the call missed. */
-  vacant = false;
-  /** The entry that the claim saw, without its value. For a store in which a second look would cost a round trip. */
-  occupant: Entry | undefined = undefined;
-  /** The store failed when the load began, so it could not tell of an invalidation and must not take the result. */
+  closed = false;
   blind = false;
-  /** A failure that the load survived, for its owner to take and report. Otherwise the store warns of it. */
-  failure: unknown = undefined;
-  /** In a layered store, the guard on each layer. */
-  parts: readonly WriteGuard[] = NO_PARTS;
-  /** A load's tags may depend on its result, so those invalidated meanwhile are kept until it is known. */
+  parts = NO_PARTS;
+  private failure: unknown = undefined;
+  /** A load's tags may depend on its result, so those invalidated meanwhile are kept until the result is known. */
   private revokedTags: Set<string | bigint> | "all" | undefined = undefined;
   // Two lists: the guards on this key, and all those of the store.
-  earlier: WriteGuard | undefined = undefined;
-  later: WriteGuard | undefined = undefined;
-  previous: WriteGuard | undefined = undefined;
-  next: WriteGuard | undefined = undefined;
-  closed = false;
+  earlier: Guard | undefined = undefined;
+  later: Guard | undefined = undefined;
+  previous: Guard | undefined = undefined;
+  next: Guard | undefined = undefined;
 
   constructor(
     readonly keys: GuardedKeys,
@@ -47,7 +64,6 @@ export class WriteGuard {
     readonly purpose: Purpose,
   ) {}
 
-  /** Whether an entry with these tags may still be written. `undefined` stands for tags that could be any. */
   allows(tags: readonly string[] | undefined): boolean {
     if (this.revoked) return false;
     const { revokedTags } = this;
@@ -58,27 +74,38 @@ export class WriteGuard {
     return true;
   }
 
-  revokeTags(tags: readonly string[]): void {
+  revoke(): void {
+    this.revoked = true;
+  }
+
+  revokeTags(tags?: readonly string[]): void {
     const revoked = (this.revokedTags ??= new Set());
     if (revoked === "all") return;
-    for (const tag of tags) revoked.add(hashable(tag));
-    if (revoked.size > MOST_REVOKED_TAGS) this.revokeAllTags();
+    for (const tag of tags ?? []) revoked.add(hashable(tag));
+    if (!tags || revoked.size > MOST_REVOKED_TAGS) this.revokedTags = "all";
   }
 
-  /** Any tag may have been invalidated. */
-  revokeAllTags(): void {
-    this.revokedTags = "all";
-  }
-
-  /** Forgets the changes so far. Right only before the load starts, when none of them can have outdated it. */
   rearm(): void {
     this.revoked = false;
     this.revokedTags = undefined;
     for (const part of this.parts) part.rearm();
   }
 
-  /** This guard's write is going ahead: older work must not overwrite it. A copy brings nothing new. */
+  claimed(parts = NO_PARTS, failure: unknown, blind: boolean): void {
+    this.parts = parts;
+    this.failure = failure;
+    this.blind = blind;
+    this.rearm();
+  }
+
+  takeFailure(): unknown {
+    const { failure } = this;
+    this.failure = undefined;
+    return failure;
+  }
+
   supersedeOthers(): void {
+    // A copy brings nothing new.
     if (this.purpose === "copy") return;
     for (let other = this.earlier; other; other = other.earlier) other.revoked = true;
     for (let other = this.later; other; other = other.later) if (other.purpose === "copy") other.revoked = true;
@@ -86,14 +113,14 @@ export class WriteGuard {
 }
 
 /** Loads mostly come one at a time, and keeping that one out of the index spares a miss two changes to a Map. */
-class GuardIndex extends PathIndex<WriteGuard> {
-  private apart: WriteGuard | undefined = undefined;
+class GuardIndex extends PathIndex<Guard> {
+  private apart: Guard | undefined = undefined;
 
-  override get(path: Path): WriteGuard | undefined {
+  override get(path: Path): Guard | undefined {
     return this.isApart(path) ? this.apart : super.get(path);
   }
 
-  override set(guard: WriteGuard): void {
+  override set(guard: Guard): void {
     if (this.apart ? this.isApart(guard.path) : !super.get(guard.path)) this.apart = guard;
     else super.set(guard);
   }
@@ -103,7 +130,7 @@ class GuardIndex extends PathIndex<WriteGuard> {
     else super.delete(path);
   }
 
-  override items(): WriteGuard[] {
+  override items(): Guard[] {
     return super.items().concat(this.apart ?? []);
   }
 
@@ -114,7 +141,7 @@ class GuardIndex extends PathIndex<WriteGuard> {
 
 /** The guards on one space of keys: a store's strings, or one function's arguments in memory. */
 export class GuardedKeys {
-  /** The latest guard on each key. */
+  /** The latest guard on each key. Only this file may use more of one than its path. */
   readonly latest = new GuardIndex();
 
   /** `prefix` begins every key of a function's space. It is absent where the paths are the keys. */
@@ -125,26 +152,30 @@ export class GuardedKeys {
   }
 }
 
-/** A load on the call stack that has put off opening its guard. Only its own function can change anything meanwhile. */
-export interface UnguardedLoad {
-  readonly outer: UnguardedLoad | undefined;
-  openGuard(): void;
+/**
+ * A sync function that is running, and whose guard has not been opened. Only that function can change the store before
+ * it returns, and hardly any does, so the guard is opened at the first change.
+ */
+export interface PutOffGuard {
+  /** That of the function which called this one. */
+  readonly outer: PutOffGuard | undefined;
+  open(): void;
 }
 
 /** All the open guards of one store. */
 export class WriteGuards {
   readonly strings = new GuardedKeys();
-  /** The innermost. */
-  unguarded: UnguardedLoad | undefined = undefined;
-  private first: WriteGuard | undefined = undefined;
+  /** That of the innermost function. */
+  putOff: PutOffGuard | undefined = undefined;
+  private first: Guard | undefined = undefined;
 
   /** Must come before every change. */
-  guardAll(): void {
-    for (; this.unguarded !== undefined; this.unguarded = this.unguarded.outer) this.unguarded.openGuard();
+  openPutOff(): void {
+    for (; this.putOff !== undefined; this.putOff = this.putOff.outer) this.putOff.open();
   }
 
   open(keys: GuardedKeys, path: Path, purpose: Purpose): WriteGuard {
-    const guard = new WriteGuard(keys, path, purpose);
+    const guard = new Guard(keys, path, purpose);
     guard.earlier = keys.latest.get(path);
     if (guard.earlier) guard.earlier.later = guard;
     keys.latest.set(guard);
@@ -153,8 +184,9 @@ export class WriteGuards {
     return (this.first = guard);
   }
 
-  close(guard: WriteGuard): void {
-    if (guard.closed) return;
+  close(opened: WriteGuard): void {
+    if (opened.closed) return;
+    const guard = opened as Guard;
     const { earlier, later, previous, next } = guard;
     guard.closed = guard.revoked = true;
     guard.earlier = guard.later = guard.previous = guard.next = undefined;
@@ -168,7 +200,7 @@ export class WriteGuards {
   }
 
   revoke(change: Change): void {
-    this.guardAll();
+    this.openPutOff();
     if ("key" in change) return this.strings.revoke(change.key);
     for (let guard = this.first; guard; guard = guard.next) {
       if ("tags" in change) guard.revokeTags(change.tags);

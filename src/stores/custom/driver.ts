@@ -7,7 +7,9 @@ import type { Driver } from "../contract/driver.js";
 import { hasExpired, type Entry } from "../contract/entry.js";
 import { entryFrom, headerOf } from "../contract/entry-header.js";
 import { Sequencer } from "../contract/sequencer.js";
+import type { Sharing } from "../contract/sharing.js";
 import type { StoreState } from "../contract/state.js";
+import { KEPT, NOT_KEPT, type Written } from "../contract/written.js";
 import type { CheckedBackend } from "./backend.js";
 import { toBase64 } from "./base64.js";
 import { causeOfDeath, ENTRY_PREFIX, parseRow, slotOf, type RowHeader, type Row } from "./rows.js";
@@ -15,6 +17,7 @@ import { PIN_PREFIX, TagTokens, TOKEN_PREFIX, tokenKey, type CurrentTokens } fro
 
 /** Keeps each entry in a key-value backend. */
 export class BackendDriver implements Driver {
+  readonly sharing: Sharing;
   private readonly tokens: TagTokens;
   /** The engine lets a write overtake a read or a prune, whose removal of a dead entry must not hit its successor. */
   private readonly slots = new Sequencer();
@@ -26,6 +29,15 @@ export class BackendDriver implements Driver {
     private readonly codec: ValueCodec,
   ) {
     this.tokens = new TagTokens(backend);
+    this.sharing = {
+      claim() {
+        // There are no locks to take. Failing here keeps a load from waiting on a silent backend twice more.
+        backend.assertResponsive();
+        return {};
+      },
+      pinTag: (tag) => this.tokens.pin(tag),
+      knowsTag: (tag) => this.tokens.isKnown(tag),
+    };
   }
 
   read(key: string): MaybePromise<Entry | undefined> {
@@ -50,7 +62,7 @@ export class BackendDriver implements Driver {
     return after(this.fetch(slotOf(key)), (row) => typeof row === "object" && causeOfDeath(row.header) === "expired");
   }
 
-  write(key: string, entry: Entry): MaybePromise<boolean> {
+  write(key: string, entry: Entry): MaybePromise<Written> {
     return run(this.writeEntry(key, entry));
   }
 
@@ -60,14 +72,6 @@ export class BackendDriver implements Driver {
 
   removeTagged(tags: readonly string[]): MaybePromise<void> {
     return this.tokens.revoke(tags);
-  }
-
-  pinTag(tag: string): MaybePromise<void> {
-    return this.tokens.pin(tag);
-  }
-
-  knowsTag(tag: string): MaybePromise<boolean> {
-    return this.tokens.isKnown(tag);
   }
 
   removePrefixed(prefix: string): MaybePromise<void> {
@@ -93,11 +97,6 @@ export class BackendDriver implements Driver {
 
   destroy(): MaybePromise<void> {
     return after(this.removePrefixed(""), () => this.close());
-  }
-
-  /** There are no locks to take. Failing here keeps a load from waiting on a silent backend twice more. */
-  claim(): void {
-    this.backend.assertResponsive();
   }
 
   private *fetchWithTokens(keys: readonly string[]): Task<[Row[], CurrentTokens | undefined]> {
@@ -136,15 +135,15 @@ export class BackendDriver implements Driver {
     return { header, cause };
   }
 
-  private *writeEntry(key: string, entry: Entry): Task<boolean> {
+  private *writeEntry(key: string, entry: Entry): Task<Written> {
     const body = this.codec.encode(entry.value);
     if (hasExpired(entry)) {
       yield* this.removeEntry(key);
-      return false;
+      return NOT_KEPT;
     }
     try {
       yield* this.store(key, entry, body);
-      return true;
+      return KEPT;
     } catch (error) {
       // A full backend still deletes, and a function's older result must not be served in place of the newer.
       if (entry.stamp) yield* wait(attempt(() => this.dropIfResponsive(key), ignore));

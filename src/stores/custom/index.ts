@@ -2,7 +2,8 @@ import { CacheError } from "../../base/errors.js";
 import { attempt, ignore, isAsyncFunction, isThenable } from "../../base/task.js";
 import { parseDuration, type Duration } from "../../base/units.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
-import { persistentRules } from "../../memoize/persistent/rules.js";
+import { persistentRules } from "../../scope/persistent/rules.js";
+import { asyncEngine } from "../contract/async-engine.js";
 import { Engine } from "../contract/engine.js";
 import { storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
@@ -49,14 +50,14 @@ export function storeOverBackend(
   const settings = checkStoreOptions(owner, options, CHECKS);
   const { commandTimeout = 5000, refObjects = "refuse" } = settings;
   const state = new StoreState(
-    { info: { type, commandTimeout, refObjects }, persistent: true, identityRules: persistentRules },
+    { info: { type, commandTimeout, refObjects }, persistent: true, scopeRules: persistentRules },
     settings,
   );
   const isAsync = answersLater(backend);
   const warn = (warning: CacheError): void => state.reporter.warnOnce(warning);
   const checked = new CheckedBackend(backend, isAsync ? commandTimeout : undefined, warn);
   const driver = new BackendDriver(state, checked, new ValueCodec(settings, warn));
-  return storeFrom(isAsync ? Engine.async(state, driver) : Engine.sync(state, driver));
+  return storeFrom(isAsync ? asyncEngine(state, driver) : new Engine(state, driver));
 }
 
 /** Without the `async` keyword, only a call can tell. */

@@ -1,5 +1,5 @@
 import type { RemovalCause } from "../../base/events.js";
-import { sharedByCopies } from "../../base/platform.js";
+import { sharedByCopies } from "../../base/copies.js";
 import { hashable } from "../../paths/text-map.js";
 import { isObject } from "../../values/kinds.js";
 import type { Driver } from "../contract/driver.js";
@@ -9,6 +9,7 @@ import { storeFrom } from "../contract/facade.js";
 import { KEY_MISSING } from "../contract/missing.js";
 import { StoreState } from "../contract/state.js";
 import type { Store } from "../contract/types.js";
+import type { Written } from "../contract/written.js";
 
 /** A `Map`, an lru-cache instance, or anything else with these synchronous methods. Its limits are its own. */
 export interface MapLike {
@@ -37,7 +38,7 @@ export function storeOverMap(map: MapLike): Store {
   let store = stores.get(map);
   if (!store) {
     const state = new StoreState({ info: { type: "map" } }, { missing: KEY_MISSING });
-    stores.set(map, (store = storeFrom<Store>(Engine.sync(state, new MapDriver(state, map)))));
+    stores.set(map, (store = storeFrom<Store>(new Engine(state, new MapDriver(state, map)))));
   }
   return store;
 }
@@ -59,10 +60,10 @@ class MapDriver implements Driver {
     return entry !== undefined && hasExpired(entry);
   }
 
-  write(key: string, entry: Entry): boolean {
+  write(key: string, entry: Entry): Written {
     if (hasExpired(entry)) this.remove(key);
     else this.map.set(key, entry as never);
-    return this.held(key) === entry;
+    return { kept: this.held(key) === entry };
   }
 
   remove(key: string): boolean {

@@ -9,8 +9,8 @@
 import type { Task } from "../../base/task.js";
 import { hasExpired, type Change, type Entry } from "../contract/entry.js";
 import { headerOf } from "../contract/entry-header.js";
-import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
+import { NOT_KEPT, refuseTooLarge, type Written } from "../contract/written.js";
 import { nextMoment } from "../machine/clock.js";
 import { newNonce } from "../machine/owner.js";
 import type { Directory } from "./directory.js";
@@ -29,14 +29,18 @@ const MOST_AT_ONCE = 16;
 /** With so many values waiting to be written, no further load begins. Each holds a result, its frame and a lock. */
 const MOST_WAITING_WRITES = 256;
 
+export interface WrittenFile extends Written {
+  /** In bytes. Present if it was kept. */
+  readonly size?: number;
+}
+
 /** A write whose value has been taken. */
 interface Write {
   readonly id: string;
   readonly header: FileHeader;
   readonly entry: Entry;
   readonly draft: ReturnType<Format["prepare"]>;
-  readonly guard: WriteGuard | undefined;
-  /** The same, if the write gives way to other changes: a load or a copy, and not a `set`. */
+  /** Its guard, if the write gives way to other changes: a load or a copy, and not a `set`. */
   readonly yielding: WriteGuard | undefined;
 }
 
@@ -50,13 +54,12 @@ export class Changes {
     private readonly format: Format,
   ) {}
 
-  /** Returns the bytes written, or `undefined` if the entry was not kept. */
-  *write(key: string, entry: Entry, guard: WriteGuard | undefined): Task<number | undefined> {
+  *write(key: string, entry: Entry, guard: WriteGuard | undefined): Task<WrittenFile> {
     const id = idOf(key);
     const header = { ...headerOf(key, entry), nonce: newNonce(), storedAt: Date.now(), moment: nextMoment() };
     const draft = this.format.prepare(id, header, entry.value);
     const yielding = guard?.purpose === "set" ? undefined : guard;
-    return yield* this.directory.files.through(this.writes, this.store({ id, header, entry, draft, guard, yielding }));
+    return yield* this.directory.files.through(this.writes, this.store({ id, header, entry, draft, yielding }));
   }
 
   untilWritesKeepUp(): Task<void> {
@@ -116,7 +119,7 @@ export class Changes {
     yield* files.both(work.cancelLoads(id), "key" in change ? locks.break(id!) : locks.breakPrefixed(change.prefix));
   }
 
-  private *store(write: Write): Task<number | undefined> {
+  private *store(write: Write): Task<WrittenFile> {
     const { directory } = this;
     const { id, header, yielding } = write;
     const { journal } = directory.knowledge;
@@ -131,24 +134,25 @@ export class Changes {
       leftovers.add(path);
       return path;
     };
-    let size: number | undefined;
+    let written: WrittenFile = NOT_KEPT;
     try {
-      size = yield* this.draftAndLand(write, workPath);
+      written = yield* this.draftAndLand(write, workPath);
     } finally {
-      if (size === undefined) {
+      if (!written.kept) {
         for (const path of leftovers) yield* quietly(directory.files.remove(path));
         yield* quietly(directory.marks.remove(id, header));
       }
     }
-    if (size === undefined) return undefined;
+    const { size } = written;
+    if (size === undefined) return written;
     const { key, storedAt, expiresAt, moment } = header;
     yield* directory.record({ change: { key }, written: { id, size, storedAt, expiresAt, moment } });
     if (replaced) yield* quietly(directory.marks.remove(id, replaced));
-    return size;
+    return written;
   }
 
-  private *draftAndLand(write: Write, workPath: WorkPath): Task<number | undefined> {
-    const { id, header, entry, draft, guard, yielding } = write;
+  private *draftAndLand(write: Write, workPath: WorkPath): Task<WrittenFile> {
+    const { id, header, entry, draft, yielding } = write;
     const { directory } = this;
     const { maxSize, maxN } = directory.limits;
     for (let tries = 0; tries < MOST_TRIES; tries++) {
@@ -157,18 +161,20 @@ export class Changes {
       const fits = drafted !== undefined && drafted.size <= maxSize && !hasExpired(entry);
       if (fits && header.tags) yield* directory.marks.add(id, header);
       if (yielding) yield* directory.catchUp();
-      if (yielding?.allows(entry.tags) === false) return void (yielding.revoked = true);
+      if (yielding?.allows(entry.tags) === false) return giveWay(yielding);
       if (!fits) {
-        if (drafted && drafted.size > maxSize)
-          reportTooLarge(directory.state, header.key, drafted.size, maxSize, guard);
+        const isTooLarge = drafted !== undefined && drafted.size > maxSize;
+        const refused = isTooLarge
+          ? refuseTooLarge(directory.state.reporter, header.key, drafted.size, maxSize)
+          : NOT_KEPT;
         // A result that was never going to be kept outdates nothing but the entry before it.
         if (!yielding || (yield* directory.entries.describe(id))) yield* this.remove(header.key);
-        return undefined;
+        return refused;
       }
       // Not sooner: a load that began after this, while the file was being written, could land on top of it.
       if (!yielding) yield* this.announce({ key: header.key }, id);
-      if (yield* this.land(drafted)) return drafted.size;
-      if (yielding) return void (yielding.revoked = true);
+      if (yield* this.land(drafted)) return { kept: true, size: drafted.size };
+      if (yielding) return giveWay(yielding);
     }
     throw keepsVanishing(directory.layout.dir);
   }
@@ -197,4 +203,10 @@ export class Changes {
       yield* this.directory.record({ change });
     }
   }
+}
+
+/** Another process has invalidated the write's key or one of its tags. Nobody may join its load from now on. */
+function giveWay(guard: WriteGuard): Written {
+  guard.revoke();
+  return NOT_KEPT;
 }

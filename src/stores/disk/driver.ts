@@ -1,38 +1,28 @@
 import { CacheError } from "../../base/errors.js";
-import { after, isThenable, run, type MaybePromise, type Task } from "../../base/task.js";
+import { after, run, type MaybePromise, type Task } from "../../base/task.js";
 import type { Driver } from "../contract/driver.js";
 import type { Entry } from "../contract/entry.js";
 import { entryFrom } from "../contract/entry-header.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import { POLL_INTERVAL } from "../machine/intervals.js";
+import type { Written } from "../contract/written.js";
 import { expiryOf } from "./catalog.js";
 import { CatalogFile } from "./catalog-file.js";
-import { Changes } from "./changes.js";
+import { Changes, type WrittenFile } from "./changes.js";
 import { destroy } from "./destroy.js";
 import type { Directory } from "./directory.js";
 import { codeOf, quietly } from "./failures.js";
 import type { Format, Found } from "./formats.js";
 import { Gate } from "./gate.js";
-import type { HeldLock } from "./held-locks.js";
 import { idOf } from "./layout.js";
 import type { PruneSchedule } from "./prune-schedule.js";
 import { Pruner } from "./pruner.js";
-
-/** Of each kind of operation. The rest of a burst waits before it has begun, when it holds next to nothing. */
-const MOST_AT_ONCE = 32;
-
-/** Not the driver's own, since a load may begin on the sync face and end on the async one. */
-const heldLocks = new WeakMap<WriteGuard, HeldLock>();
+import { DiskSharing, inTurn, MOST_AT_ONCE } from "./sharing.js";
 
 /** One face of a disk store. */
 export class DiskDriver implements Driver {
+  readonly sharing: DiskSharing;
   private readonly changes: Changes;
-  // One queue for each step of a load, so that the first loads of a burst end before the last have begun.
   private readonly reads = new Gate(MOST_AT_ONCE);
-  private readonly claims = new Gate(MOST_AT_ONCE);
-  private readonly releases = new Gate(MOST_AT_ONCE);
-  private polledAt = -Infinity;
-  private polling: Promise<void> | undefined = undefined;
 
   constructor(
     private readonly directory: Directory,
@@ -40,21 +30,22 @@ export class DiskDriver implements Driver {
     private readonly schedule: PruneSchedule,
   ) {
     this.changes = new Changes(directory, format);
+    this.sharing = new DiskSharing(directory, this.changes, this.reads);
   }
 
   read(key: string, use: boolean): MaybePromise<Entry | undefined> {
-    const found = this.inTurn(this.reads, () => this.findLive(key, use));
+    const found = inTurn(this.directory.files, this.reads, () => this.findLive(key, use));
     // Outside the gate, where a slow `readFn` holds up no other read.
     return after(found, (found) => found && run(this.decode(found)));
   }
 
   holdsExpired(key: string): MaybePromise<boolean> {
     const { directory } = this;
-    const file = this.inTurn(this.reads, () => directory.entries.describe(idOf(key)));
+    const file = inTurn(this.directory.files, this.reads, () => directory.entries.describe(idOf(key)));
     return after(file, (file) => file?.state === "whole" && !directory.isLive(file));
   }
 
-  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean> {
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<Written> {
     return run(this.writeAndPrune(key, entry, guard));
   }
 
@@ -68,14 +59,6 @@ export class DiskDriver implements Driver {
 
   removePrefixed(prefix: string): MaybePromise<void> {
     return run(this.changes.removePrefixed(prefix));
-  }
-
-  pinTag(tag: string): MaybePromise<void> {
-    return this.inTurn(this.claims, () => this.directory.marks.pin(tag));
-  }
-
-  knowsTag(tag: string): MaybePromise<boolean> {
-    return this.inTurn(this.reads, () => this.directory.marks.isKnown(tag));
   }
 
   keys(): MaybePromise<string[]> {
@@ -97,41 +80,6 @@ export class DiskDriver implements Driver {
 
   destroy(): MaybePromise<void> {
     return run(destroy(this.directory, this.changes));
-  }
-
-  /** A poll under way is due too: it may be about to drop the very entry that the caller wants. */
-  pollIsDue(now: number): boolean {
-    return this.polling !== undefined || Math.abs(now - this.polledAt) >= POLL_INTERVAL;
-  }
-
-  poll(): MaybePromise<void> {
-    const now = Date.now();
-    if (this.polling || !this.pollIsDue(now)) return this.polling;
-    this.polledAt = now;
-    const polled = run(this.directory.catchUp());
-    return isThenable(polled) ? (this.polling = polled.finally(() => (this.polling = undefined))) : polled;
-  }
-
-  claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
-    return this.inTurn(this.claims, () => this.claimKey(guard, exclusive));
-  }
-
-  confirm(): MaybePromise<void> {
-    return this.directory.knowledge.journal.catchUp(this.directory.files);
-  }
-
-  unlock(guard: WriteGuard): MaybePromise<void> {
-    const lock = heldLocks.get(guard);
-    heldLocks.delete(guard);
-    return lock && this.inTurn(this.releases, () => this.directory.locks.release(lock));
-  }
-
-  release(guard: WriteGuard): MaybePromise<void> {
-    return this.unlock(guard);
-  }
-
-  private inTurn<Result>(gate: Gate, start: () => Task<Result>): MaybePromise<Result> {
-    return this.directory.files.blocking ? run(start()) : gate.run(start);
   }
 
   private pruner(): Pruner {
@@ -187,23 +135,23 @@ export class DiskDriver implements Driver {
     if ((yield* this.format.read(id, false)) === "mismatched") yield* this.discardDamaged(id);
   }
 
-  private *writeAndPrune(key: string, entry: Entry, guard: WriteGuard | undefined): Task<boolean> {
-    let size: number | undefined;
+  private *writeAndPrune(key: string, entry: Entry, guard: WriteGuard | undefined): Task<Written> {
+    let written: WrittenFile;
     try {
-      size = yield* this.changes.write(key, entry, guard);
+      written = yield* this.changes.write(key, entry, guard);
     } catch (error) {
       // If only writes that succeed pruned, a disk that is full of expired entries would stay so.
       if (codeOf(error) === "ENOSPC" || codeOf(error) === "EDQUOT") yield* quietly(this.pruneIfDue(0));
       throw error;
     }
-    if (size === undefined) return false;
+    if (!written.kept) return written;
     try {
-      yield* this.pruneIfDue(size);
+      yield* this.pruneIfDue(written.size!);
     } catch (error) {
       // The entry is stored, which is what the caller asked for.
       this.directory.state.reporter.recovered(error);
     }
-    return true;
+    return written;
   }
 
   private *pruneIfDue(written: number): Task<void> {
@@ -219,23 +167,5 @@ export class DiskDriver implements Driver {
     const keys: string[] = [];
     yield* directory.entries.scan((file) => void (directory.isLive(file) && keys.push(file.header.key)));
     return keys;
-  }
-
-  private *claimKey(guard: WriteGuard, exclusive: boolean): Task<void> {
-    const key = guard.path as string;
-    const id = idOf(key);
-    const { files, layout, locks } = this.directory;
-    if (!files.blocking) yield* this.changes.untilWritesKeepUp();
-    if (exclusive) {
-      const lock = yield* locks.acquire(id, key);
-      guard.contended = lock === "taken";
-      if (typeof lock === "object") heldLocks.set(guard, lock);
-    } else if (yield* locks.isHeldElsewhere(id)) {
-      // A load that passes a lock, as a refresh does, is the newer one. If the holder landed first, it would lose.
-      yield* this.changes.announce({ key }, id);
-    }
-    // After the lock, so that all which came before the load is behind us, the previous holder's write included.
-    yield* this.directory.ensureLandmark();
-    guard.vacant = !(yield* files.stat(layout.entry(id)));
   }
 }

@@ -5,8 +5,8 @@ import { pathToFileURL } from "node:url";
 import { CacheError, mustBe } from "../../base/errors.js";
 import { aBoolean, aFunction, check, isCount, oneOf } from "../../base/options.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
-import { persistentRules } from "../../memoize/persistent/rules.js";
-import { Engine } from "../contract/engine.js";
+import { persistentRules } from "../../scope/persistent/rules.js";
+import { engineWithTwoFaces } from "../contract/async-engine.js";
 import { storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions, LIMIT_CHECKS } from "../contract/settings.js";
@@ -81,7 +81,7 @@ export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missi
   const dir = settings.dir?.path ?? makeTemporaryDirectory();
   const limits = { maxSize, maxN, evict, pruneRate };
   const info = { type: "disk", dir, ...limits, extension, destroyOnFinalize, refObjects };
-  const state = new StoreState({ info, persistent: true, identityRules: persistentRules, shared: true }, settings);
+  const state = new StoreState({ info, persistent: true, scopeRules: persistentRules, shared: true }, settings);
   if (settings.dir?.warning) state.reporter.warnOnce(settings.dir.warning);
   makeDirectory(dir, state);
   // It blocks the first time, which must not be in a call of `.async`.
@@ -99,7 +99,7 @@ export function diskStore<Missing = KeyMissing>(options?: DiskStoreOptions<Missi
       readFn && writeFn ? new UserFormat(files, layout, { readFn, writeFn }) : new OurFormat(files, layout, codec);
     return new DiskDriver(new Directory(knowledge, files), format, schedule);
   };
-  const engine = Engine.sync(state, driver(new Files(true)), driver(new Files(false)));
+  const engine = engineWithTwoFaces(state, driver(new Files(true)), driver(new Files(false)));
   const onDispose = destroyOnFinalize ? "destroy" : "close";
   return Object.assign(storeFrom<Store<Missing>>(engine, onDispose), {
     async: storeFrom<AsyncStore<Missing>>(engine.nonBlocking, onDispose),

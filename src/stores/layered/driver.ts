@@ -2,25 +2,29 @@
  * Changes go from the slowest layer up, so that a reader who comes in between cannot copy an outdated entry into a
  * layer that was cleaned already.
  */
-import { after, all, attempt, failuresOf, reachAll, run, wait, type MaybePromise, type Task } from "../../base/task.js";
+import { after, attempt, failuresOf, reachAll, run, wait, type MaybePromise, type Task } from "../../base/task.js";
 import { distinct } from "../../paths/text-map.js";
 import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
 import type { Change, Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
+import type { Table, TableTerms } from "../contract/table.js";
 import type { WriteGuard } from "../contract/write-guard.js";
+import type { Written } from "../contract/written.js";
 import { drop, type Layer } from "./layer.js";
 import { LayerReader } from "./reader.js";
+import { LayeredSharing } from "./sharing.js";
+import { LayeredTable } from "./table.js";
 import type { TopLayer } from "./top-layer.js";
 
 type LayerOperation = (layer: Layer) => MaybePromise<unknown>;
 
 export class LayeredDriver implements Driver {
   /** Present if the fastest layer is plain memory, which makes no copies and has no listener. */
-  memoryLayer: TopLayer | undefined = undefined;
+  topLayer: TopLayer | undefined = undefined;
+  readonly sharing: LayeredSharing;
   private readonly reader: LayerReader;
   private readonly slowestFirst: readonly Layer[];
-  private readonly shared: readonly Layer[];
 
   constructor(
     private readonly state: StoreState,
@@ -28,24 +32,28 @@ export class LayeredDriver implements Driver {
   ) {
     this.reader = new LayerReader(state, layers);
     this.slowestFirst = [...layers].reverse();
-    this.shared = this.slowestFirst.filter(({ engine }) => engine.state.traits.shared);
+    this.sharing = new LayeredSharing(layers);
+  }
+
+  tableFor<Terms extends TableTerms>(engine: Engine, terms: Terms): Table<Terms> | undefined {
+    return this.topLayer && new LayeredTable(engine, terms, this.topLayer);
   }
 
   read(key: string, use: boolean): MaybePromise<Entry | undefined> {
-    return after(this.poll(), () => this.reader.read(key, use));
+    return after(this.sharing.poll(), () => this.reader.read(key, use));
   }
 
   readMany(keys: readonly string[], use: boolean): MaybePromise<(Entry | undefined)[]> {
-    return after(this.poll(), () => this.reader.readMany(keys, use));
+    return after(this.sharing.poll(), () => this.reader.readMany(keys, use));
   }
 
   holdsExpired(key: string): MaybePromise<boolean> {
     return this.slowestFirst[0]!.engine.driver.holdsExpired?.(key) ?? false;
   }
 
-  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean> {
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<Written> {
     // A poll may empty the faster layers, which had better happen before they are written.
-    return after(guard ? undefined : this.poll(), () => run(this.writeAll(key, entry, guard)));
+    return after(guard ? undefined : this.sharing.poll(), () => run(this.writeAll(key, entry, guard)));
   }
 
   remove(key: string): MaybePromise<boolean> {
@@ -61,7 +69,7 @@ export class LayeredDriver implements Driver {
   }
 
   keys(): MaybePromise<string[]> {
-    return after(this.poll(), () => run(this.liveKeys()));
+    return after(this.sharing.poll(), () => run(this.liveKeys()));
   }
 
   prune(): MaybePromise<string[]> {
@@ -80,54 +88,7 @@ export class LayeredDriver implements Driver {
     return run(this.onAll(({ engine }) => engine.destroy()));
   }
 
-  poll(): MaybePromise<void> {
-    let polled: MaybePromise<void> = undefined;
-    for (const { engine } of this.shared) polled = after(polled, () => engine.poll());
-    return polled;
-  }
-
-  pollIsDue(now: number): boolean {
-    const { shared } = this;
-    for (let i = 0; i < shared.length; i++) if (shared[i]!.engine.driver.pollIsDue?.(now) ?? true) return true;
-    return false;
-  }
-
-  /** Answers `pollIsDue` as this does, in fewer steps if it can. */
-  get polled(): Driver {
-    const only = this.shared.length === 1 ? this.shared[0]!.engine.driver : undefined;
-    return only?.pollIsDue ? only : this;
-  }
-
-  pinTag(tag: string): MaybePromise<void> {
-    return run(reachAll(this.persistentDrivers(), (driver) => driver.pinTag?.(tag)));
-  }
-
-  knowsTag(tag: string): MaybePromise<boolean> {
-    const answers = this.persistentDrivers().map((driver) => driver.knowsTag?.(tag) ?? true);
-    return after(all(answers), (known) => known.includes(true));
-  }
-
-  claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
-    return after(this.poll(), () => run(this.claimAll(guard, exclusive)));
-  }
-
-  confirm(guard: WriteGuard): MaybePromise<void> {
-    return run(this.onParts(guard, "confirm"));
-  }
-
-  unlock(guard: WriteGuard): MaybePromise<void> {
-    return run(this.onParts(guard, "unlock"));
-  }
-
-  release(guard: WriteGuard): MaybePromise<void> {
-    return run(this.onParts(guard, "end"));
-  }
-
-  private persistentDrivers(): Driver[] {
-    return this.layers.flatMap(({ engine }) => (engine.state.traits.persistent ? engine.driver : []));
-  }
-
-  private *writeAll(key: string, entry: Entry, guard: WriteGuard | undefined): Task<boolean> {
+  private *writeAll(key: string, entry: Entry, guard: WriteGuard | undefined): Task<Written> {
     const { layers } = this;
     const purpose = guard?.purpose ?? "set";
     const parts = purpose === "load" ? guard!.parts : layers.map(({ engine }) => engine.guard(key, purpose));
@@ -135,7 +96,7 @@ export class LayeredDriver implements Driver {
     const allowsEntry = (part: WriteGuard): boolean => part.allows(entry.tags);
     const failures: unknown[] = [];
     const failedDrops: unknown[] = [];
-    let kept = false;
+    const outcomes: Written[] = [];
     try {
       for (let i = layers.length - 1; i >= 0 && !outrun(); i--) {
         const { engine, outdated } = layers[i]!;
@@ -147,10 +108,9 @@ export class LayeredDriver implements Driver {
             (error) => void failures.push(error),
           ),
         );
-        if (written) {
-          kept = true;
-          outdated.delete({ key });
-        } else if (!outrun()) failedDrops.push(...(yield* this.dropOlder(layers[i]!, key, part, purpose === "set")));
+        if (written) outcomes.unshift(written);
+        if (written?.kept) outdated.delete({ key });
+        else if (!outrun()) failedDrops.push(...(yield* this.dropOlder(layers[i]!, key, part, purpose === "set")));
       }
     } finally {
       if (purpose !== "load") parts.forEach((part, i) => layers[i]!.engine.unguard(part));
@@ -160,10 +120,14 @@ export class LayeredDriver implements Driver {
     if (purpose === "set" && entry.stamp && failedDrops.length > 0) throw failedDrops[0];
     for (const error of failures) {
       this.state.reporter.failed(error, key);
-      if (purpose === "load") guard!.failure ??= error;
-      else this.state.reporter.swallowed(error);
+      // A load reports the failure as its function's own.
+      if (purpose !== "load") this.state.reporter.swallowed(error);
     }
-    return kept;
+    return {
+      kept: outcomes.some(({ kept }) => kept),
+      failure: purpose === "load" ? (failures[0] ?? outcomes.find(({ failure }) => failure)?.failure) : undefined,
+      refusal: outcomes.find(({ refusal }) => refusal)?.refusal,
+    };
   }
 
   /** `layer` did not take the new value, so its older one must not come back. Gives the failure, if any. */
@@ -232,25 +196,6 @@ export class LayeredDriver implements Driver {
       // The layer that chose it has counted it.
       this.state.reporter.emit({ type: "remove", key, cause: "evicted" });
     }
-  }
-
-  private *claimAll(guard: WriteGuard, exclusive: boolean): Task<void> {
-    const parts: WriteGuard[] = [];
-    for (const layer of this.slowestFirst) {
-      // One lock is enough, and the slowest shared layer is the one that the most processes see.
-      const part = yield* wait(layer.engine.begin(guard.path as string, exclusive && layer === this.shared[0]));
-      guard.contended ||= part.contended;
-      guard.failure ??= part.failure;
-      part.failure = undefined;
-      parts.unshift(part);
-    }
-    guard.parts = parts;
-    guard.vacant = parts.at(-1)!.vacant;
-    guard.occupant = parts.at(-1)!.occupant;
-  }
-
-  private *onParts({ parts }: WriteGuard, operation: "confirm" | "unlock" | "end"): Task<void> {
-    for (const [i, part] of parts.entries()) yield* wait(this.layers[i]!.engine[operation](part));
   }
 
   /** The keys that `list` gives for the layers that work. */

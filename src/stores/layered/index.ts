@@ -1,5 +1,6 @@
 import { CacheError, mustBe } from "../../base/errors.js";
 import { attempt } from "../../base/task.js";
+import { asyncEngine, engineWithTwoFaces } from "../contract/async-engine.js";
 import { Engine } from "../contract/engine.js";
 import { engineOf, storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
@@ -36,7 +37,7 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
     {
       info: { type: "layered" },
       persistent: any("persistent"),
-      identityRules: states.find((layer) => layer.traits.identityRules)?.traits.identityRules,
+      scopeRules: states.find((layer) => layer.traits.scopeRules)?.traits.scopeRules,
       shared: any("shared"),
       clones: any("clones"),
       layers: states,
@@ -56,12 +57,15 @@ export function layeredStore<const Layers extends readonly AnyStore[], Missing =
     );
 
   const blocks = nonBlocking.some((face, i) => face !== engines[i]);
-  const engine = synchronous
-    ? Engine.sync(state, driverOver(engines), blocks ? driverOver(nonBlocking) : undefined)
-    : Engine.async(state, driverOver(nonBlocking));
-  const memory = (engines[0]!.driver as Partial<MemoryDriver>).argumentIndex?.("").entries;
+  const engine = !synchronous
+    ? asyncEngine(state, driverOver(nonBlocking))
+    : blocks
+      ? engineWithTwoFaces(state, driverOver(engines), driverOver(nonBlocking))
+      : new Engine(state, driverOver(engines));
+  // Not instanceof: the layer may come from another copy of this build.
+  const memory = states[0]!.traits.info.type === "memory" && (engines[0]!.driver as Partial<MemoryDriver>).entries;
   if (memory && !memory.settings.clone && !memory.state.reporter.listening) {
-    (engine.driver as LayeredDriver).memoryLayer = new TopLayer(engine, outdated[0]!, memory);
+    (engine.driver as LayeredDriver).topLayer = new TopLayer(engine, outdated[0]!, memory);
   }
   return Object.assign(storeFrom(engine), { layers: Object.freeze([...layers]) }) as never;
 }

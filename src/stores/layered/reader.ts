@@ -81,7 +81,7 @@ export class LayerReader {
     for (let level = from - 1; level >= 0 && guards.every((guard) => guard.allows(entry.tags)); level--) {
       try {
         const { engine, outdated } = this.layers[level]!;
-        if (yield* wait(engine.write(key, entry, guards[level]))) outdated.delete({ key });
+        if ((yield* wait(engine.write(key, entry, guards[level]))).kept) outdated.delete({ key });
       } catch (error) {
         this.state.reporter.recovered(error, key);
       }

@@ -1,14 +1,12 @@
 import type { Reporter } from "../../base/reporter.js";
 import type { Policy } from "../../eviction/policy.js";
-import type { Driver } from "../contract/driver.js";
 import type { Engine } from "../contract/engine.js";
-import type { Judge } from "../contract/entry.js";
 import type { Outdated } from "../contract/outdated.js";
 import type { Sequencer } from "../contract/sequencer.js";
+import type { Sharing } from "../contract/sharing.js";
 import type { MemoryEntries } from "../memory/entries.js";
 import type { MemoryEntry } from "../memory/key-space.js";
-import type { LayeredDriver } from "./driver.js";
-import { LayerIndex } from "./layer-index.js";
+import type { LayeredSharing } from "./sharing.js";
 
 /**
  * The memory layer of a layered store, as a hit that needs nothing else sees it. Each step from one object to the next
@@ -18,8 +16,8 @@ export class TopLayer {
   /** The layered store's. An entry may have reached the layer some other way, and so with a longer life. */
   readonly maxAge: number;
   private readonly sequencer: Sequencer | undefined;
-  private readonly polled: Driver;
-  private readonly polledWithoutBlocking: Driver;
+  private readonly polled: Sharing;
+  private readonly polledWithoutBlocking: Sharing;
   private readonly reporter: Reporter;
   private readonly layerReporter: Reporter;
   private readonly policy: Policy<MemoryEntry>;
@@ -31,15 +29,11 @@ export class TopLayer {
   ) {
     this.maxAge = layered.state.maxAge;
     this.sequencer = layered.nonBlocking.sequencer;
-    this.polledWithoutBlocking = layered.nonBlocking.driver;
-    this.polled = (layered.driver as LayeredDriver).polled;
+    this.polledWithoutBlocking = layered.nonBlocking.driver.sharing!;
+    this.polled = (layered.driver.sharing as LayeredSharing).polled;
     this.reporter = layered.state.reporter;
     this.layerReporter = entries.state.reporter;
     this.policy = entries.policy;
-  }
-
-  index(prefix: string, judge: Judge): LayerIndex {
-    return new LayerIndex(this, prefix, judge);
   }
 
   /** Whether a read of `key` at the time `now` would go straight to the layer. */

@@ -1,5 +1,6 @@
 import timers from "node:timers";
-import { builtin, sharedByCopies } from "../../base/platform.js";
+import { sharedByVersions } from "../../base/copies.js";
+import { builtin } from "../../base/platform.js";
 
 // File times and other processes follow the real clock, so these are saved before a user's test can install a fake one.
 // For that, scripts/link-for-node.js has the main entry point load this module at once.
@@ -16,7 +17,7 @@ export function realSleep(milliseconds: number): Promise<void> {
  */
 export const MOMENT_STEP = 4;
 
-const latest = sharedByCopies("moment", () => ({ moment: 0 }));
+const latest = sharedByVersions("moment", () => ({ moment: 0 }));
 
 /** From node:perf_hooks, which is slow to load. That can wait for the first use: fake clocks replace only the global. */
 let performance: typeof globalThis.performance | undefined;

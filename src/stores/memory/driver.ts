@@ -1,17 +1,20 @@
 import { DIGEST_LENGTH } from "../../base/digest.js";
 import type { Driver } from "../contract/driver.js";
+import type { Engine } from "../contract/engine.js";
 import { hasExpired, type Entry } from "../contract/entry.js";
+import type { Table, TableTerms } from "../contract/table.js";
 import type { WriteGuard } from "../contract/write-guard.js";
-import { ArgumentIndex } from "./argument-index.js";
+import type { Written } from "../contract/written.js";
 import type { MemoryEntries } from "./entries.js";
 import type { MemoryEntry, KeySpace } from "./key-space.js";
+import { MemoryTable } from "./table.js";
 
 /** A memory store as seen through string keys, which reach the results of memoized functions too. */
 export class MemoryDriver implements Driver {
-  constructor(private readonly entries: MemoryEntries) {}
+  constructor(readonly entries: MemoryEntries) {}
 
-  argumentIndex(prefix: string, owner?: object): ArgumentIndex {
-    return new ArgumentIndex(this.entries, prefix, owner);
+  tableFor<Terms extends TableTerms>(engine: Engine, terms: Terms): Table<Terms> {
+    return new MemoryTable(engine, terms, this.entries);
   }
 
   read(key: string, use: boolean): Entry | undefined {
@@ -23,7 +26,7 @@ export class MemoryDriver implements Driver {
     return held !== undefined && hasExpired(held);
   }
 
-  write(key: string, entry: Entry, guard: WriteGuard | undefined): boolean {
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): Written {
     this.removeResult(key);
     this.entries.mayShadowResults ||= key.at(-DIGEST_LENGTH - 1) === ":";
     return this.entries.put(this.entries.strings, key, entry, guard);
@@ -84,7 +87,7 @@ export class MemoryDriver implements Driver {
   }
 
   private removeResult(key: string): boolean {
-    this.entries.state.guards.guardAll();
+    this.entries.state.guards.openPutOff();
     const space = this.spaceOf(key);
     space?.revokeByString(key);
     return this.entries.remove(space?.findByString(key));

@@ -16,13 +16,13 @@ import {
   RECEIVER_OVERHEAD,
   sizeOfPrimitive,
 } from "../../values/size-estimate.js";
-import { entryWith, hasExpired, NO_TAGS, type Entry } from "../contract/entry.js";
+import { entryWith, hasExpired, lifeFrom, NO_TAGS, type Entry, type Template } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
-import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
+import { KEPT, NOT_KEPT, refuseTooLarge, type Written } from "../contract/written.js";
 import { BufferPools } from "./buffer-pools.js";
 import { adjustClaim, budgetFor, SURELY_AVAILABLE, type Tenant } from "./heap-budget.js";
-import { KeySpace, lifeFrom, MemoryEntry, TaggedEntry, type Template } from "./key-space.js";
+import { KeySpace, MemoryEntry, TaggedEntry } from "./key-space.js";
 import { TagIndex } from "./tag-index.js";
 import { HAS_WEAK_REFERENCES, mayReach, WeakResult } from "./weak-result.js";
 
@@ -109,7 +109,7 @@ export class MemoryEntries implements Tenant {
    * Stores `entry` and makes room for it. `owner` is the instance whose method computed it. A `tentative` writer knows
    * that the key has no entry, and if it is refused will write again in full.
    */
-  put(space: KeySpace, path: Path, entry: Entry, guard?: WriteGuard, owner?: object, tentative = false): boolean {
+  put(space: KeySpace, path: Path, entry: Entry, guard?: WriteGuard, owner?: object, tentative = false): Written {
     const { writes } = this;
     const { maxN, maxSize, clone, sizeOf, sharesHeap } = this.settings;
     const { writtenAt, expiresAt, tags, stamp } = entry;
@@ -128,8 +128,7 @@ export class MemoryEntries implements Tenant {
     const isWanted = maxN > 0 && !hasExpired(entry);
     if (size > room || !isWanted) {
       if (older !== undefined) this.drop(older, "removed");
-      if (isWanted && !tentative) reportTooLarge(this.state, space.keyString(path), size, room, guard);
-      return false;
+      return isWanted && !tentative ? refuseTooLarge(this.state.reporter, space.keyString(path), size, room) : NOT_KEPT;
     }
     const kept = isWeak ? new WeakResult(weakOwner, value) : valueToKeep(value);
     path = this.pathToKeep(path);
@@ -144,7 +143,7 @@ export class MemoryEntries implements Tenant {
 
     this.makeRoom();
     if (sharesHeap) adjustClaim(this);
-    return true;
+    return KEPT;
   }
 
   /**

@@ -9,7 +9,8 @@
  * watched, and a store is watched only when that part may be full.
  */
 import type { HeapInfo } from "node:v8";
-import { builtin, sharedByCopies } from "../../base/platform.js";
+import { sharedByVersions } from "../../base/copies.js";
+import { builtin } from "../../base/platform.js";
 import { HAS_WEAK_REFERENCES } from "./weak-result.js";
 
 /** In bytes. About what the function that a store serves takes by itself. */
@@ -49,7 +50,7 @@ interface Watch {
 const WATCHES = "leases";
 const WATCHED = "leased";
 
-const budget = sharedByCopies("heap budget", () => ({
+const budget = sharedByVersions("heap budget", () => ({
   limit: undefined as number | undefined,
   claimed: 0,
   /** The claims of stores that are not watched, many of which may be gone. */

@@ -34,5 +34,5 @@ export function memoryStore<Missing = KeyMissing>(options?: MemoryStoreOptions<M
   const state = new StoreState({ info: { type: "memory", maxSize, maxN, evict, clone }, clones: clone }, settings);
   const sharesHeap = settings.maxSize === undefined;
   const entries = new MemoryEntries(state, { maxSize, maxN, evict, clone, sizeOf, sharesHeap });
-  return storeFrom(Engine.sync(state, new MemoryDriver(entries)));
+  return storeFrom(new Engine(state, new MemoryDriver(entries)));
 }

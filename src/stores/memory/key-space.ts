@@ -2,26 +2,11 @@ import type { Expiring } from "../../eviction/expiry.js";
 import type { Tracked } from "../../eviction/policy.js";
 import { unpacked } from "../../paths/packed.js";
 import { PackedIndex } from "../../paths/packed-index.js";
-import { digestPath, type Path } from "../../paths/path.js";
-import { isOver, NO_TAGS, type Entry, type Stamp } from "../contract/entry.js";
+import { keyStringOf, type Path } from "../../paths/path.js";
+import { isWithin, NO_TAGS, unboxed, type Entry, type Life, type Stamp } from "../contract/entry.js";
 import { GuardedKeys } from "../contract/write-guard.js";
 
 const LOADED_AT = Date.now();
-
-/** Unlike a time, the difference of two is mostly a small integer, which V8 need not box once it is told so. */
-const unboxed = (span: number): number => ((span | 0) === span ? span | 0 : span);
-
-/** A span of milliseconds in the form that is quickest to read. Absent if it has no end. */
-export type Life = number | undefined;
-
-export const lifeFrom = (span: number): Life => (span === Infinity ? undefined : unboxed(span));
-
-/** What the entries of one function mostly have in common. */
-export interface Template {
-  readonly life: Life;
-  readonly tags: readonly string[];
-  readonly stamp: Stamp;
-}
 
 /**
  * An entry in memory, with its links. Each field costs 8 bytes an entry. It is emptied when it leaves the store, and an
@@ -57,19 +42,13 @@ export class MemoryEntry implements Entry, Tracked, Expiring {
     this.sinceLoaded = unboxed(writtenAt - LOADED_AT);
   }
 
-  /** Whether it has neither expired nor reached the age of `limit`. `now` spares a second look at the clock. */
+  /** `isWithin`, with a quicker test for the commonest case, where no time is limited. */
   isYoungerThan(limit: Life, now?: number): boolean {
-    const { life } = this;
-    return (life === undefined && limit === undefined) || this.isInLife(limit, now ?? Date.now());
+    return (this.life === undefined && limit === undefined) || isWithin(this, limit ?? Infinity, now);
   }
 
-  private isInLife(limit: Life, now: number): boolean {
-    const { life, writtenAt } = this;
-    return !isOver(
-      writtenAt,
-      writtenAt + (life === undefined || (limit !== undefined && limit < life) ? limit! : life),
-      now,
-    );
+  get promised(): boolean {
+    return this.stamp!.promised;
   }
 
   get key(): string {
@@ -112,7 +91,7 @@ export class KeySpace extends GuardedKeys {
   private byString: Map<string, MemoryEntry> | undefined = undefined;
 
   keyString(path: Path): string {
-    return this.prefix === undefined ? (path as string) : this.prefix + digestPath(this.prefix, unpacked(path));
+    return this.prefix === undefined ? (path as string) : keyStringOf(this.prefix, unpacked(path));
   }
 
   findByString(key: string): MemoryEntry | undefined {

@@ -1,13 +1,14 @@
 import type { RemovalCause } from "../../base/events.js";
-import { ignore, type MaybePromise } from "../../base/task.js";
+import { ignore } from "../../base/task.js";
 import type { ValueCodec } from "../../codec/value-codec.js";
 import { TextMap } from "../../paths/text-map.js";
 import type { Driver } from "../contract/driver.js";
 import type { Entry } from "../contract/entry.js";
 import type { StoreState } from "../contract/state.js";
 import type { WriteGuard } from "../contract/write-guard.js";
+import type { Written } from "../contract/written.js";
 import type { RedisHeader } from "./header.js";
-import { Lease, type Lessor } from "./lease.js";
+import type { Lessor } from "./lease.js";
 import { isMigrating, isOutOfMemory, type Link } from "./link.js";
 import { Messages } from "./messages.js";
 import type { Names } from "./names.js";
@@ -15,18 +16,18 @@ import { EntryReader, type FrameHead } from "./reader.js";
 import { Renewals } from "./renewals.js";
 import { scan } from "./scan.js";
 import { FINGERPRINT_LENGTH, PUBLISH, REMOVE, UNLINK } from "./scripts.js";
+import { RedisSharing } from "./sharing.js";
 import { Subscription } from "./subscription.js";
 import { Tags } from "./tags.js";
 import { Writer } from "./writer.js";
 
 export class RedisDriver implements Driver {
+  readonly sharing: RedisSharing;
   private readonly messages: Messages;
   private readonly tags: Tags;
   private readonly reader: EntryReader;
   private readonly writer: Writer;
   private readonly subscription: Subscription;
-  private readonly lessor: Lessor;
-  private readonly leases = new WeakMap<WriteGuard, Lease>();
 
   constructor(
     private readonly state: StoreState,
@@ -40,7 +41,8 @@ export class RedisDriver implements Driver {
     this.writer = new Writer(link, names, this.tags, this.messages);
     this.subscription = new Subscription(state, link, this.messages);
     const holds: Lessor["holds"] = (key, fingerprint) => this.holds(key, fingerprint);
-    this.lessor = { link, names, log: this.tags.log, renewals: new Renewals(), holds };
+    const lessor = { link, names, log: this.tags.log, renewals: new Renewals(), holds };
+    this.sharing = new RedisSharing(lessor, this.tags, this.subscription);
   }
 
   read(key: string): Promise<Entry | undefined> {
@@ -51,15 +53,16 @@ export class RedisDriver implements Driver {
     return this.reader.readMany(keys);
   }
 
-  async write(key: string, entry: Entry, guard: WriteGuard | undefined): Promise<boolean> {
+  async write(key: string, entry: Entry, guard: WriteGuard | undefined): Promise<Written> {
     const draft = { key, entry, body: this.codec.encode(entry.value) };
     this.reader.expect(draft.body.length, entry.tags.length > 0);
-    const lease = guard && this.leases.get(guard);
+    const lease = guard && this.sharing.leaseOf(guard);
     try {
-      return await (lease ? this.writer.storeResult(draft, lease, guard) : this.writer.set(draft));
+      return { kept: await (lease ? this.writer.storeResult(draft, lease, guard) : this.writer.set(draft)) };
     } catch (error) {
       // A full server still removes, and a function's older result must not be served in place of the newer.
-      if (entry.stamp && isOutOfMemory(error) && !guard?.vacant) await this.removeFor("evicted", key).catch(ignore);
+      if (entry.stamp && isOutOfMemory(error) && !lease?.foundNoEntry)
+        await this.removeFor("evicted", key).catch(ignore);
       throw error;
     }
   }
@@ -70,15 +73,6 @@ export class RedisDriver implements Driver {
 
   removeTagged(tags: readonly string[]): Promise<void> {
     return this.tags.invalidate(tags);
-  }
-
-  /** The load that asks is about to read the layers above, and what it finds there goes into a result that lasts. */
-  async pinTag(tag: string): Promise<void> {
-    await Promise.all([this.tags.pin(tag), this.subscription.catchUp()]);
-  }
-
-  knowsTag(tag: string): Promise<boolean> {
-    return this.tags.isKnown(tag);
   }
 
   async removePrefixed(prefix: string): Promise<void> {
@@ -138,32 +132,6 @@ export class RedisDriver implements Driver {
   async destroy(): Promise<void> {
     await this.removePrefixed("");
     await this.close();
-  }
-
-  pollIsDue(): boolean {
-    return this.subscription.isDue;
-  }
-
-  poll(): MaybePromise<void> {
-    return this.subscription.ensure();
-  }
-
-  claim(guard: WriteGuard, exclusive: boolean): Promise<void> {
-    const lease = new Lease(this.lessor, guard);
-    this.leases.set(guard, lease);
-    return lease.begin(exclusive);
-  }
-
-  confirm(guard: WriteGuard): MaybePromise<void> {
-    return this.leases.get(guard)?.confirm();
-  }
-
-  unlock(guard: WriteGuard): MaybePromise<void> {
-    return this.leases.get(guard)?.unlock();
-  }
-
-  release(guard: WriteGuard): MaybePromise<void> {
-    return this.leases.get(guard)?.release();
   }
 
   private async removeFor(cause: RemovalCause, key: string): Promise<boolean> {

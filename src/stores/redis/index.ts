@@ -2,9 +2,9 @@ import { CacheError, mustBe } from "../../base/errors.js";
 import { someText } from "../../base/options.js";
 import { parseDuration, type Duration } from "../../base/units.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
-import { persistentRules } from "../../memoize/persistent/rules.js";
+import { persistentRules } from "../../scope/persistent/rules.js";
 import { isObject } from "../../values/kinds.js";
-import { Engine } from "../contract/engine.js";
+import { asyncEngine } from "../contract/async-engine.js";
 import { storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions } from "../contract/settings.js";
@@ -54,11 +54,11 @@ export function redisStore<Missing = KeyMissing>(options: RedisStoreOptions<Miss
   const { client = checkClient(undefined, "client"), prefix = "memostash" } = settings;
   const { commandTimeout = 250, refObjects = "refuse" } = settings;
   const info = { type: "redis", prefix, commandTimeout, refObjects };
-  const state = new StoreState({ info, persistent: true, identityRules: persistentRules, shared: true }, settings);
+  const state = new StoreState({ info, persistent: true, scopeRules: persistentRules, shared: true }, settings);
   const codec = new ValueCodec(settings, (warning) => state.reporter.warnOnce(warning));
   const names = new Names(prefix, client.keyPrefix);
   const driver = new RedisDriver(state, new Link(client, names, commandTimeout), names, codec);
-  return storeFrom<AsyncStore<Missing>>(Engine.async(state, driver));
+  return storeFrom<AsyncStore<Missing>>(asyncEngine(state, driver));
 }
 
 function refuseMisplacedOptions(options: unknown): void {

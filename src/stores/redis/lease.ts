@@ -7,11 +7,12 @@
  * The lock only saves work: it says which load the others should wait for. Correctness never rests on it.
  */
 import { NextRun } from "../../base/next-run.js";
-import { sharedByCopies } from "../../base/platform.js";
+import { sharedByVersions } from "../../base/copies.js";
 import { ignore } from "../../base/task.js";
 import { readHeader } from "../../codec/frame.js";
 import type { Entry } from "../contract/entry.js";
 import { entryFrom, type EntryHeader } from "../contract/entry-header.js";
+import type { Findings } from "../contract/sharing.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { isOutOfMemory, type Link } from "./link.js";
 import { newNonce } from "./messages.js";
@@ -33,8 +34,10 @@ export interface Lessor {
 
 /** One load's ticket, its lock and its place in the log of tags. */
 export class Lease implements Renewable {
-  private readonly thread = sharedByCopies("redis.thread", () => `load:${newNonce()}:`);
+  private readonly thread = sharedByVersions("redis.thread", () => `load:${newNonce()}:`);
   readonly ticket = this.thread + newNonce();
+  /** The key was empty when the load began. */
+  foundNoEntry = false;
   private ticketed = false;
   private locked = false;
   private ended = false;
@@ -53,7 +56,7 @@ export class Lease implements Renewable {
     private readonly guard: WriteGuard,
   ) {}
 
-  async begin(exclusive: boolean): Promise<void> {
+  async begin(exclusive: boolean): Promise<Findings> {
     const { link, log, renewals } = this.lessor;
     const readers = (this.readers = log.join());
     // In a Cluster the log may be on a node that is down, which concerns only results with tags.
@@ -64,17 +67,18 @@ export class Lease implements Renewable {
     try {
       const terms = { undo: () => this.returnTicket(), patience: link.timeout, yields: true };
       const args = [this.ticket, exclusive ? this.thread : ""];
-      const [contended, head] = await link.run<[number | string, FrameHead?]>(BEGIN_LOAD, this.keys, args, terms);
+      const [lockIsTaken, head] = await link.run<[number | string, FrameHead?]>(BEGIN_LOAD, this.keys, args, terms);
       this.ticketed = true;
-      this.guard.contended = Number(contended) === 1;
-      this.guard.vacant = !head;
-      this.guard.occupant = head ? describedBy(head) : undefined;
-      this.locked = exclusive && !this.guard.contended;
+      const contended = Number(lockIsTaken) === 1;
+      this.foundNoEntry = !head;
+      this.locked = exclusive && !contended;
       renewals.add(this);
+      return { contended, occupant: head ? describedBy(head) : null };
     } catch (error) {
       // Left for the write to meet, which must still remove the result that it was to replace.
       if (!isOutOfMemory(error)) throw error;
       this.ticketFailure = error as Error;
+      return {};
     } finally {
       // So that `release` knows what there is to give back.
       await joined;
@@ -102,7 +106,7 @@ export class Lease implements Renewable {
   async catchUpOnTags(): Promise<void> {
     const news = this.place && (await this.lessor.log.read(this.place));
     if (this.written) return;
-    if (!news) return this.guard.revokeAllTags();
+    if (!news) return this.guard.revokeTags();
     this.place = news.place;
     if (news.tags.length > 0) this.guard.revokeTags(news.tags);
   }
@@ -155,11 +159,11 @@ export class Lease implements Renewable {
       const keepsLock = this.locked && !guard.revoked;
       const renewed = lessor.link.run(RENEW, this.keys, [this.ticket, keepsLock ? "1" : ""], { patience: 0 });
       const [held] = await Promise.all([renewed, this.place && this.catchUpOnTags()]);
-      if (!this.written) return void (guard.revoked ||= Number(held) !== 1);
+      if (!this.written) return Number(held) === 1 ? undefined : guard.revoke();
     }
     // The write takes the ticket and leaves the log, so from then on only the entry can tell of an invalidation.
     const fingerprint = await this.written;
-    if (!fingerprint || !(await lessor.holds(guard.path as string, fingerprint))) guard.revoked = true;
+    if (!fingerprint || !(await lessor.holds(guard.path as string, fingerprint))) guard.revoke();
   }
 }
 

@@ -53,7 +53,7 @@ export class Writer {
     return lease.spend(
       this.commit(draft, lease, marks).then((committed) => {
         if (Buffer.isBuffer(committed)) return committed;
-        if (Number(committed) === OVERTAKEN) guard.revoked = true;
+        if (Number(committed) === OVERTAKEN) guard.revoke();
         return undefined;
       }),
     );

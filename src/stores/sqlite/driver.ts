@@ -6,8 +6,8 @@ import type { ValueCodec } from "../../codec/value-codec.js";
 import type { Driver } from "../contract/driver.js";
 import { entryWith, hasExpired, type Entry } from "../contract/entry.js";
 import { entryFrom, headerOf } from "../contract/entry-header.js";
-import { reportTooLarge } from "../contract/too-large.js";
 import type { WriteGuard } from "../contract/write-guard.js";
+import { refuseTooLarge, type Written } from "../contract/written.js";
 import { nextMoment } from "../machine/clock.js";
 import type { Access } from "./access.js";
 import { fromColumn, toColumn, type Connection } from "./connection.js";
@@ -15,22 +15,25 @@ import { openFrame, type RowDraft, type FrameRow, type Row } from "./entries.js"
 import { isFull, sqliteFailure } from "./failures.js";
 import { RemovalStep } from "./pruner.js";
 import { Removals } from "./removals.js";
-import type { SqlWork } from "./session.js";
-import { SharingDriver } from "./sharing.js";
+import type { Session, SqlWork } from "./session.js";
+import { SqliteSharing } from "./sharing.js";
 import type { Tables } from "./tables.js";
 
 const KEYS_AT_ONCE = 5000;
 
 /** One face of a SQLite store. */
-export class SqliteDriver extends SharingDriver implements Driver {
+export class SqliteDriver implements Driver {
+  readonly sharing: SqliteSharing;
+  private readonly session: Session;
   private readonly removals: Removals;
 
   constructor(
-    tables: Tables,
-    access: Access,
+    private readonly tables: Tables,
+    private readonly access: Access,
     private readonly codec: ValueCodec,
   ) {
-    super(tables, access);
+    this.session = tables.session;
+    this.sharing = new SqliteSharing(tables, access);
     this.removals = new Removals(tables, access);
   }
 
@@ -66,18 +69,24 @@ export class SqliteDriver extends SharingDriver implements Driver {
     );
   }
 
-  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<boolean> {
+  write(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<Written> {
     const header = headerOf(key, entry);
     const frame = writeFrame(header, this.codec.encode(entry.value));
     const draft = { header, frame, storedAt: Date.now(), moment: nextMoment() };
-    return attempt(
+    const { entries, pruner } = this.tables;
+    const landed = attempt(
       () => this.access.change((sql) => this.land(sql, draft, entry, guard), yields(guard) ? "spared" : "needed"),
       (error) => {
-        const { entries, pruner } = this.tables;
         // If only writes that succeed pruned, a disk that is full of expired entries would stay so.
         if (isFull(error)) this.tryOnce((sql) => pruner.prune(new RemovalStep(sql, entries)));
         throw error;
       },
+    );
+    // Only now, since a listener may use this store, and a transaction may be run twice.
+    return after(landed, (kept) =>
+      kept === "too large"
+        ? refuseTooLarge(this.session.state.reporter, key, frame.length, pruner.limits.maxSize)
+        : { kept },
     );
   }
 
@@ -128,7 +137,7 @@ export class SqliteDriver extends SharingDriver implements Driver {
     });
   }
 
-  private land(sql: Connection, draft: RowDraft, entry: Entry, guard: WriteGuard | undefined): boolean {
+  private land(sql: Connection, draft: RowDraft, entry: Entry, guard: WriteGuard | undefined): boolean | "too large" {
     const { session, tables } = this;
     const { entries, locks, pruner } = tables;
     const { maxN, maxSize } = pruner.limits;
@@ -137,14 +146,13 @@ export class SqliteDriver extends SharingDriver implements Driver {
     const yielding = yields(guard);
     if (yielding) {
       locks.release(sql, guard);
-      guard.revoked = !guard.allows(entry.tags);
+      if (!guard.allows(entry.tags)) guard.revoke();
       if (guard.revoked) return false;
     }
     if (maxN === 0 || size > maxSize || hasExpired(entry)) {
-      if (size > maxSize) session.afterCommit(() => reportTooLarge(session.state, key, size, maxSize, guard));
       // A result that was never going to be kept outdates nothing but the entry before it.
       if (!yielding || entries.find(sql, key)) this.removeKey(sql, key);
-      return false;
+      return size > maxSize && "too large";
     }
     entries.put(sql, yielding ? session.journal.append(sql, { key }) : tables.outdate(sql, { key }), draft);
     session.beforeCommit(pruner.afterWrites);

@@ -3,8 +3,8 @@ import { check, oneOf } from "../../base/options.js";
 import { attempt, ignore, isThenable } from "../../base/task.js";
 import { parseDuration, type Duration } from "../../base/units.js";
 import { CODEC_CHECKS, ValueCodec, type CodecOptions } from "../../codec/value-codec.js";
-import { persistentRules } from "../../memoize/persistent/rules.js";
-import { Engine } from "../contract/engine.js";
+import { persistentRules } from "../../scope/persistent/rules.js";
+import { engineWithTwoFaces } from "../contract/async-engine.js";
 import { storeFrom } from "../contract/facade.js";
 import type { KeyMissing } from "../contract/missing.js";
 import { checkStoreOptions, LIMIT_CHECKS } from "../contract/settings.js";
@@ -55,7 +55,7 @@ export function sqliteStore<Missing = KeyMissing>(options: SqliteStoreOptions<Mi
   const limits = { maxSize, maxN, evict };
   const codec = new ValueCodec(settings, (warning) => state.reporter.warnOnce(warning));
   const info = { type: "sqlite", ...(path && { path }), ...limits, busyTimeout, refObjects: codec.refObjects };
-  const state = new StoreState({ info, persistent: true, identityRules: persistentRules, shared: true }, settings);
+  const state = new StoreState({ info, persistent: true, scopeRules: persistentRules, shared: true }, settings);
   if (warning) state.reporter.warnOnce(warning);
   const tables = new Tables(state, source, limits);
   const { session } = tables;
@@ -66,7 +66,7 @@ export function sqliteStore<Missing = KeyMissing>(options: SqliteStoreOptions<Mi
     if (!isBusy(error)) state.reporter.recovered(error);
   }
 
-  const engine = Engine.sync(
+  const engine = engineWithTwoFaces(
     state,
     new SqliteDriver(tables, new BlockingAccess(session, busyTimeout), codec),
     new SqliteDriver(tables, new QueuedAccess(session, busyTimeout), codec),

@@ -1,21 +1,22 @@
 import { after, type MaybePromise } from "../../base/task.js";
 import { EVERYTHING } from "../contract/entry.js";
+import type { Findings, Sharing } from "../contract/sharing.js";
 import type { WriteGuard } from "../contract/write-guard.js";
 import { POLL_INTERVAL } from "../machine/intervals.js";
 import type { Access } from "./access.js";
-import { toColumn } from "./connection.js";
+import { toColumn, type Connection } from "./connection.js";
 import { isBusy } from "./failures.js";
 import type { Session } from "./session.js";
 import type { Tables } from "./tables.js";
 
 /** The half of a driver that deals with the other processes which use the file. */
-export abstract class SharingDriver {
-  protected readonly session: Session;
+export class SqliteSharing implements Sharing {
+  private readonly session: Session;
   private polledAt = -Infinity;
 
   constructor(
-    protected readonly tables: Tables,
-    protected readonly access: Access,
+    private readonly tables: Tables,
+    private readonly access: Access,
   ) {
     this.session = tables.session;
   }
@@ -39,26 +40,24 @@ export abstract class SharingDriver {
     }
   }
 
-  claim(guard: WriteGuard, exclusive: boolean): MaybePromise<void> {
+  claim(guard: WriteGuard, exclusive: boolean): MaybePromise<Findings> {
     const { access, tables } = this;
     const { entries, locks } = tables;
     const key = guard.path as string;
+    const occupantIn = (sql: Connection): null | undefined => (entries.find(sql, key) ? undefined : null);
     locks.stayAwake();
     if (exclusive) {
-      return access.change((sql) => {
-        guard.contended = !locks.acquire(sql, guard);
-        guard.vacant = !entries.find(sql, key);
-      }, "spared");
+      return access.change((sql) => ({ contended: !locks.acquire(sql, guard), occupant: occupantIn(sql) }), "spared");
     }
-    const passesLock = access.look((sql) => {
+    const seen = access.look((sql) => {
       this.session.journal.catchUp(sql);
-      guard.vacant = !entries.find(sql, key);
-      return locks.isHeldElsewhere(sql, key);
+      return { occupant: occupantIn(sql), passesLock: locks.isHeldElsewhere(sql, key) };
     });
-    // A load that passes a lock, as a refresh does, is the newer one. If the holder landed first, it would lose.
-    return after(passesLock, (passes) =>
-      passes ? access.change((sql) => void tables.outdate(sql, { key }), "spared") : undefined,
-    );
+    return after(seen, ({ occupant, passesLock }) => {
+      // A load that passes a lock, as a refresh does, is the newer one. If the holder landed first, it would lose.
+      const outdated = passesLock ? access.change((sql) => void tables.outdate(sql, { key }), "spared") : undefined;
+      return after(outdated, () => ({ occupant }));
+    });
   }
 
   confirm(): MaybePromise<void> {

@@ -3,7 +3,9 @@ import { getEventListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { CacheError, layeredStore, memoize, memoizeBatch, memoryStore, type AnyStore } from "memostash";
 import type { SinonFakeTimers } from "sinon";
-import { memoizerOf } from "../../../src/memoize/call/wrapper.js";
+import { Call } from "../../../src/core/extend.js";
+import { openRunsIn } from "../../../src/loads/shared-run.js";
+import { memoizerOf } from "../../../src/memoize/memoized-function.js";
 import { engineOf } from "../../../src/stores/contract/facade.js";
 import { SlowStore } from "./slow-store.js";
 
@@ -127,6 +129,10 @@ export class Schedule {
     this.checkRecords();
   }
 
+  private get table() {
+    return memoizerOf(this.cached)!.scope.tableFor(undefined);
+  }
+
   private run(key: number, signal?: AbortSignal) {
     const value = this.newValue(key);
     this.note(`run ${value.born} starts for ${key}`);
@@ -178,12 +184,11 @@ export class Schedule {
     const key = this.below(this.keys);
     const tag = this.pick(["red", "blue"]);
     const ofKey = (value: Value) => value.key === key;
-    const spelled = () => memoizerOf(this.cached)!.caches.of(undefined);
     const kinds: Record<string, [Invalidation["covers"], () => unknown]> = {
       invalidate: [ofKey, () => cache.invalidate(key)],
       set: [ofKey, () => cache.set([key], { ...this.newValue(key), arrivedAt: Date.now() })],
       // `cache.key` would take a turn over an async store, and the moment of the removal must be exact.
-      remove: [ofKey, () => store.remove(spelled().entries.keyString(spelled().keyOf([key])))],
+      remove: [ofKey, () => store.remove(Call.of(this.table, undefined, [key], false).keyString)],
       invalidateTags: [(value) => value.tags.includes(tag), () => store.invalidateTags(tag)],
       clear: [() => true, () => cache.clear()],
       reset: [() => true, () => store.reset()],
@@ -286,7 +291,7 @@ export class Schedule {
   private checkRecords() {
     const left = {
       guards: this.stores.some((store) => !engineOf(store)!.state.guards.idle),
-      loads: !memoizerOf(this.cached)!.caches.of(undefined).loads.idle,
+      loads: !openRunsIn(this.table.keySpace).idle,
       claims: this.slow.claims.size > 0,
       timers: this.clock.countTimers() > 0,
       "abort listeners": this.controllers.some(({ signal }) => getEventListeners(signal, "abort").length > 0),

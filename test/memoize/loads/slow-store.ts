@@ -1,7 +1,7 @@
 // An async store that other processes might share, and that does nothing until the test lets it.
 import { CacheError, type AsyncStore } from "memostash";
 import type { Driver } from "../../../src/stores/contract/driver.js";
-import { Engine } from "../../../src/stores/contract/engine.js";
+import { asyncEngine } from "../../../src/stores/contract/async-engine.js";
 import { hasExpired, type Entry } from "../../../src/stores/contract/entry.js";
 import { storeFrom } from "../../../src/stores/contract/facade.js";
 import { checkStoreOptions } from "../../../src/stores/contract/settings.js";
@@ -29,7 +29,7 @@ export class SlowStore {
   constructor() {
     const settings = checkStoreOptions("SlowStore", { onEvent() {} }, {});
     const state = new StoreState({ info: { type: "slow" }, shared: true }, settings);
-    this.store = storeFrom(Engine.async(state, this.driver()));
+    this.store = storeFrom(asyncEngine(state, this.driver()));
   }
 
   /** Lets through what is waiting, and all that follows. */
@@ -52,21 +52,22 @@ export class SlowStore {
           dropWhere((_, entry) => hasExpired(entry));
           return entries.get(key);
         }),
-      write: (key, entry) => this.operation("write", () => !!entries.set(key, entry)),
+      write: (key, entry) => this.operation("write", () => ({ kept: !!entries.set(key, entry) })),
       remove: (key) => this.operation("remove", () => entries.delete(key)),
       removeTagged: (tags) =>
         this.operation("remove", () => dropWhere((_, entry) => entry.tags.some((tag) => tags.includes(tag)))),
       removePrefixed: (prefix) => this.operation("remove", () => dropWhere((key) => key.startsWith(prefix))),
-      claim: (guard, exclusive) => {
-        claims.add(guard);
-        return this.operation("claim", () => void (guard.contended = exclusive && this.lockedElsewhere));
-      },
-      confirm: (guard) =>
-        this.invalidatedElsewhere ? void (guard.revoked = true) : this.operation("confirm", () => {}),
-      unlock: () => this.operation("unlock", () => {}),
-      release: (guard) => {
-        claims.delete(guard);
-        return this.operation("release", () => {});
+      sharing: {
+        claim: (guard, exclusive) => {
+          claims.add(guard);
+          return this.operation("claim", () => ({ contended: exclusive && this.lockedElsewhere }));
+        },
+        confirm: (guard) => (this.invalidatedElsewhere ? guard.revoke() : this.operation("confirm", () => {})),
+        unlock: () => this.operation("unlock", () => {}),
+        release: (guard) => {
+          claims.delete(guard);
+          return this.operation("release", () => {});
+        },
       },
       keys: unused,
       prune: unused,

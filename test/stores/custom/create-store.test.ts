@@ -283,9 +283,9 @@ describe("createStore", () => {
   it("makes a pinned tag known to other stores, through a prune and until a reset", () => {
     const backend = syncBackend();
     const [store, other] = [createStore(backend), createStore(backend)];
-    const knows = () => engineOf(other).driver.knowsTag("tag");
+    const knows = () => engineOf(other).knowsTag("tag");
     expect([knows(), backend.rows.size]).to.deep.equal([false, 0]);
-    engineOf(store).driver.pinTag("tag");
+    engineOf(store).pinTag("tag");
     store.prune();
     expect([knows(), store.keys()]).to.deep.equal([true, []]);
     store.reset();

@@ -39,12 +39,12 @@ describe("what a disk store does for memoized functions and layers", () => {
 
   it("knows a pinned tag in every process until it is destroyed", () => {
     const [store, other] = [diskStore({ dir }), diskStore({ dir })];
-    expect(driverOf(other).knowsTag("t")).to.equal(false);
-    driverOf(store).pinTag("t");
+    expect(engineOf(other).knowsTag("t")).to.equal(false);
+    engineOf(store).pinTag("t");
     store.invalidateTags("t");
     store.reset();
     store.prune();
-    expect([driverOf(other).knowsTag("t"), other.keys()]).to.deep.equal([true, []]);
+    expect([engineOf(other).knowsTag("t"), other.keys()]).to.deep.equal([true, []]);
     other.destroy();
     expect(fs.existsSync(dir)).to.equal(false);
   });
@@ -57,7 +57,7 @@ describe("what a disk store does for memoized functions and layers", () => {
   });
 
   it("says that a poll is due after 250 ms, when the clock is set back, and while one is under way", async () => {
-    const driver = driverOf(diskStore({ dir }).async);
+    const driver = driverOf(diskStore({ dir }).async).sharing;
     const polled = driver.poll();
     expect(driver.pollIsDue(Date.now())).to.equal(true);
     await polled;

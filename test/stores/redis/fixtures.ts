@@ -69,7 +69,8 @@ export function batchOf(store: AsyncStore<unknown>, size: number) {
   return {
     keys,
     read: async () => (await engine.driver.readMany!(keys, true)).map((entry) => entry?.value),
-    claim: async () => void (guards = await Promise.all(keys.map(async (key) => engine.begin(key, true)))),
+    claim: async () =>
+      void (guards = await Promise.all(keys.map(async (key) => (await engine.begin(key, true)).guard))),
     release: () => Promise.all(guards.map(async (guard) => engine.end(guard))),
     write: () =>
       Promise.all(

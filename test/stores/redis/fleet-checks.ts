@@ -235,9 +235,9 @@ export function fleetChecks(library: (typeof LIBRARIES)[number], servers: () => 
     });
 
     it("make a pinned tag known to other nodes, through a prune and until a reset", async () => {
-      const knows = () => engineOf(there)!.driver.knowsTag!("tag");
+      const knows = () => engineOf(there)!.knowsTag("tag");
       expect([await knows(), await ours()]).to.deep.equal([false, []]);
-      await engineOf(here)!.driver.pinTag!("tag");
+      await engineOf(here)!.pinTag("tag");
       await here.prune();
       expect([await knows(), await here.keys()]).to.deep.equal([true, []]);
       await here.reset();

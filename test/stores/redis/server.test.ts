@@ -158,13 +158,13 @@ describeWithRedis("redisStore on one server", () => {
 
     it("do not revoke their own load when it is confirmed during or after its write", async () => {
       const engine = engineOf(store)!;
-      const guard = await engine.begin("key", true);
+      const { guard } = await engine.begin("key", true);
       const entry = { value: 1, writtenAt: Date.now(), expiresAt: Infinity, tags: ["tag"], stamp: undefined };
       let written = false;
       const write = Promise.resolve(engine.write("key", entry, guard)).finally(() => (written = true));
       while (!written) await engine.confirm(guard);
       await engine.confirm(guard);
-      expect(await write).to.equal(true);
+      expect((await write).kept).to.equal(true);
       expect(guard.allows(entry.tags)).to.equal(true);
       await storeOn(connection, prefix).remove("key");
       await engine.confirm(guard);

@@ -187,7 +187,7 @@ describe("the entries of a SQLite store", () => {
     const { driver } = engineOf(store);
     for (const work of [store.size, store.keys, store.prune, store.evict]) work.call(store);
     store.invalidateTags("t");
-    driver.knowsTag("t");
+    driver.sharing.knowsTag("t");
     await f.cache.clear();
     const scans = prepare.args
       .map(([sql]) => sql)
@@ -201,10 +201,10 @@ describe("the entries of a SQLite store", () => {
 
   it("knows a pinned tag in every process, also after a reset", async () => {
     const [one, other] = [open(path), open(path)];
-    const knows = (tag) => engineOf(other).driver.knowsTag(tag);
+    const knows = (tag) => engineOf(other).knowsTag(tag);
     one.set("k", 1, { tags: ["carried"] });
     expect([knows("pinned"), knows("carried")]).to.eql([false, true]);
-    for (const face of [one.async, one]) await engineOf(face).driver.pinTag("pinned");
+    for (const face of [one.async, one]) await engineOf(face).pinTag("pinned");
     one.reset();
     expect([knows("pinned"), knows("carried"), one.size()]).to.eql([true, false, 0]);
   });

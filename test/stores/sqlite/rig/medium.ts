@@ -11,7 +11,7 @@ export const SQLITE: Medium = {
   startPeer,
   async startWaiter(path, result, options) {
     const store = open(path);
-    const claim = sinon.spy(engineOf(store.async).driver, "claim");
+    const claim = sinon.spy(engineOf(store.async).driver.sharing, "claim");
     const call = memoize(async () => result, store, { ...LOAD, lockTimeout: "1h", ...options })();
     await until(() => claim.callCount >= 3);
     return { call };

@@ -1,0 +1,140 @@
+// How an instance is known in every process: by its class name and its own fields. Persistent keys derive from this.
+import { sharedByCopies } from "../../base/copies.js";
+import { flatten, type Reading } from "../../keys/flatten.js";
+import { identityOf } from "../../keys/identity.js";
+import { digestPath } from "../../paths/path.js";
+import { defineField, type FieldName } from "../../values/fields.js";
+import { isObject, kindOf } from "../../values/kinds.js";
+import { HOLDERS_OF_TEXT } from "../fields/field-survey.js";
+import type { Observations } from "../fields/observations.js";
+import { classOf, isPlain, isService } from "../fields/properties.js";
+import { nestedText } from "./nested-text.js";
+
+/** A field that held something other than text, as it was at one time. */
+export interface FrozenField {
+  readonly digest: string;
+  /** The text that was inside it. */
+  readonly text: string | undefined;
+  /** A copy, if it was a small plain object. */
+  readonly value: unknown;
+  /** The identities of the objects and functions in it that are not data. */
+  readonly services: readonly number[];
+}
+
+export type FrozenFields = ReadonlyMap<FieldName, FrozenField>;
+
+/** An instance as it was at its first cached call, with the fields that were set by the first call of another method. */
+export interface Snapshot {
+  readonly fields: FrozenFields;
+  /** The identities of its class and of its services. */
+  readonly services: string;
+}
+
+/** Each instance's latest. */
+const snapshots = sharedByCopies("instances", () => new WeakMap<object, Snapshot>());
+
+/** To be called at a method's first use. A field that the method itself then sets must not move its results. */
+export function takeSnapshot(self: object, reading: Reading): Snapshot {
+  // The first cached call may have come before all fields were set, as from the constructor of a superclass.
+  const earlier = snapshots.get(self);
+  const fields = new Map(earlier?.fields);
+  for (const name of fieldNames(self)) {
+    const frozen = fields.has(name) ? undefined : freeze(self, name, reading);
+    if (frozen) fields.set(name, frozen);
+  }
+  // A service that came later was most likely made on first use, and does not set this instance apart.
+  const services =
+    earlier?.services ?? [identityOf(classOf(self)), ...[...fields.values()].flatMap((field) => field.services)].join();
+  const snapshot = { fields, services };
+  snapshots.set(self, snapshot);
+  return snapshot;
+}
+
+export function freeze(self: object, name: FieldName, reading: Reading): FrozenField | undefined {
+  const value = fieldValue(self, name);
+  if (typeof value === "string" || value === undefined) return undefined;
+  const services: number[] = [];
+  const onService = (service: WeakKey): void => void services.push(service === self ? 0 : identityOf(service));
+  const digest = digestPath("", flatten([value], { ...reading, onService }));
+  const text = nestedText(value);
+  return { digest, text, services, value: text === undefined ? value : plainCopy(value) };
+}
+
+/** An object with the fields of `self` as they were, but for its text. */
+export function asItWas(self: object, { fields }: Snapshot): object {
+  const copy = Object.create(Object.getPrototypeOf(self) as object | null) as object;
+  for (const [name, { value }] of fields) {
+    if (!Object.getOwnPropertyDescriptor(self, name)?.get) defineField(copy, name, value, true);
+  }
+  return copy;
+}
+
+/** Text such as a URL or a token is read afresh. Other data is frozen, so that a counter changes nothing. */
+export function describe(self: object, fields: FrozenFields): unknown[] {
+  const description: unknown[] = ["instance", className(self)];
+  for (const name of fieldNames(self)) {
+    const value = fieldValue(self, name);
+    const frozen = fields.get(name);
+    if (typeof value === "string") description.push(String(name), true, value);
+    else if (frozen) description.push(String(name), false, frozen.digest);
+    const atFirst = frozen ? frozen.text : "";
+    if (typeof value === "string" || atFirst === undefined) continue;
+    // A login may also set `this.headers.authorization`, or replace `this.session`.
+    const now = isObject(value) ? nestedText(value) : "";
+    if (now !== atFirst) description.push(String(name), null, now);
+  }
+  return description;
+}
+
+/** Makes `seen` notice any change to what `describe` reads. */
+export function observeText(self: object, fields: FrozenFields, seen: Observations): void {
+  const listed = new Set<FieldName>(seen.list(self).map(([name]) => name));
+  for (const name of fieldNames(self)) {
+    const value = fieldValue(self, name);
+    if (!listed.has(name) && !Object.getOwnPropertyDescriptor(self, name)?.get) seen.read(self, name);
+    if (!isObject(value) || (fields.has(name) && fields.get(name)!.text === undefined)) continue;
+    if (nestedText(value) === undefined) seen.compute(() => nestedText(value));
+    else observeNested(value, seen);
+  }
+}
+
+function observeNested(value: unknown, seen: Observations): void {
+  if (isPlain(value)) for (const [, member] of seen.list(value)) observeNested(member, seen);
+  else if (isObject(value) && !isService(value) && HOLDERS_OF_TEXT.includes(kindOf(value).base))
+    seen.compute(() => nestedText(value));
+}
+
+/** `value` has been found small, so it has no cycle. */
+function plainCopy(value: unknown): unknown {
+  if (!isPlain(value)) return value;
+  const copy = {};
+  for (const name of Object.keys(value)) {
+    const property = Object.getOwnPropertyDescriptor(value, name)!;
+    Object.defineProperty(
+      copy,
+      name,
+      "value" in property ? { ...property, value: plainCopy(property.value) } : property,
+    );
+  }
+  return copy;
+}
+
+export function fieldNames(self: object): FieldName[] {
+  if (typeof self !== "function") {
+    return [...Object.getOwnPropertyNames(self).sort(), ...Object.getOwnPropertySymbols(self)];
+  }
+  // Static fields are inherited.
+  const names: string[] = [];
+  for (const name in self) names.push(name);
+  return names.sort();
+}
+
+/** An instance's own getter counts as a function and is not run: it may be the very thing that is being cached. */
+export function fieldValue(self: object, name: FieldName): unknown {
+  const field = Object.getOwnPropertyDescriptor(self, name);
+  return field ? (field.get ?? field.value) : Reflect.get(self, name);
+}
+
+export function className(self: object): string {
+  return typeof self === "function" ? self.name : kindOf(self).name;
+}
