@@ -58,7 +58,7 @@ export class BatchFunction extends MemoizedFunction implements BatchOwner {
     this.dependsOnContext = !hasStandardKeys(settings) || settings.dependsOn !== undefined;
     this.open = openerOf(this, function (this: unknown, ...args) {
       return many.loadUncached(this, args);
-    });
+    }) as BatchFunction["open"];
   }
 
   answerOne(self: unknown, ...args: unknown[]): unknown {

@@ -9,6 +9,7 @@
  * A call that may be sync does all of this without waiting, and has the function run on the spot.
  */
 import type { Callable } from "../base/options.js";
+import { hasSubscribers } from "../base/reporter.js";
 import { after, isThenable, promised, type MaybePromise } from "../base/task.js";
 import { isToken } from "../keys/flatten.js";
 import { hasSignal, signalsIn } from "../keys/signals.js";
@@ -19,7 +20,7 @@ import type { Reservation } from "../stores/contract/table.js";
 import { isDefinitionFailure } from "../values/definitions.js";
 import { Call } from "./call.js";
 import { hasStandardKeys } from "./keying.js";
-import { lendPath, listOf } from "./lent-lists.js";
+import { LENT_LISTS, listOf, mayBeLent } from "./lent-lists.js";
 import type { Loader } from "./loader.js";
 import type { Memoizer } from "./memoizer.js";
 import { QuickRuns } from "./quick-runs.js";
@@ -31,6 +32,8 @@ import { currentTrackers, track, type Progress } from "./tracking.js";
 /** An answer in a box, since a result could be anything. Unlike a call or a reservation, the box has no `table`. */
 export type Answered = { readonly value: unknown; readonly table?: undefined };
 
+type Opened = Answered | Call | Reservation<Terms>;
+
 /**
  * Makes the function that users call. It calls theirs from its own frame, so that each level of a recursion costs the
  * stack one small frame of ours. That is why it repeats `answer`, and has so few variables.
@@ -39,32 +42,37 @@ export function wrap(memoizer: Memoizer): Callable {
   const { fn } = memoizer;
   const quickRuns = new QuickRuns(memoizer);
   const open = openerOf(memoizer, fn, quickRuns);
+  const takeOver = (reservation: Reservation<Terms>, self: unknown, ...args: unknown[]): Caller =>
+    new Caller(memoizer, new Call(reservation.table, reservation.key, self, args, false)).resume(reservation);
 
   return function memoized(this: unknown, ...args: unknown[]): unknown {
     // V8 makes a call with one argument directly, and a call with a list by way of three steps.
-    let next: Answered | Reservation<Terms> | Call | Caller =
-      args.length === 1 ? open(this, args[0]) : open(this, ...args);
-    // This test is faster than `instanceof`.
+    let next: Opened | Caller = args.length === 1 ? open(this, args[0]) : open(this, ...args);
+    // A hit. This test is faster than `instanceof`.
     if (next.table === undefined) return next.value;
     let result: unknown;
-    if (!(next instanceof Call)) {
+    if (next instanceof Call) {
+      if (currentTrackers() !== undefined) return answer(memoizer, next);
+      next = new Caller(memoizer, next);
+      result = next.start();
+      if (result === undefined) return next.answer;
+      if (next.run!.isWrapped) return next.invoke(result as unknown[]);
       try {
-        result = args.length === 1 ? fn.apply(this, [args[0]]) : fn.apply(this, args);
+        result = fn.apply(this, result as unknown[]);
       } catch (error) {
-        return Caller.takeOver(memoizer, next, this, ...args).finish(error, true);
+        return next.finish(error, true);
       }
-      if (quickRuns.finish(next, this, result)) return result;
-      return Caller.takeOver(memoizer, next, this, ...args).finish(result, false);
+      return next.finish(result, false);
     }
-    if (currentTrackers() !== undefined) return answer(memoizer, next);
-    next = new Caller(memoizer, next);
-    result = next.start();
-    if (result === undefined) return next.answer;
+    // A miss that needs nothing but its reservation, unless the function does more than return a plain result.
     try {
-      result = next.run!.isPlain ? fn.apply(this, result as unknown[]) : next.run!.invoke(result as unknown[]);
+      result = args.length === 1 ? fn.apply(this, [args[0]]) : fn.apply(this, args);
     } catch (error) {
+      next = takeOver(next, this, ...args);
       return next.finish(error, true);
     }
+    if (quickRuns.finish(next, this, result)) return result;
+    next = takeOver(next, this, ...args);
     return next.finish(result, false);
   };
 }
@@ -76,18 +84,13 @@ export function wrap(memoizer: Memoizer): Callable {
 export function openerOf(
   memoizer: Memoizer,
   uncached: Callable,
-): (self: unknown, ...args: unknown[]) => Answered | Call;
-export function openerOf(
-  memoizer: Memoizer,
-  uncached: Callable,
-  quickRuns: QuickRuns,
-): (self: unknown, ...args: unknown[]) => Answered | Call | Reservation<Terms>;
-export function openerOf(memoizer: Memoizer, uncached: Callable, quickRuns?: QuickRuns): unknown {
+  quickRuns?: QuickRuns,
+): (self: unknown, ...args: unknown[]) => Opened {
   const { scope, isAsync } = memoizer;
   const { fixedTable } = scope;
   const standardKeys = hasStandardKeys(memoizer.settings);
 
-  return (self: unknown, ...args: unknown[]): Answered | Call | Reservation<Terms> => {
+  return (self, ...args) => {
     let table: FunctionTable | undefined;
     let key: Path;
     try {
@@ -96,16 +99,23 @@ export function openerOf(memoizer: Memoizer, uncached: Callable, quickRuns?: Qui
       let lent: Token[] | undefined;
       let abortable = false;
       if (standardKeys && args.length === 1 && isToken(args[0])) path = args[0];
-      else if (standardKeys && (lent = lendPath(...args)) !== undefined) path = lent;
       else {
-        const list = listOf(...args);
-        const known = standardKeys ? table.terms.keying.shapes.pathOf(list) : undefined;
-        abortable = known === undefined && hasSignal(list);
-        path = table.terms.pathOf(list, known);
+        lent = standardKeys && args.length < LENT_LISTS.length ? LENT_LISTS[args.length] : undefined;
+        for (let i = 0; lent !== undefined && i < args.length; i++) {
+          if (mayBeLent(args[i])) lent[i] = args[i] as Token;
+          else lent = undefined;
+        }
+        if (lent !== undefined) path = lent;
+        else {
+          const list = listOf(...args);
+          const known = standardKeys ? table.terms.keying.shapes.pathOf(list) : undefined;
+          abortable = known === undefined && hasSignal(list);
+          path = table.terms.pathOf(list, known);
+        }
       }
 
-      // A signal may have fired already, and a tracker wants to hear of every call.
-      const isOrdinary = !abortable && currentTrackers() === undefined;
+      // A signal may have fired already. A diagnostics channel or a tracker wants to hear of every call.
+      const isOrdinary = !abortable && !hasSubscribers() && currentTrackers() === undefined;
       const hit = isOrdinary ? table.hit(path) : undefined;
       if (hit !== undefined) {
         if (isAsync || hit.promised) return { value: memoizer.promiseOf(hit.value) };
@@ -140,7 +150,8 @@ export function answer(memoizer: Memoizer, call: Call, loader?: Loader, forced?:
   const report = track(memoizer, call, caller);
   let answered: unknown;
   try {
-    answered = caller.answerInFull();
+    const args = caller.start();
+    answered = args ? caller.invoke(args) : caller.answer;
     return report && isThenable(answered) ? Promise.resolve(answered).finally(report) : answered;
   } finally {
     if (!isThenable(answered)) report?.();
@@ -168,25 +179,6 @@ export class Caller implements Progress {
     this.isAsync = call.waits;
   }
 
-  /** For a run that began under a reservation, and has turned out to need more. `finish` must follow. */
-  static takeOver(memoizer: Memoizer, reservation: Reservation<Terms>, self: unknown, ...args: unknown[]): Caller {
-    const caller = new Caller(memoizer, new Call(reservation.table, reservation.key, self, args, false));
-    caller.newRun().resume(reservation);
-    return caller;
-  }
-
-  answerInFull(): unknown {
-    const args = this.start();
-    if (!args) return this.answer;
-    let result: unknown;
-    try {
-      result = this.run!.invoke(args);
-    } catch (error) {
-      return this.finish(error, true);
-    }
-    return this.finish(result, false);
-  }
-
   /** Gives the arguments with which to run the function on the spot, and `finish` must follow. Otherwise sets `answer`. */
   start(): unknown[] | undefined {
     if (this.isAsync) this.answer = this.asWaiter((waiter) => this.lookUpLater(waiter));
@@ -194,6 +186,23 @@ export class Caller implements Progress {
     // Other code gets a turn next, and may edit the arguments before the function has seen them.
     if (this.mayRunLater) this.call = this.run ? this.run.preserveCall() : this.call.preserved();
     return undefined;
+  }
+
+  /** In the place of `start`, for a function that was called under a reservation and has turned out to need a `Run`. */
+  resume(reservation: Reservation): this {
+    this.newRun().resume(reservation);
+    return this;
+  }
+
+  /** Runs the function on the spot, and gives the answer. */
+  invoke(args: unknown[]): unknown {
+    let result: unknown;
+    try {
+      result = this.run!.invoke(args);
+    } catch (error) {
+      return this.finish(error, true);
+    }
+    return this.finish(result, false);
   }
 
   /** Gives the answer after a run on the spot, in which the function has returned or thrown `result`. */

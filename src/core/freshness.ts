@@ -96,8 +96,8 @@ export class Freshness {
     return (this.template = { life: lifeFrom(expiresAt), tags, stamp: stamp! });
   }
 
-  private isStaleForLessThan(entry: Entry, span: number): boolean {
-    return isWithin(entry, this.lifeOf(entry.stamp!) + span);
+  private isStaleForLessThan({ writtenAt, expiresAt, stamp }: Entry, span: number): boolean {
+    return isWithin(writtenAt, lifeFrom(expiresAt - writtenAt), lifeFrom(this.lifeOf(stamp!) + span));
   }
 }
 

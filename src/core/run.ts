@@ -98,11 +98,6 @@ export class Run extends SharedRun<boolean> {
     return this.guard !== undefined;
   }
 
-  /** Whether `invoke` would do no more than call the function. */
-  get isPlain(): boolean {
-    return !this.intent.loader && !this.isWrapped;
-  }
-
   /** Whether a check wants the function to be started inside something of its own. */
   get isWrapped(): boolean {
     return this.recordings?.wrapsFunction === true;
@@ -355,7 +350,7 @@ export class Run extends SharedRun<boolean> {
   /** Calls the function, or the loader that takes its place. */
   invoke(args: unknown[]): unknown {
     const { loader } = this.intent;
-    if (this.isPlain) return this.memoizer.fn.apply(this.ownCall.self, args);
+    if (!loader && !this.recordings) return this.memoizer.fn.apply(this.ownCall.self, args);
     return this.around(() => (loader ? loader.load(args, this) : this.memoizer.fn.apply(this.ownCall.self, args)));
   }
 

@@ -31,12 +31,12 @@ export class KeyStrings<Known extends KnownKey = KnownKey> {
     this.sweeps = new Sweeps(room);
   }
 
-  of(prefix: string, path: Path): Known {
-    const known = this.known.get(path);
-    return known?.prefix === prefix ? known : this.add(prefix, path);
+  /** The latest that was added with this path, under whatever prefix. */
+  get(path: Path): Known | undefined {
+    return this.known.get(path);
   }
 
-  private add(prefix: string, path: Path): Known {
+  add(prefix: string, path: Path): Known {
     const key = keyStringOf(prefix, path);
     if (lengthOf(path) > LARGEST_REMEMBERED) return new this.Known(undefined, prefix, key);
     // The caller may use its list again.

@@ -3,7 +3,8 @@ import { dirname } from "node:path";
 import { expect } from "chai";
 import { layeredStore, memoize, memoryStore } from "memostash";
 import sinon from "sinon";
-import { holdLock, startLoad, withFile } from "../stores/sqlite/rig/file.js";
+import { startLoad } from "../stores/machine/medium.js";
+import { holdLock, withFile } from "../stores/sqlite/rig/file.js";
 import { open, opensPaths, query } from "../stores/sqlite/rig/open.js";
 import { json, keysOf, run } from "./harness.js";
 
@@ -84,7 +85,7 @@ describe("the command on a SQLite store", () => {
       let runs = 0;
       const layered = memoize((n) => n + ++runs, layeredStore([memoryStore(), open(path)]), options);
       layered(10);
-      const { f, finish } = await startLoad(memoize, open(path), options);
+      const { f, finish } = await startLoad(open(path), options);
       await json("clear", path, ...args);
       clock.tick(900);
       expect([await finish(), await f(), layered(10)]).to.eql(["old", "new", 12]);

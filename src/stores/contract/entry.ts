@@ -45,16 +45,18 @@ export function isOver(writtenAt: number, end: number, now: number): boolean {
   return end <= now || writtenAt > now + MOST_CLOCK_SKEW;
 }
 
-/** Whether `entry` has neither expired nor reached the age of `life`. The clock is read only if that could matter. */
-export function isWithin(entry: Pick<Entry, "writtenAt" | "expiresAt">, life: number, now?: number): boolean {
-  const { expiresAt } = entry;
-  if (life === Infinity && expiresAt === Infinity) return true;
-  const { writtenAt } = entry;
-  return !isOver(writtenAt, Math.min(writtenAt + life, expiresAt), now ?? Date.now());
+/**
+ * Whether an entry that lives for `life` is alive, and younger than `limit`. The clock is read only if that could matter.
+ * Every hit asks, so it takes the times in the form that memory keeps them.
+ */
+export function isWithin(writtenAt: number, life: Life, limit: Life, now?: number): boolean {
+  const span = life === undefined || (limit !== undefined && limit < life) ? limit : life;
+  return span === undefined || !isOver(writtenAt, writtenAt + span, now ?? Date.now());
 }
 
 export function hasExpired(entry: Pick<Entry, "writtenAt" | "expiresAt">): boolean {
-  return !isWithin(entry, Infinity);
+  const { expiresAt } = entry;
+  return expiresAt !== Infinity && isOver(entry.writtenAt, expiresAt, Date.now());
 }
 
 export function entryWith(entry: Entry, value: unknown, expiresAt: number = entry.expiresAt): Entry {

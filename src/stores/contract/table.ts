@@ -81,7 +81,10 @@ export class Table<Terms extends TableTerms = TableTerms> {
 
   // The fast paths. Each may decline, and the caller then takes the long way to the same outcome.
 
-  /** A fresh result that needs no check and that nobody listens for, counted as a hit. It keeps no hold of `path`. */
+  /**
+   * A fresh result that needs no check, counted as a hit. It sends no event, so it declines if the function or the store
+   * has a listener, and must not be asked while a diagnostics channel has one. It keeps no hold of `path`.
+   */
   hit(_path: Path): Hit | undefined {
     return undefined;
   }
@@ -100,7 +103,9 @@ export class Table<Terms extends TableTerms = TableTerms> {
 
   /** It may be `path` itself. */
   key(path: Path): Path {
-    return this.terms.keyStrings.of(this.terms.prefix, path).key;
+    const { keyStrings, prefix } = this.terms;
+    const known = keyStrings.get(path);
+    return (known?.prefix === prefix ? known : keyStrings.add(prefix, path)).key;
   }
 
   /** The key as the store's `keys()` and its events give it. */

@@ -25,6 +25,8 @@ export class DiskSharing implements Sharing {
   // One queue for each step of a load, so that the first loads of a burst end before the last have begun.
   private readonly claims = new Gate(MOST_AT_ONCE);
   private readonly releases = new Gate(MOST_AT_ONCE);
+  /** Every hit in a memory layer reads it, and in the build for Node.js a constant from another chunk costs a call. */
+  private readonly pollInterval = POLL_INTERVAL;
   private polledAt = -Infinity;
   private polling: Promise<void> | undefined = undefined;
 
@@ -54,7 +56,7 @@ export class DiskSharing implements Sharing {
 
   /** A poll under way is due too: it may be about to drop the very entry that the caller wants. */
   pollIsDue(now: number): boolean {
-    return this.polling !== undefined || Math.abs(now - this.polledAt) >= POLL_INTERVAL;
+    return this.polling !== undefined || Math.abs(now - this.polledAt) >= this.pollInterval;
   }
 
   poll(): MaybePromise<void> {

@@ -1,4 +1,4 @@
-import { hasSubscribers, type Reporter } from "../../base/reporter.js";
+import type { Reporter } from "../../base/reporter.js";
 import { KeyStrings, KnownKey } from "../../keys/key-strings.js";
 import type { Path } from "../../paths/path.js";
 import type { Engine } from "../contract/engine.js";
@@ -12,10 +12,8 @@ const FIRST_SWEEP = 64;
 
 /** A path and its key, with all that a hit needs. */
 class Slot extends KnownKey implements Hit {
-  /** The entry that was last served from here. */
+  /** May be served for as long as it stays in the layer and is younger than `life`. */
   held: MemoryEntry | undefined = undefined;
-  /** Whether `held` may be served again without asking, while it is in the layer and younger than `life`. */
-  isTrusted = false;
   life: Life = undefined;
   /** As on the stamp, which is seldom in the processor's cache. */
   promised = false;
@@ -32,7 +30,6 @@ class Slot extends KnownKey implements Hit {
 export class LayeredTable<Terms extends TableTerms> extends Table<Terms> {
   private readonly slots: KeyStrings<Slot>;
   // Each step from one object to the next shows in the time of a hit, so these are at hand.
-  private readonly prefix: string;
   private readonly functionReporter: Reporter;
   /** Neither the function nor the store has a listener of its own. */
   private readonly isUnheard: boolean;
@@ -44,26 +41,25 @@ export class LayeredTable<Terms extends TableTerms> extends Table<Terms> {
   ) {
     super(engine, terms);
     this.slots = new KeyStrings(Slot, FIRST_SWEEP, ({ key }) => layer.find(key));
-    this.prefix = terms.prefix;
     this.functionReporter = terms.reporter;
     this.isUnheard = !terms.reporter.listening && !engine.state.reporter.listening;
   }
 
   override key(path: Path): string {
-    return this.slots.of(this.prefix, path).key;
+    return (this.slots.get(path) ?? this.slots.add(this.terms.prefix, path)).key;
   }
 
   override hit(path: Path): Hit | undefined {
-    if (!this.isUnheard || hasSubscribers()) return undefined;
+    if (!this.isUnheard) return undefined;
     const { layer } = this;
-    const slot = this.slots.of(this.prefix, path);
+    // As in `key`. A method for both would be compiled together with the digest, and then be too large to inline.
+    const slot = this.slots.get(path) ?? this.slots.add(this.terms.prefix, path);
     const { held } = slot;
     const now = Date.now();
     if (!layer.isDirect(slot.key, now)) return undefined;
     // An entry that has left the layer has lost its stamp.
-    const isStillGood = slot.isTrusted && held!.stamp !== undefined && held!.isYoungerThan(slot.life, now);
-    if (!isStillGood && !this.refill(slot, now)) return undefined;
-    layer.countHit(slot.held!);
+    if (held?.stamp === undefined || !held.isYoungerThan(slot.life, now)) return this.lookUp(slot, now);
+    layer.countHit(held);
     this.functionReporter.hits++;
     return slot;
   }
@@ -77,19 +73,17 @@ export class LayeredTable<Terms extends TableTerms> extends Table<Terms> {
     return true;
   }
 
-  /** Puts the layer's entry in `slot`, if there is one that may be served. */
-  private refill(slot: Slot, now: number): boolean {
+  /** The layer's entry, if it may be served. `slot` keeps it, unless the terms want to be asked at each hit. */
+  private lookUp(slot: Slot, now: number): Hit | undefined {
     const { layer, terms } = this;
     const held = layer.find(slot.key);
     slot.held = undefined;
-    slot.isTrusted = false;
-    if (held?.stamp === undefined) return false;
+    if (held?.stamp === undefined) return undefined;
     const life = lifeFrom(Math.min(terms.lifeOf(held.stamp), layer.maxAge));
-    if (!held.isYoungerThan(life, now) || !terms.trusts(held, this)) return false;
-    slot.held = held;
-    slot.isTrusted = terms.trustLasts;
-    slot.life = life;
-    slot.promised = held.promised;
-    return true;
+    if (!held.isYoungerThan(life, now) || !terms.trusts(held, this)) return undefined;
+    if (terms.trustLasts) Object.assign(slot, { held, life, promised: held.promised });
+    layer.countHit(held);
+    this.functionReporter.hits++;
+    return held;
   }
 }

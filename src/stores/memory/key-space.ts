@@ -42,9 +42,10 @@ export class MemoryEntry implements Entry, Tracked, Expiring {
     this.sinceLoaded = unboxed(writtenAt - LOADED_AT);
   }
 
-  /** `isWithin`, with a quicker test for the commonest case, where no time is limited. */
+  /** Whether it has neither expired nor reached the age of `limit`. `now` spares a second look at the clock. */
   isYoungerThan(limit: Life, now?: number): boolean {
-    return (this.life === undefined && limit === undefined) || isWithin(this, limit ?? Infinity, now);
+    const { life } = this;
+    return (life === undefined && limit === undefined) || isWithin(LOADED_AT + this.sinceLoaded, life, limit, now);
   }
 
   get promised(): boolean {

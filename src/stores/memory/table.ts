@@ -1,4 +1,4 @@
-import { hasSubscribers, type Reporter } from "../../base/reporter.js";
+import type { Reporter } from "../../base/reporter.js";
 import type { Policy } from "../../eviction/policy.js";
 import { packed } from "../../paths/packed.js";
 import type { Path } from "../../paths/path.js";
@@ -63,10 +63,9 @@ export class MemoryTable<Terms extends TableTerms = TableTerms> extends Table<Te
   }
 
   override hit(path: Path): Hit | undefined {
-    const isQuiet = this.isUnheard && !hasSubscribers();
-    const held = isQuiet ? this.space.byPath.get(packed(path)) : undefined;
+    const held = this.isUnheard ? this.space.byPath.get(packed(path)) : undefined;
     if (held === undefined || !this.mayServe(held)) {
-      this.sawQuietMiss = isQuiet && held === undefined;
+      this.sawQuietMiss = this.isUnheard && held === undefined;
       return undefined;
     }
     this.policy.touch(held);

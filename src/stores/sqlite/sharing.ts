@@ -12,6 +12,8 @@ import type { Tables } from "./tables.js";
 /** The half of a driver that deals with the other processes which use the file. */
 export class SqliteSharing implements Sharing {
   private readonly session: Session;
+  /** Every hit in a memory layer reads it, and in the build for Node.js a constant from another chunk costs a call. */
+  private readonly pollInterval = POLL_INTERVAL;
   private polledAt = -Infinity;
 
   constructor(
@@ -22,7 +24,7 @@ export class SqliteSharing implements Sharing {
   }
 
   pollIsDue(now: number): boolean {
-    return Math.abs(now - this.polledAt) >= POLL_INTERVAL;
+    return Math.abs(now - this.polledAt) >= this.pollInterval;
   }
 
   poll(): void {
