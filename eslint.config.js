@@ -2,6 +2,7 @@ import js from "@eslint/js";
 import { defineConfig, globalIgnores } from "eslint/config";
 import globals from "globals";
 import tseslint from "typescript-eslint";
+import { smallCircles } from "./scripts/small-circles.js";
 
 /** Each folder of src may import from those in earlier rows, and from no other. */
 const LEVELS = [
@@ -19,13 +20,18 @@ const LEVELS = [
   ["batch", "streams"],
 ];
 
+const PAST_THE_DOOR = {
+  regex: "^(\\.\\./)+core/(?!extend\\.js$)",
+  message: "Other folders reach the core only through core/extend.ts.",
+};
+
 function importsFromBelow(folder, exception = "$") {
   const above = LEVELS.slice(LEVELS.findIndex((folders) => folders.includes(folder)))
     .flat()
     .filter((other) => other !== folder);
   const regex = `^(\\.\\./)+(?!${exception})((${above.join("|")})/|(index|browser)\\.js$)`;
   const message = `src/${folder} may import only from the folders below it: see docs/architecture.md.`;
-  return { "no-restricted-imports": ["error", { patterns: [{ regex, message }] }] };
+  return { "no-restricted-imports": ["error", { patterns: [{ regex, message }, PAST_THE_DOOR] }] };
 }
 
 const importsPointOneWay = LEVELS.flat().map((folder) => ({
@@ -45,7 +51,9 @@ export default defineConfig(
   {
     files: ["src/**/*.ts"],
     languageOptions: { parserOptions: { project: "tsconfig.build.json" } },
+    plugins: { shape: { rules: { "small-circles": smallCircles } } },
     rules: {
+      "shape/small-circles": "error",
       "@typescript-eslint/consistent-type-imports": "error",
       "@typescript-eslint/explicit-function-return-type": ["error", { allowExpressions: true }],
       "@typescript-eslint/no-floating-promises": "error",
