@@ -5,13 +5,19 @@ import { createHash } from "node:crypto";
 import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { linkForNode } from "./link-for-node.js";
+import { shortenPrivateNames } from "./shorten-private.js";
 
 const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+const sources = readdirSync("src", { recursive: true })
+  .filter((name) => name.endsWith(".ts"))
+  .sort();
 
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", ...process.argv.slice(2)], { stdio: "inherit" });
 stampBuild("dist/esm/base/copies.js");
 await linkForNode("dist/esm", "dist/cjs");
+// Only now, so that stack traces in Node.js keep the names.
+shortenPrivateNames(sources.map((name) => [`src/${name}`, `dist/esm/${name.replace(/ts$/, "js")}`]));
 
 // The same declarations serve both: the nearest package.json tells TypeScript which kind of module they describe.
 const isDeclaration = (path) => path.endsWith(".d.ts") || (statSync(path).isDirectory() && !path.endsWith("cli"));
@@ -21,8 +27,7 @@ writeFileSync("dist/cjs/package.json", JSON.stringify({ type: "commonjs", sideEf
 /** Two copies of the package in one process trust each other's objects only if they have this digest in common. */
 function stampBuild(file) {
   const hash = createHash("sha256");
-  const names = readdirSync("src", { recursive: true }).filter((name) => name.endsWith(".ts"));
-  for (const name of names.sort()) hash.update(readFileSync(`src/${name}`));
+  for (const name of sources) hash.update(readFileSync(`src/${name}`));
   const [before, after] = readFileSync(file, "utf8").split('const BUILD = "source";');
   if (after === undefined) throw new Error(`${file} no longer declares BUILD as this script expects`);
   writeFileSync(file, `${before}const BUILD = "${hash.digest("hex").slice(0, 12)}";${after}`);

@@ -56,8 +56,8 @@ export class StoreState {
     if (traits.persistent) this.followUps.add(removeDependentsIfAny);
   }
 
-  /** Also from a layered store above. The codec reads `settings.classes` at each use. */
-  private addClasses(added: readonly ListedType[]): void {
+  /** Called by a layered store above too. The codec reads `settings.classes` at each use. */
+  addClasses(added: readonly ListedType[]): void {
     const { settings } = this;
     const { layers = [] } = this.traits;
     if (added.length > 0) settings.classes = [...new Set([...(settings.classes ?? []), ...added])];
