@@ -20,11 +20,17 @@ interface Controlled extends Memoizer {
 
 /** The `.cache` of a memoized function, for one receiver. Its methods are bound, so that they can be passed around. */
 export class Controls {
+  declare readonly memoizer: Controlled;
+
+  /** An instance may keep controls in a field. What can be read of them, such as `self`, then goes into its persistent keys. */
   constructor(
-    private readonly memoizer: Controlled,
-    private readonly self: unknown,
+    memoizer: Controlled,
+    readonly self: unknown,
     private readonly manner: Manner,
-  ) {}
+  ) {
+    // Not enumerable, so that those keys do not depend on how the cache is built.
+    Object.defineProperty(this, "memoizer", { value: memoizer });
+  }
 
   get store(): AnyStore {
     return this.memoizer.scope.inStoreOf(this.self).store;

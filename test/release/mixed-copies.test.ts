@@ -147,3 +147,38 @@ for (const [version, other] of Object.entries(others)) {
     });
   }
 }
+
+describe("an instance that keeps a part of this package in a field", () => {
+  /** Applies `@Cached` by hand, so that both builds see the same source. */
+  function instanceOf(build, options, fields) {
+    class Service {
+      get(id: number) {
+        return [this.held && id];
+      }
+    }
+    const descriptor = Object.getOwnPropertyDescriptor(Service.prototype, "get")!;
+    Object.defineProperty(Service.prototype, "get", build.Cached(options)(Service.prototype, "get", descriptor));
+    const instance = Object.assign(new Service(), fields);
+    instance.get(1);
+    return instance;
+  }
+
+  const parts = {
+    "a store": (build) => stores.layers(build),
+    "a memoized function": (build) => build.memoize(Math.abs),
+    "a function's controls": (build) => build.memoize(Math.abs).cache,
+    "a method's controls": (build) => build.cacheOf(instanceOf(build, {}, { url: "a" }), "get"),
+  };
+  for (const [title, make] of Object.entries(parts)) {
+    it(`has the persistent keys that it had in the last release, if that is ${title}`, () => {
+      const warn = sinon.stub(process, "emitWarning");
+      const keyIn = (build) =>
+        build.cacheOf(instanceOf(build, { store: disk(build), name: "get" }, { held: make(build) }), "get").key(1);
+      try {
+        expect(keyIn(today)).to.equal(keyIn(releases["284e66c"]));
+      } finally {
+        warn.restore();
+      }
+    });
+  }
+});
