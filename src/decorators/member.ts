@@ -24,7 +24,7 @@ export interface Member {
 export function decorate(decorator: string, args: unknown[], replace: (member: Member) => Callable): unknown {
   const replaceKeepingMetadata = (member: Member): Callable => {
     const replacement = replace(member);
-    // NestJS and others record routes and guards on the function itself.
+    // NestJS and others record routes and their access rules on the function itself.
     copyMetadata(member.fn, replacement);
     // Others set plain properties. This also shows the decorator above whether the method is async.
     return Object.setPrototypeOf(replacement, member.fn) as Callable;

@@ -1,4 +1,4 @@
-// What is different in a browser's page or worker, where fetch adds cookies by itself and CORS guards other origins.
+// What is different in a browser's page or worker, where fetch adds cookies by itself and CORS limits what other origins show.
 
 export function pageUrl(): URL | undefined {
   return (globalThis as { location?: URL }).location;

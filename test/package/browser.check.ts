@@ -68,6 +68,6 @@ describe("in a browser", () => {
     const bytes = gzipSync(bundle({ stdin, format: "esm", minify: true }), { level: 9 }).length;
     console.log(`      ${bytes} bytes, minified and gzipped`);
     // This only stops growth.
-    expect(bytes).to.be.at.most(48_500);
+    expect(bytes).to.be.at.most(48_050);
   });
 });

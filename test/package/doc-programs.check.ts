@@ -17,6 +17,8 @@ const programs = pages
   .flatMap(({ path, blocks }) =>
     blocks
       .filter(({ language }) => /^(ts|js|typescript|javascript)$/.test(language))
+      // Those use what the package does not export, so test/scripts/architecture.stress.ts runs them.
+      .filter(({ lead }) => lead !== "<!-- inside-src -->")
       .map((block, i) => {
         const decorators = block.lead === "<!-- legacy-decorators -->" ? "legacy" : "standard";
         return {
