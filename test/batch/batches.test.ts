@@ -2,8 +2,8 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { ObjectId } from "bson";
 import { expect } from "chai";
 import { memoize, memoizeBatch, memoryStore, type AnyStore, type CacheEvent } from "memostash";
-import { observe, pass, quiet, STORES, times, useRig } from "../memoize/loads/rig.js";
-import { SlowStore } from "../memoize/loads/slow-store.js";
+import { observe, pass, quiet, STORES, times, useRig } from "../core/runs/rig.js";
+import { SlowStore } from "../core/runs/slow-store.js";
 import { expectRefusal } from "../memoize/stores.js";
 
 /** A batch function that answers by itself, unless it is told to hold its loads. */

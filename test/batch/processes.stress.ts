@@ -2,7 +2,7 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { expect } from "chai";
 import { diskStore, layeredStore, memoizeBatch, memoryStore } from "memostash";
-import { times } from "../memoize/loads/rig.js";
+import { times } from "../core/runs/rig.js";
 import { scratchDirectory } from "../memoize/stores.js";
 import { connect, LIBRARIES } from "../stores/redis/clients.js";
 import { describeWithRedis, newPrefix, storeOn } from "../stores/redis/fixtures.js";

@@ -10,8 +10,8 @@ import {
   memoryStore,
   type AnyStore,
 } from "memostash";
-import { newDisk, observe, quiet, STORES, SYNC_STORES, useRig } from "../memoize/loads/rig.js";
-import { SlowStore } from "../memoize/loads/slow-store.js";
+import { newDisk, observe, quiet, STORES, SYNC_STORES, useRig } from "../core/runs/rig.js";
+import { SlowStore } from "../core/runs/slow-store.js";
 
 const refused = new Error("refused");
 

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
-import { diskStore, layeredStore, memoize, memoryStore, type AnyStore, type CacheEvent } from "memostash";
+import { createStore, diskStore, layeredStore, memoize, memoryStore, type AnyStore, type CacheEvent } from "memostash";
 import sinon from "sinon";
 import { scratchDirectory, storeKinds } from "./stores.js";
 
@@ -113,5 +113,37 @@ describe("a memoized function whose cache is broken", () => {
     store.destroy();
     expect(() => fn.cache.invalidate()).to.throw("destroyed");
     expect(() => fn.cache.clear()).to.throw("destroyed");
+  });
+});
+
+describe("a refresh whose result cannot be written", () => {
+  function refreshOn(makeStore: (options, failIfFull: () => number) => AnyStore) {
+    const removals = { store: [] as string[], function: [] as string[] };
+    const noting = (list: string[]) => (event: CacheEvent) => event.type === "remove" && list.push(event.key);
+    let runs = 0;
+    const store = makeStore({ onEvent: noting(removals.store) }, () => (runs > 1 ? fail() : 1));
+    const count = memoize(() => ++runs, store, { name: "count", onEvent: noting(removals.function) });
+    expect([count(), count.cache.refresh(), count.cache.has()]).to.deep.equal([1, 2, false]);
+    return { removals, key: count.cache.key() };
+  }
+
+  it("tells the function and the store that the old result is gone", () => {
+    const { removals, key } = refreshOn((options, sizeOf) => memoryStore({ ...options, sizeOf }));
+    expect(removals).to.deep.equal({ store: [key], function: [key] });
+  });
+
+  it("tells the store, if its backend has removed the old result by itself", () => {
+    const rows = new Map<string, string>();
+    const { removals, key } = refreshOn((options, failIfFull) =>
+      createStore(
+        {
+          get: (key) => rows.get(key),
+          set: (key, row) => failIfFull() && rows.set(key, row),
+          delete: (key) => rows.delete(key),
+        },
+        options,
+      ),
+    );
+    expect(removals.store).to.deep.equal([key]);
   });
 });

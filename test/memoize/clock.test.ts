@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { memoize } from "memostash";
 import sinon from "sinon";
-import { STORES, useRig } from "./loads/rig.js";
+import { STORES, useRig } from "../core/runs/rig.js";
 
 describe("a clock that is set back", () => {
   useRig();

@@ -1,8 +1,8 @@
 import { expect } from "chai";
 import { diskStore, layeredStore, memoize, memoryStore } from "memostash";
 import sinon from "sinon";
-import { pass, useRig } from "./loads/rig.js";
-import { SlowStore } from "./loads/slow-store.js";
+import { pass, useRig } from "../core/runs/rig.js";
+import { SlowStore } from "../core/runs/slow-store.js";
 import { scratchDirectory } from "./stores.js";
 
 describe("a hit in a memory layer", () => {

@@ -146,14 +146,20 @@ export class BackendDriver implements Driver {
       return KEPT;
     } catch (error) {
       // A full backend still deletes, and a function's older result must not be served in place of the newer.
-      if (entry.stamp) yield* wait(attempt(() => this.dropIfResponsive(key), ignore));
+      if (entry.stamp) yield* wait(attempt(() => run(this.dropIfResponsive(key)), ignore));
       throw error;
     }
   }
 
-  private dropIfResponsive(key: string): MaybePromise<unknown> {
-    this.backend.assertResponsive();
-    return this.backend.delete(slotOf(key));
+  /** The entry is read first, so that listeners hear of its removal. If that fails too, it is removed unread. */
+  private *dropIfResponsive(key: string): Task<void> {
+    try {
+      this.backend.assertResponsive();
+      yield* this.removeEntry(key);
+    } catch {
+      this.backend.assertResponsive();
+      yield* wait(this.backend.delete(slotOf(key)));
+    }
   }
 
   private *store(key: string, entry: Entry, body: Uint8Array): Task<void> {

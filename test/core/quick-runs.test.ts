@@ -2,7 +2,7 @@ import { expect } from "chai";
 import fc from "fast-check";
 import { memoize, memoryStore } from "memostash";
 import { catchWarnings, useFakeClock } from "../stores/fixtures.js";
-import { collectUntil } from "./stores.js";
+import { collectUntil } from "../memoize/stores.js";
 
 describe("a sync function on plain memory", () => {
   const clock = useFakeClock();

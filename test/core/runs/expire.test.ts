@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { diskStore, layeredStore, memoryStore } from "memostash";
-import { scratchDirectory } from "../stores.js";
+import { scratchDirectory } from "../../memoize/stores.js";
 import { observe, onEveryStore, pass, quiet, remoteCall, useRig } from "./rig.js";
 import { SlowStore } from "./slow-store.js";
 

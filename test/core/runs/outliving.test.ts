@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { layeredStore, memoryStore } from "memostash";
-import { runProgram } from "../programs.js";
-import { scratchDirectory } from "../stores.js";
+import { runProgram } from "../../memoize/programs.js";
+import { scratchDirectory } from "../../memoize/stores.js";
 import { newDisk, observe, onEveryStore, pass, quiet, remoteCall, useRig } from "./rig.js";
 import { SlowStore } from "./slow-store.js";
 
