@@ -3,57 +3,70 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import ts from "typescript";
 
-/** Gives the private members of each class short names. `files` has the path of each source and of its JavaScript. */
+const LETTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
+
+/** Gives private and protected members short names. `files` has the path of each source and of its JavaScript. */
 export function shortenPrivateNames(files) {
-  const classesByFile = files.map(([source]) => classesIn(parse(source)));
-  const allClasses = classesByFile.flat();
-  for (const [i, [, compiled]] of files.entries()) {
-    const file = parse(compiled);
-    const edits = classesByFile[i].flatMap((declared) => {
-      const type = classesIn(file).find(({ name }) => name.text === declared.name.text);
-      return editsIn(type, privateNamesOf(declared), depthOf(declared, allClasses));
-    });
-    let { text } = file;
-    for (const { node, replacement } of edits.sort((a, b) => b.node.pos - a.node.pos)) {
-      text = text.slice(0, node.getStart()) + replacement + text.slice(node.end);
-    }
-    writeFileSync(compiled, text);
+  const classes = files.flatMap(([source, compiled]) => {
+    const emitted = classesIn(parse(compiled));
+    return classesIn(parse(source)).map((declared) => ({
+      declared,
+      emitted: emitted.find(({ name }) => name.text === declared.name.text),
+    }));
+  });
+  const roots = classes.map((type) => rootOf(type, classes));
+  const edits = [...new Set(roots)].flatMap((root) => editsIn(classes.filter((_, i) => roots[i] === root)));
+
+  const texts = new Map();
+  for (const { node, replacement } of edits.sort((a, b) => b.node.pos - a.node.pos)) {
+    const file = node.getSourceFile();
+    const text = texts.get(file.fileName) ?? file.text;
+    texts.set(file.fileName, text.slice(0, node.getStart()) + replacement + text.slice(node.end));
   }
+  for (const [path, text] of texts) writeFileSync(path, text);
 }
 
-function editsIn(type, names, depth) {
-  const properties = nodesIn(type).filter((node) => ts.isIdentifier(node) && holderOf(node));
-  // Another object with a property of the same name may or may not be of this class, so such a name stays.
-  const renamed = names
+/** The topmost of our classes that `type` extends, or `type` itself. */
+function rootOf(type, classes) {
+  const clause = type.declared.heritageClauses?.find(({ token }) => token === ts.SyntaxKind.ExtendsKeyword);
+  const parentName = clause?.types[0].expression.getText();
+  const parents = classes.filter(({ declared }) => declared.name.text === parentName);
+  if (parents.length > 1) throw new Error(`${parentName} is extended, and two classes have that name. Rename one`);
+  return parents.length === 0 ? type : rootOf(parents[0], classes);
+}
+
+/** A class and all its subclasses are renamed together, as their members meet in one object. */
+function editsIn(family) {
+  const members = family.flatMap(({ declared }) => membersOf(declared));
+  const publicNames = members.filter((member) => !isHidden(member)).map(({ name }) => name?.text);
+  const names = new Set(members.map(({ name }) => name?.text).filter((name) => !publicNames.includes(name)));
+  const types = family.map(({ emitted }) => emitted);
+  const properties = types.flatMap((type) => nodesIn(type)).filter((node) => ts.isIdentifier(node) && holderOf(node));
+  const renamed = [...names]
     .map((name) => properties.filter(({ text }) => text === name))
-    .filter((uses) => uses.every((use) => isOwn(holderOf(use), type)));
+    // Another object with a property of the same name may or may not be of this family, so such a name stays.
+    .filter((uses) => uses.every((use) => isOwn(holderOf(use), types)))
+    // The commonest member of every class gets the same name, and so on, which compresses well.
+    .sort((a, b) => b.length - a.length);
   return renamed.flatMap((uses, place) =>
     uses.map((node) => {
       const isShorthand = ts.isBindingElement(node.parent) && !node.parent.propertyName;
-      return { node, replacement: shortName(place, depth) + (isShorthand ? `: ${node.text}` : "") };
+      return { node, replacement: (LETTERS[place] ?? `_${place}`) + (isShorthand ? `: ${node.text}` : "") };
     }),
   );
 }
 
-/** Every class begins with the same names, which compresses well. A subclass has others than those above it. */
-function shortName(place, depth) {
-  const letter = "abcdefghijklmnopqrstuvwxyz"[place] ?? `z${place}`;
-  return depth === 0 ? letter : letter.toUpperCase() + "_".repeat(depth - 1);
-}
-
-/** How many classes are above `type`. Where several have its parent's name, the deepest counts. */
-function depthOf(type, allClasses) {
-  const clause = type.heritageClauses?.find(({ token }) => token === ts.SyntaxKind.ExtendsKeyword);
-  if (!clause) return 0;
-  const parents = allClasses.filter(({ name }) => name.text === clause.types[0].expression.getText());
-  return 1 + Math.max(0, ...parents.map((parent) => depthOf(parent, allClasses)));
-}
-
 /** With those that are declared as parameters of the constructor. */
-function privateNamesOf({ members }) {
-  const all = members.flatMap((member) => (ts.isConstructorDeclaration(member) ? member.parameters : [member]));
-  const isPrivate = (member) => ts.getCombinedModifierFlags(member) & ts.ModifierFlags.Private;
-  return [...new Set(all.filter(isPrivate).map(({ name }) => name.text))];
+function membersOf({ members }) {
+  return members.flatMap((member) =>
+    ts.isConstructorDeclaration(member)
+      ? member.parameters.filter((parameter) => ts.isParameterPropertyDeclaration(parameter, member))
+      : [member],
+  );
+}
+
+function isHidden(member) {
+  return ts.getCombinedModifierFlags(member) & ts.ModifierFlags.NonPublicAccessibilityModifier;
 }
 
 /** For a name that stands for a property: the expression that has the property, or the class that declares it. */
@@ -67,11 +80,11 @@ function holderOf(name) {
   return (ts.isVariableDeclaration(declaration) && declaration.initializer) || declaration;
 }
 
-/** Whether `holder` is the class, or its `this` and not that of a function or an object inside it. */
-function isOwn(holder, type) {
-  if (holder.kind !== ts.SyntaxKind.ThisKeyword) return holder === type;
+/** Whether `holder` is one of the classes, or its `this` or `super` and not that of a function or an object inside it. */
+function isOwn(holder, types) {
+  if (![ts.SyntaxKind.ThisKeyword, ts.SyntaxKind.SuperKeyword].includes(holder.kind)) return types.includes(holder);
   const bindsThis = (node) => ts.isClassElement(node) || (ts.isFunctionLike(node) && !ts.isArrowFunction(node));
-  return ts.findAncestor(holder, bindsThis).parent === type;
+  return types.includes(ts.findAncestor(holder, bindsThis).parent);
 }
 
 function parse(file) {

@@ -41,6 +41,24 @@ describe("the build's shortening of private names", () => {
     expect(result).to.deep.equal([1, 2, 3]);
   });
 
+  it("renames a protected member in every subclass, unless one makes it public", () => {
+    const { code, result } = shortened(`
+      abstract class Shape {
+        protected abstract sides(): number;
+        protected scale() { return 2; }
+        protected label() { return "shape"; }
+        measure() { return this.sides() * this.scale(); }
+      }
+      class Square extends Shape {
+        protected sides() { return 4; }
+        protected override scale() { return super.scale() + 1; }
+        override label() { return "square"; }
+      }
+      const result = [new Square().measure(), new Square().label()];`);
+    expect(result).to.deep.equal([12, "square"]);
+    expect(code).not.to.match(/sides|scale/);
+  });
+
   it("leaves a name that the class also reads from another object, or from another this", () => {
     const { result } = shortened(`
       class Box {
