@@ -6,7 +6,7 @@ import {
   Call,
   Caller,
   hasStandardKeys,
-  onBehalfOf,
+  withTrackers,
   openerOf,
   type Answered,
   type Terms,
@@ -86,7 +86,7 @@ export class BatchFunction extends MemoizedFunction implements BatchOwner {
       () => pathOf(terms, withoutSignals(args.slice(1))),
       () => [newIdentity(), undefined],
     ) as Path;
-    const path = [identityOf(terms.fn), terms.identity, Array.isArray(rest), ...[rest].flat()];
+    const path = [identityOf(terms.inStore), terms.identity, Array.isArray(rest), ...[rest].flat()];
     let batch = this.openBatches.get(path);
     if (!batch) this.openBatches.set((batch = new Batch(this, path)));
     if (args.length <= 1) this.latest = { terms, batch };
@@ -146,7 +146,7 @@ export class BatchFunction extends MemoizedFunction implements BatchOwner {
   private loadTogether(members: BatchedCall[], alone = false): void {
     const first = members[0]!.call;
     const { table, terms, self } = first;
-    const writing = members.filter(({ run }) => run.isShared);
+    const writing = members.filter(({ run }) => run.isGuarded);
     const writes = table.isInstant ? undefined : new Countdown(writing.length);
     for (const member of writing) {
       member.leaveWrites();
@@ -157,7 +157,7 @@ export class BatchFunction extends MemoizedFunction implements BatchOwner {
     const trackers = [...new Set(members.flatMap((member) => member.trackers ?? []))];
     const calls = members.map(({ args }) => args);
     const start = (): MaybePromise<readonly unknown[]> =>
-      onBehalfOf(trackers, () => this.many.load(table, self, calls));
+      withTrackers(trackers, () => this.many.load(table, self, calls));
     promised(() => (alone ? first.startAsCalled(start) : start())).then(
       (results) => {
         // The function has seen the first one's receiver. If that has changed its scope, the others need a run of their own.

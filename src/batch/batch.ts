@@ -140,7 +140,7 @@ export class BatchedCall implements Loader {
 /** The calls of one turn that have the same scope and the same further arguments. */
 export class Batch {
   readonly misses: BatchedCall[] = [];
-  /** Counts the open batch itself too. */
+  /** Starts at 1, which is counted down when the batch closes. */
   readonly undecided = new Countdown(1);
   private size = 0;
   private readonly readers: Call[] = [];

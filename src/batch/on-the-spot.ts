@@ -1,6 +1,6 @@
 // A method that may be sync cannot wait for the end of the turn. The misses of one of its calls are a batch of their own.
 import { after, isThenable, type MaybePromise } from "../base/task.js";
-import { currentTrackers, onBehalfOf, track, type Call, type Caller, type Tracker } from "../core/extend.js";
+import { currentTrackers, withTrackers, track, type Call, type Caller, type Tracker } from "../core/extend.js";
 import type { Path } from "../paths/path.js";
 import { PathIndex } from "../paths/path-index.js";
 import { unlessError } from "./answers.js";
@@ -70,7 +70,7 @@ function loadNow({ many }: BatchFunction, misses: Miss[]): void {
 /** The cached calls that `work` makes count for each of the ids. */
 function insideAll([miss, ...others]: Miss[], trackers: readonly Tracker[], work: () => unknown): unknown {
   const run = miss?.caller.run;
-  if (!run?.isWrapped) return trackers.length > 0 ? onBehalfOf(trackers, work) : work();
+  if (!run?.isWrapped) return trackers.length > 0 ? withTrackers(trackers, work) : work();
   return run.around(() => insideAll(others, [...trackers, ...(currentTrackers() ?? [])], work));
 }
 

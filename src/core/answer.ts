@@ -167,8 +167,8 @@ export class Caller implements Progress {
   private sawStale = false;
   /** False once the call is known to need no run of its own. */
   private mayRunLater = true;
-  /** It was known from the start to return a promise. */
-  private readonly isAsync: boolean;
+  /** The call was known from the start to return a promise. */
+  private readonly waitsFromStart: boolean;
 
   constructor(
     private readonly memoizer: Memoizer,
@@ -176,13 +176,13 @@ export class Caller implements Progress {
     private readonly loader?: Loader,
     private readonly forced = false,
   ) {
-    this.isAsync = call.waits;
+    this.waitsFromStart = call.waits;
   }
 
   /** Gives the arguments with which to run the function on the spot, and `finish` must follow. Otherwise sets `answer`. */
   start(): unknown[] | undefined {
-    if (this.isAsync) this.answer = this.asWaiter((waiter) => this.lookUpLater(waiter));
-    else if (this.mustRunNow()) return this.run!.open();
+    if (this.waitsFromStart) this.answer = this.asWaiter((waiter) => this.lookUpLater(waiter));
+    else if (this.mustRunNow()) return this.run!.startArguments();
     // Other code gets a turn next, and may edit the arguments before the function has seen them.
     if (this.mayRunLater) this.call = this.run ? this.run.preserveCall() : this.call.preserved();
     return undefined;
@@ -217,7 +217,7 @@ export class Caller implements Progress {
       this.source = run.entry;
       return result;
     }
-    if (!run.guard) return run.settleAlone(() => result);
+    if (!run.isGuarded) return run.settleAlone(() => result);
     this.memoizer.sawPromise();
     run.adopt(result);
     return this.asWaiter((waiter) => this.joinOrRun(waiter, run));
@@ -315,8 +315,8 @@ export class Caller implements Progress {
   }
 
   private newRun(): Run {
-    const { loader, forced, sawStale, isAsync } = this;
-    return (this.run = new Run(this.memoizer, this.call, { loader, forced, sawStale, isAsync }));
+    const { loader, forced, sawStale, waitsFromStart } = this;
+    return (this.run = new Run(this.memoizer, this.call, { loader, forced, sawStale, waitsFromStart }));
   }
 
   // Answer
@@ -337,6 +337,7 @@ export class Caller implements Progress {
 
   /** A result that is not for this call, such as a stream that another has taken, calls for a run of its own. */
   private take(run: Run): unknown {
+    if (run === this.run) this.call = run.call;
     if (!run.hasResultFor(this.call)) return this.newRun().runAlone();
     this.source = run.entry;
     return run.resultFor(this.call);
@@ -365,7 +366,7 @@ export class Caller implements Progress {
   /** The store's listeners are told too, since a store cannot know that what it gave was stale. */
   private tellOfStale(): void {
     const { call } = this;
-    for (const reporter of [call.terms.reporter, call.store.reporter]) {
+    for (const reporter of [call.terms.reporter, call.storeState.reporter]) {
       if (reporter.observed) reporter.emit({ type: "stale", key: call.keyString });
     }
   }

@@ -31,7 +31,7 @@ export class Backoff {
     if (this.hasPauses()) this.pauses!.delete(call.keyString);
   }
 
-  /** Forgets those that ended long ago. */
+  /** Forgets the pauses that ended long ago, and returns whether any are left. */
   private hasPauses(): boolean {
     const { pauses } = this;
     if (!pauses?.size) return false;

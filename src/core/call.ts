@@ -13,7 +13,7 @@ interface Original {
 
 /** One call of a memoized function, or one use of a control. It never changes: a method that would change it gives another. */
 export class Call {
-  /** The face that suits `waits`. */
+  /** The non-blocking face of the table if `waits`, and otherwise the table as it was given. */
   readonly table: FunctionTable;
 
   /** `waits` says that the call returns a promise, so it must not block and its checks may be async. */
@@ -37,7 +37,7 @@ export class Call {
     return this.table.terms;
   }
 
-  get store(): StoreState {
+  get storeState(): StoreState {
     return this.table.engine.state;
   }
 
@@ -46,7 +46,7 @@ export class Call {
     return this.table.keyString(this.key);
   }
 
-  /** Whether other code may have had a turn since the call was made. */
+  /** Whether its arguments and fields have been copied, as they are before other code gets a turn. */
   get isPreserved(): boolean {
     return this.original !== undefined;
   }
@@ -60,7 +60,7 @@ export class Call {
   preserved(): Call {
     if (this.original) return this;
     const { terms, self, args } = this;
-    const original = { withFields: terms.preserveFields(self), args: terms.keying.copyOf(args) };
+    const original = { withFields: terms.inStore.preserveFields(self), args: terms.keying.copyOf(args) };
     return new Call(this.table, this.key, self, args, this.waits, original);
   }
 
@@ -68,6 +68,11 @@ export class Call {
   argumentsAsCalled(): readonly unknown[] | undefined {
     const { args, original } = this;
     return !original || original.args === args ? args : [args, original.args].find((list) => this.hasKeyOf(list));
+  }
+
+  /** This call with the list that `argumentsAsCalled` gave, which is the one that the function is about to get. */
+  withArguments(args: readonly unknown[]): Call {
+    return args === this.args ? this : new Call(this.table, this.key, this.self, args, this.waits, this.original);
   }
 
   /** Whether a call with `args`, made here and now, would have this key. */

@@ -23,7 +23,7 @@ export interface Check {
   trusts?(entry: Entry, table: Table): boolean;
   /** What `trusts` says goes by the stamp alone, and never changes. */
   readonly trustLasts?: boolean;
-  /** The function is about to run under `guard`, or a result to be set without one. */
+  /** Called before the function runs. For `cache.set` there is no run, and `guard` is undefined. */
   record?(call: Call, guard: WriteGuard | undefined): MaybePromise<Recording>;
 }
 

@@ -3,7 +3,7 @@
 // A function, and its calls.
 export { answer, Caller, openerOf, wrap, type Answered } from "./answer.js";
 export { Call } from "./call.js";
-export { Memoizer, needsSyncStore, type CoreSettings } from "./memoizer.js";
+export { Memoizer, needsSyncStore } from "./memoizer.js";
 export type { Run } from "./run.js";
 
 // What a feature supplies.
@@ -11,7 +11,7 @@ export { withNote, type Around, type Check, type Recording } from "./check.js";
 export type { Loader } from "./loader.js";
 export {
   currentTrackers,
-  onBehalfOf,
+  withTrackers,
   tellTrackers,
   track,
   tracking,

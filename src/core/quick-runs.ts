@@ -1,6 +1,6 @@
 /*
  * A sync function without callbacks or checks needs no `Call` and no `Run` for a miss, if its table gives a reservation.
- * As soon as there is more to it (a promise, an error, a listener, an invalidation meanwhile), a `Run` takes over.
+ * As soon as there is more to it (a promise, an error, a diagnostics subscriber, an invalidation meanwhile), a `Run` takes over.
  */
 import { hasSubscribers } from "../base/reporter.js";
 import { isThenable } from "../base/task.js";

@@ -14,7 +14,7 @@ export class Recordings {
     return run((earlier ?? new Recordings()).complete(call, bare, earlier !== undefined));
   }
 
-  /** Lets the checks see how things stand. `call` is asked anew for each, as it is preserved if an earlier one waits. */
+  /** Lets the checks see how things stand. `call` is a getter, since the run swaps in a preserved call while a check waits. */
   *start(call: () => Call, guard: WriteGuard | undefined): Task<void> {
     for (const check of call().terms.checks) {
       try {

@@ -2,18 +2,27 @@
  * One execution of a memoized function. It claims the key, lets the checks record, calls the function, stores the result,
  * and holds that for its callers. It goes one of three ways:
  *
- *   - on the spot, for a call that may be sync: `claimOnTheSpot`, `open`, then `succeedOnTheSpot` or `failOnTheSpot`;
+ *   - on the spot, for a call that may be sync: `claimOnTheSpot`, `startArguments`, then `succeedOnTheSpot` or `failOnTheSpot`;
  *   - shared, for calls that return promises: `openToOthers` and `start`, or `adopt` for a promise returned on the spot;
  *   - alone, with no guard and nothing stored, for a call that cannot have the shared result: `runAlone`.
  */
 import { CacheError, show } from "../base/errors.js";
-import { after, attempt, ignore, isThenable, promised, run, wait, type MaybePromise, type Task } from "../base/task.js";
+import {
+  after,
+  attempt,
+  ignore,
+  isThenable,
+  promised,
+  run as runTask,
+  wait,
+  type MaybePromise,
+  type Task,
+} from "../base/task.js";
 import { startBackgroundTimer, within } from "../base/timers.js";
 import { hasSignal, signalsIn, withSignal } from "../keys/signals.js";
 import { asLevel, isNestedDeeply } from "../loads/levels.js";
 import { awaitTurn, isClear, type Turn } from "../loads/lock.js";
 import { BACKGROUND_TIMEOUT, openRunsIn, SharedRun } from "../loads/shared-run.js";
-import { forwardAborts } from "../loads/waiter.js";
 import type { Engine } from "../stores/contract/engine.js";
 import type { Entry } from "../stores/contract/entry.js";
 import type { Claim } from "../stores/contract/sharing.js";
@@ -40,7 +49,7 @@ interface Intent {
   readonly forced: boolean;
   readonly sawStale: boolean;
   /** The call was known from the start to return a promise, so it can wait for a lock without blocking. */
-  readonly isAsync: boolean;
+  readonly waitsFromStart: boolean;
 }
 
 /**
@@ -49,10 +58,8 @@ interface Intent {
  */
 type Takers = "all" | "first" | "same receiver" | "nobody";
 
-/** Its callers are told `true` once it has decided who gets what, and `false` if it stood down and they must try again. */
+/** `join()` resolves to true once the run has decided who gets the result, and to false if its callers must try again. */
 export class Run extends SharedRun<boolean> {
-  /** As the function gets them, but for a signal. */
-  private args: readonly unknown[];
   private recordings: Recordings | undefined = undefined;
   /** Absent until the function is called. */
   private startedAt: number | undefined = undefined;
@@ -70,7 +77,6 @@ export class Run extends SharedRun<boolean> {
     private readonly intent: Intent,
   ) {
     super(ownCall.key, ownCall.terms.version);
-    this.args = ownCall.args;
   }
 
   /** The run that `call` may share. */
@@ -93,8 +99,8 @@ export class Run extends SharedRun<boolean> {
     return this.completeEntry;
   }
 
-  /** Other calls may get its result, and it may be stored. */
-  get isShared(): boolean {
+  /** Its result may be stored, and be given to other calls. */
+  get isGuarded(): boolean {
     return this.guard !== undefined;
   }
 
@@ -127,10 +133,10 @@ export class Run extends SharedRun<boolean> {
   claimOnTheSpot(): Entry | undefined {
     const { table, key } = this.ownCall;
     const { guard, stored } = this.memoizer.settings.lock
-      ? (run(this.awaitTurn(true)) as Turn)
+      ? (runTask(this.awaitTurn(true)) as Turn)
       : { guard: (table.begin(key, false) as Claim).guard, stored: undefined };
     this.hold(guard);
-    void (stored ? this.finish() : this.record());
+    void (stored ? this.release() : this.record());
     return stored;
   }
 
@@ -142,15 +148,15 @@ export class Run extends SharedRun<boolean> {
 
   succeedOnTheSpot(value: unknown): void {
     try {
-      void this.store(this.succeed(value, false));
+      void this.keep(this.succeed(value, false));
       if (this.takers === "first") this.resultFor(this.ownCall);
     } finally {
-      void this.finish();
+      void this.release();
     }
   }
 
   failOnTheSpot(error: unknown): void {
-    void this.finish();
+    void this.release();
     this.fail(error);
   }
 
@@ -217,7 +223,7 @@ export class Run extends SharedRun<boolean> {
 
   private *claimAndRun(inBackground: boolean): Task<boolean> {
     const { memoizer, intent } = this;
-    const exclusive = memoizer.settings.lock ?? intent.isAsync;
+    const exclusive = memoizer.settings.lock ?? intent.waitsFromStart;
     const claim = this.begin(exclusive);
     const { guard, stored }: Turn =
       !isThenable(claim) && isClear(claim) ? claim : yield* this.awaitTurn(exclusive, claim, inBackground);
@@ -236,9 +242,9 @@ export class Run extends SharedRun<boolean> {
       this.settle("nobody", undefined);
       return yield* this.close();
     }
-    this.args = args;
+    this.ownCall = call.withArguments(args);
     if (this.timedOut) void this.engine.unlock(guard);
-    return yield* this.awaitAndStore(() => this.invoke(this.open()));
+    return yield* this.awaitAndStore(() => this.invoke(this.startArguments()));
   }
 
   private *awaitAndStore(invoke: () => unknown): Task<boolean> {
@@ -250,29 +256,29 @@ export class Run extends SharedRun<boolean> {
       value = yield* wait(result);
     } catch (error) {
       // First, so that a listener who calls again does not join this failure.
-      const finished = this.finish();
+      const finished = this.release();
       this.fail(error);
       yield* wait(this.briefly(finished));
       throw error;
     }
     const { table, terms } = this.ownCall;
     if (!wasPromised && this.memoizer.keepsSignature && !table.synchronous) throw needsSyncStore(terms.name);
-    return yield* this.close(this.store(this.succeed(value, wasPromised)));
+    return yield* this.close(this.keep(this.succeed(value, wasPromised)));
   }
 
   /** Callers can join until `write` is over, and so need not queue behind it to read what it wrote. */
   private *close(write?: MaybePromise<unknown>): Task<boolean> {
-    const finished = this.briefly(after(write, () => this.finish()));
+    const finished = this.briefly(after(write, () => this.release()));
     if (isThenable(finished)) yield finished;
     return this.takers !== undefined;
   }
 
   private drive(task: Task<boolean>): void {
     const together = (answer: () => void): unknown => after(this.intent.loader?.beforeAnswer?.(), answer);
-    promised(() => run(task)).then(
+    promised(() => runTask(task)).then(
       (hasAnswered) => together(() => this.resolve(hasAnswered)),
       (error: unknown) => {
-        void this.finish();
+        void this.release();
         together(() => this.reject(error));
       },
     );
@@ -285,9 +291,9 @@ export class Run extends SharedRun<boolean> {
   // Alone
 
   runAlone(): Promise<unknown> {
-    const call = this.ownCall;
-    this.args = call.argumentsAsCalled() ?? call.args;
-    return this.settleAlone(() => call.startAsCalled(() => this.invoke(this.open())));
+    const given = this.ownCall;
+    const call = (this.ownCall = given.withArguments(given.argumentsAsCalled() ?? given.args));
+    return this.settleAlone(() => call.startAsCalled(() => this.invoke(this.startArguments())));
   }
 
   async settleAlone(invoke: () => unknown): Promise<unknown> {
@@ -330,17 +336,17 @@ export class Run extends SharedRun<boolean> {
 
   private record(): MaybePromise<void> {
     if (this.ownCall.terms.checks.length === 0) return undefined;
-    return run((this.recordings = new Recordings()).start(() => this.ownCall, this.guard));
+    return runTask((this.recordings = new Recordings()).start(() => this.ownCall, this.guard));
   }
 
   /** The function is called next, with the arguments that this gives. */
-  open(): unknown[] {
+  startArguments(): unknown[] {
     // Tags are worked out last. If the function had edited its arguments by then, an invalidation would miss the result.
     if (!this.ownCall.terms.freshness.fixedTags) this.preserveCall();
     this.startedAt = Date.now();
     // Others may come to share the run, so one caller's signal must not stop it.
-    this.hasOwnSignal = this.isShared && hasSignal(this.args);
-    return this.withOwnSignal(this.args);
+    this.hasOwnSignal = this.isGuarded && hasSignal(this.ownCall.args);
+    return this.withOwnSignal(this.ownCall.args);
   }
 
   withOwnSignal(args: readonly unknown[]): unknown[] {
@@ -366,13 +372,13 @@ export class Run extends SharedRun<boolean> {
     const { memoizer, ownCall: call } = this;
     const now = this.count(false);
     memoizer.backoff.recovered(call);
-    if (!this.isShared) return this.settle("first", value);
+    if (!this.isGuarded) return this.settle("first", value);
     if (typeof value === "object" && isSingleUse(value)) {
       call.terms.reporter.cacheFailed(call, singleUseError(value));
       return this.settle("first", value);
     }
     if (!memoizer.scope.stillApplies(call.terms, call.self, true)) return this.settle("same receiver", value);
-    const args = (!call.terms.freshness.fixedTags && call.argumentsAsCalled()) || this.args;
+    const args = (!call.terms.freshness.fixedTags && call.argumentsAsCalled()) || call.args;
     const entry = memoizer.entryFor(call, args, value, wasPromised, now);
     this.settle("all", value);
     return entry;
@@ -387,31 +393,42 @@ export class Run extends SharedRun<boolean> {
   private fail(error: unknown): void {
     this.count(true);
     // A function that was told to stop says nothing of its origin.
-    if (this.isShared && !this.abandoned) this.memoizer.originFailed(this.ownCall, error, this.intent.sawStale);
+    if (this.isGuarded && !this.abandoned) this.memoizer.originFailed(this.ownCall, error, this.intent.sawStale);
   }
 
-  /** Gives the time. */
+  /** Counts the run, and returns the time at which it ended. */
   private count(failed: boolean): number {
     const now = Date.now();
     this.ownCall.terms.reporter.loaded(this.ownCall, Math.max(0, now - (this.startedAt ?? now)), failed);
     return now;
   }
 
-  private store(bare: Entry | undefined): MaybePromise<unknown> {
-    if (!bare) return undefined;
-    const { ownCall: call, recordings } = this;
+  /** Stores the result, if there is an entry for it. A failure is only reported. */
+  private keep(bare: Entry | undefined): MaybePromise<unknown> {
+    const call = this.ownCall;
     const { forced } = this.intent;
-    const write = (entry: Entry | undefined): MaybePromise<unknown> =>
-      (this.completeEntry = entry) && writeEntry(call, entry, this.guard, forced);
-    return attempt(
-      // A check that was added during the run has recorded nothing yet.
-      () => (call.terms.checks.length === 0 ? write(bare) : after(Recordings.complete(call, bare, recordings), write)),
-      (error) => {
-        call.terms.reporter.cacheFailed(call, error);
-        // Whoever asked for a refresh knows that the old result is outdated. A store that is down was reported above.
-        return forced && attempt(() => removeEntry(call), ignore);
-      },
-    );
+    const report = (error: unknown): void => call.terms.reporter.cacheFailed(call, error);
+    const notKept = (error: unknown): unknown => {
+      report(error);
+      // Whoever asked for a refresh knows that the old result is outdated. A store that is down was reported above.
+      return forced && attempt(() => removeEntry(call), ignore);
+    };
+    const kept = bare && attempt(() => this.completeAndWrite(bare), notKept);
+    // A refresh outdates the old result even if it stores none, and a store cannot tell its write from any other run's.
+    return forced ? after(kept, () => attempt(() => call.table.followUp(call.key), report)) : kept;
+  }
+
+  private completeAndWrite(bare: Entry): MaybePromise<unknown> {
+    const call = this.ownCall;
+    const completed = call.terms.checks.length === 0 ? bare : Recordings.complete(call, bare, this.recordings);
+    return after(completed, (entry) => {
+      try {
+        return entry && writeEntry(call, entry, this.guard);
+      } finally {
+        // Only now, so that a listener who calls during a sync write finds the entry in the store, and has a hit.
+        this.completeEntry = entry;
+      }
+    });
   }
 
   // For its callers
@@ -424,12 +441,12 @@ export class Run extends SharedRun<boolean> {
     return this.hasResult && (this.takers !== "same receiver" || self === this.ownCall.self);
   }
 
-  resultFor({ args, store }: Call): unknown {
+  resultFor({ args, storeState: store }: Call): unknown {
     const { value } = this;
     if (this.takers === "first") {
       this.takers = "nobody";
       // A stream lives on after its run, and the signal of its one reader must still stop it.
-      if (this.hasOwnSignal) forwardAborts(signalsIn(args), this);
+      if (this.hasOwnSignal) this.abortOn(signalsIn(args));
       return value;
     }
     // The callers of one run would otherwise hold one object, which `clone` promises they do not. What cannot be copied

@@ -54,8 +54,8 @@ export function ifItCanWait<Answer>(call: Call, answer: MaybePromise<Answer>): T
 }
 
 /** Whether the store took `entry`, which the checks have completed. Throws if the store fails. */
-export function writeEntry(call: Call, entry: Entry, guard?: WriteGuard, replaces?: boolean): MaybePromise<boolean> {
-  const written = call.table.write(call.key, entry, guard, replaces);
+export function writeEntry(call: Call, entry: Entry, guard?: WriteGuard): MaybePromise<boolean> {
+  const written = call.table.write(call.key, entry, guard);
   return isThenable(written) ? written.then((settled) => wrote(call, settled, guard)) : wrote(call, written, guard);
 }
 

@@ -19,7 +19,7 @@ export interface FunctionInStore {
   readonly keyStrings: KeyStrings;
   readonly freshness: Freshness;
   readonly reporter: FunctionReporter;
-  /** See `Terms.preserveFields`. */
+  /** Gives a way to start the function later with the fields of `self` as they are now, if the scope follows fields. */
   preserveFields(self: unknown): Around | undefined;
 }
 
@@ -33,21 +33,21 @@ export class Terms implements TableTerms {
 
   /** Two tables of one function in one store hold the same results if they have the same `identity`. */
   constructor(
-    readonly fn: FunctionInStore,
+    readonly inStore: FunctionInStore,
     readonly prefix: string,
     public checks: readonly Check[],
     readonly owner: object | undefined = undefined,
     readonly identity = prefix,
   ) {
-    this.name = fn.name;
-    this.version = fn.version;
-    this.keying = fn.keying;
-    this.freshness = fn.freshness;
-    this.reporter = fn.reporter;
+    this.name = inStore.name;
+    this.version = inStore.version;
+    this.keying = inStore.keying;
+    this.freshness = inStore.freshness;
+    this.reporter = inStore.reporter;
   }
 
   get keyStrings(): KeyStrings {
-    return this.fn.keyStrings;
+    return this.inStore.keyStrings;
   }
 
   /** Every path that is not a few primitives passes through here. `path` is for a caller who has worked it out already. */
@@ -65,10 +65,5 @@ export class Terms implements TableTerms {
 
   get trustLasts(): boolean {
     return this.checks.every((check) => check.trustLasts);
-  }
-
-  /** Gives a way to start the function later with the fields of `self` as they are now, if the scope follows fields. */
-  preserveFields(self: unknown): Around | undefined {
-    return this.fn.preserveFields(self);
   }
 }

@@ -24,7 +24,7 @@ export interface Lifetime {
 
 /** Each method is told of a call as it begins, and gives the function to call once there is an answer or an error. */
 export interface Tracker {
-  /** The next two are called only by the build that has made the tracker. */
+  /** The build that made this tracker. Only that build may call `sawCall` and `sawRequest`. */
   readonly build: string;
   sawCall(memoizer: Memoizer, call: Call, progress: Progress): () => void;
   /** For `cachedFetch`. */
@@ -67,6 +67,6 @@ export function track(memoizer: Memoizer, call: Call, progress: Progress): (() =
 }
 
 /** For work that a run has handed to a queue or to a stream's reader, and that would otherwise run in their context. */
-export function onBehalfOf<Result>(trackers: readonly Tracker[] | undefined, work: () => Result): Result {
+export function withTrackers<Result>(trackers: readonly Tracker[] | undefined, work: () => Result): Result {
   return trackers && tracking.loads > 0 ? tracking.context!.run(trackers, work) : work();
 }

@@ -87,7 +87,7 @@ function targetsOf(memoizer: MemoizedFunction, self: unknown, args: unknown[], s
 function firstSightings(): (target: Target) => boolean {
   const tables: { terms: Terms; keys: PathIndex<{ path: Path }> }[] = [];
   return ({ call: { terms, key } }) => {
-    let seen = tables.find(({ terms: other }) => other.fn === terms.fn && other.identity === terms.identity);
+    let seen = tables.find(({ terms: other }) => other.inStore === terms.inStore && other.identity === terms.identity);
     if (!seen) tables.push((seen = { terms, keys: new PathIndex() }));
     if (seen.keys.get(key)) return false;
     seen.keys.set({ path: key });

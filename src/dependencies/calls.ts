@@ -36,7 +36,7 @@ export function calls(): Dependency {
 }
 
 function record(call: Call, guard: WriteGuard | undefined): MaybePromise<CallsRecording> {
-  const { store } = call;
+  const store = call.storeState;
   const inner = new InnerCalls(call, guard);
   expectDependents(store);
   const recording: CallsRecording = {
@@ -80,7 +80,7 @@ function trusts({ stamp }: Entry): boolean {
   return notes === undefined || notes[FOUND_AT] === revisionOfFunctions();
 }
 
-function* verify({ store }: Call, { stamp }: Entry): Task<string | undefined> {
+function* verify({ storeState: store }: Call, { stamp }: Entry): Task<string | undefined> {
   expectDependents(store);
   if (!stamp!.notes) return undefined;
   const { calls: notes = [], process } = stamp!.notes as { calls?: InnerNote[]; process?: string };

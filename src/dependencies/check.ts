@@ -83,7 +83,7 @@ export class Dependencies implements DependencyCheck {
   }
 
   private *verifyAll(call: Call, entry: Entry): Task<string | undefined> {
-    const change = yield* this.changed(entry.stamp!.notes?.states, call.store);
+    const change = yield* this.changed(entry.stamp!.notes?.states, call.storeState);
     return change ?? (this.calls && (yield* this.calls.verify(call, entry)));
   }
 
@@ -100,8 +100,9 @@ export class Dependencies implements DependencyCheck {
       get wasOutdated() {
         return changedInRun || calls?.usedOutdated === true;
       },
-      complete: (bare) =>
-        after(run(this.statesAfter(call, bare.value, snapshots, calls)), (states) => {
+      // If the run has preserved its call, that knows best which arguments the function got.
+      complete: (bare, late) =>
+        after(run(this.statesAfter(late.isPreserved ? late : call, bare.value, snapshots, calls)), (states) => {
           changedInRun = !states;
           if (!states) return undefined;
           const entry = states.length > 0 ? withNote(bare, "states", states) : bare;
@@ -113,7 +114,8 @@ export class Dependencies implements DependencyCheck {
   private *changedSoFar(call: Call, snapshots: unknown[], calls: CallsRecording | undefined): Task<boolean> {
     if (calls && (yield* calls.changedSoFar(true))) return true;
     for (const [i, probe] of this.probes.entries()) {
-      if (probe.changedSoFar?.(snapshots[i]) ?? (yield* wait(probe.changed(snapshots[i], call.store)))) return true;
+      if (probe.changedSoFar?.(snapshots[i]) ?? (yield* wait(probe.changed(snapshots[i], call.storeState))))
+        return true;
     }
     return false;
   }
@@ -131,7 +133,7 @@ export class Dependencies implements DependencyCheck {
     const hasChanged =
       calls?.usedOutdated ||
       states.includes(undefined) ||
-      (yield* this.changed(states, call.store)) !== undefined ||
+      (yield* this.changed(states, call.storeState)) !== undefined ||
       (calls !== undefined && (yield* calls.changedSoFar(false)));
     return hasChanged ? undefined : states;
   }

@@ -55,12 +55,12 @@ export class InnerCalls implements Tracker {
     private readonly outer: Call,
     private readonly guard: WriteGuard | undefined,
   ) {
-    this.store = outer.store;
+    this.store = outer.storeState;
   }
 
   sawCall(memoizer: Memoizer, call: Call, progress: Progress): () => void {
     if (this.closed) return ignore;
-    const state = call.store;
+    const state = call.storeState;
     const { name } = call.terms;
     this.expect(state, name);
     // Where a guess has set the result apart, an invalidation may remove only the key that it hangs on.
@@ -150,7 +150,7 @@ export class InnerCalls implements Tracker {
   }
 
   private addAnswer({ memoizer, call, progress: { source, run } }: InnerCall): void {
-    const { store } = call;
+    const store = call.storeState;
     this.isIncomplete ||= !source && memoizer.spec.settings.dependsOn !== undefined;
     this.usedOutdated ||= !source && run?.wasOutdated === true;
     if (!source) return this.addLifetime(store, undefined);
@@ -166,7 +166,7 @@ export class InnerCalls implements Tracker {
 
   /** A stream is read before it is stored, and any other call without an answer was not waited for. */
   private assumeAnswer({ memoizer, call }: InnerCall): void {
-    const state = call.store;
+    const state = call.storeState;
     const { maxAge = Infinity, dependsOn } = memoizer.spec.settings;
     const { fixedTags, grace } = call.terms.freshness;
     if (typeof maxAge !== "number" || !fixedTags || dependsOn) return this.addLifetime(state, undefined);
@@ -195,7 +195,7 @@ export class InnerCalls implements Tracker {
   }
 
   /** Within one process a function cannot be edited, so it is noted only for its dependencies. */
-  private addFunction(memoizer: MemoizedFunction, { store: state, terms }: Call, source: Entry | undefined): void {
+  private addFunction(memoizer: MemoizedFunction, { storeState: state, terms }: Call, source: Entry | undefined): void {
     const states = source?.stamp!.notes?.states;
     const isPortable = state.traits.persistent === true && areOneStore(state, this.store);
     const { name } = terms;

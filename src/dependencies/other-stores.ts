@@ -78,7 +78,7 @@ function followersOf(source: StoreState): Engine[] {
   });
 }
 
-/** A change to a key or a prefix comes by here again as one to its dependents' tag. */
+/** Keys and prefixes are skipped, but for a full clear: their dependents' tag is invalidated next, and that is forwarded. */
 function forward(source: StoreState, change: Change): void {
   const own = "tags" in change ? change.tags : "prefix" in change && change.prefix === "" ? [WHOLE_STORE] : [];
   const tags = own.filter((tag) => !isForeign(tag)).map((tag) => foreignTag(source, tag));

@@ -24,7 +24,7 @@ export function value(read: () => unknown): Dependency {
     throw mustBe("The argument of value", expected, read, "INVALID_ARGUMENT");
   }
   const name = `value(${read.name || (PLAIN_READ.exec(userSourceOf(read))?.[1] ?? "")})`;
-  const snapshot = (call: Call): string => digestOf(read(), call.store);
+  const snapshot = (call: Call): string => digestOf(read(), call.storeState);
   const changed = (before: string, store: StoreState): string | undefined =>
     before === digestOf(read(), store) ? undefined : name;
   return dependencyFrom(name, userSourceOf(read), { probe: { snapshot, changed } });

@@ -62,14 +62,14 @@ export class OriginLoad extends SharedRun<Arrival> {
       (arrival) => this.resolve(arrival),
       (error: unknown) => {
         this.resolve({ error, allowsStale: this.current });
-        void this.finish();
+        void this.release();
       },
     );
   }
 
   runInBackground(): void {
     this.inBackground = true;
-    this.keepInBackground(BACKGROUND_TIMEOUT, () => void this.finish());
+    this.keepInBackground(BACKGROUND_TIMEOUT, () => void this.release());
     this.outliveCall();
   }
 
@@ -84,8 +84,8 @@ export class OriginLoad extends SharedRun<Arrival> {
     return (await this.heartbeat!.whileAlive(finished)) ?? false;
   }
 
-  override finish(): void | Promise<void> {
-    const finished = super.finish();
+  override release(): void | Promise<void> {
+    const finished = super.release();
     for (const tell of this.afterFinish.splice(0)) tell();
     if (!this.inBackground) return finished;
     // A refresh has no use for a body that will not be stored.
@@ -102,7 +102,7 @@ export class OriginLoad extends SharedRun<Arrival> {
     const { request, settings, slot } = this;
     this.hold(await this.responses.begin(slot.key));
     // No invalidation reaches a load that has no guard, so nobody else may join it.
-    if (!this.guard) void this.finish();
+    if (!this.guard) void this.release();
     this.signal.throwIfAborted();
 
     const { response, head, confirmed } = await this.ask(request.cache === "reload" ? undefined : slot.stored);
@@ -151,9 +151,9 @@ export class OriginLoad extends SharedRun<Arrival> {
     return shareBody(response.body!, this.signal, pages, {
       limit: this.settings.maxBodySize,
       eager: true,
-      complete: () => (isCutShort(pages.end, head) ? this.finish() : this.store(head, pages.whole(), expiresAt)),
+      complete: () => (isCutShort(pages.end, head) ? this.release() : this.store(head, pages.whole(), expiresAt)),
       tooLarge: () => this.responses.outlive(this.storeNothing(response)),
-      brokenOff: () => void this.finish(),
+      brokenOff: () => void this.release(),
     });
   }
 
@@ -163,15 +163,17 @@ export class OriginLoad extends SharedRun<Arrival> {
     const { responses, settings, slot } = this;
     // What was computed from a stale response has gone stale with it.
     const replacesFresh =
-      !!slot.stored && body !== slot.stored.body && new ResponseFreshness(slot.stored, settings).remaining > 0;
-    const { url } = this.request;
-    return responses.write(this.guard!, url, { ...head, body }, expiresAt, replacesFresh, () => this.finish());
+      slot.stored && body !== slot.stored.body && new ResponseFreshness(slot.stored, settings).remaining > 0;
+    return responses.write(this.guard!, this.request.url, { ...head, body }, expiresAt, async () => {
+      if (replacesFresh) await responses.followUp(slot.key);
+      await this.release();
+    });
   }
 
   /** The stored response is outdated all the same, unless the origin only failed to say. */
   private async storeNothing({ status }: Response): Promise<void> {
     const outdated = this.slot.stored && this.current && status < 500 && status !== 408 && status !== 429;
-    void this.finish();
+    void this.release();
     if (outdated) await this.responses.remove(this.slot.key);
   }
 }

@@ -62,20 +62,16 @@ export class ResponseStore {
     await this.briefly(() => this.engine.confirm(guard));
   }
 
-  /**
-   * `replaces` says that memoized results which were computed from the stored response are outdated. `done` is called when
-   * the write is over, which in a slow store is after this has returned.
-   */
+  /** `done` is called when the write is over, which in a slow store is after this has returned. */
   async write(
     guard: WriteGuard,
     url: URL,
     response: StoredResponse,
     expiresAt: number,
-    replaces: boolean,
     done: () => unknown,
   ): Promise<void> {
     const entry = { value: toValue(response), writtenAt: Date.now(), expiresAt, tags: [tagOf(url)], stamp: undefined };
-    const write = (): MaybePromise<Written> => this.engine.write(guard.path as string, entry, guard, replaces);
+    const write = (): MaybePromise<Written> => this.engine.write(guard.path as string, entry, guard);
     await this.briefly(async () => {
       const { failure } = await promised(write).finally(done);
       if (failure) throw failure;
@@ -84,6 +80,11 @@ export class ResponseStore {
 
   async remove(key: string): Promise<void> {
     await this.briefly(() => this.engine.remove(key));
+  }
+
+  /** For a write that has outdated the response at `key`, and with it the memoized results that were computed from that. */
+  async followUp(key: string): Promise<void> {
+    await this.briefly(() => this.engine.followUp({ key }, undefined));
   }
 
   /** Removes every response for these URLs, and stops those on their way in. */

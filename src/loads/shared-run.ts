@@ -7,6 +7,7 @@ import type { Engine } from "../stores/contract/engine.js";
 import type { WriteGuard } from "../stores/contract/write-guard.js";
 import { Heartbeat, type WaitUntil } from "./host.js";
 import { asLevel, isNestedDeeply } from "./levels.js";
+import { forwardAborts } from "./waiter.js";
 
 /** A run that never ends keeps its guard open. Past this many in one store, the oldest loses its right to write. */
 const MOST_OVERDUE = 1000;
@@ -23,8 +24,8 @@ class Waiters<Outcome> {
   reject!: (error: unknown) => void;
   readonly heartbeat = HOST_ENDS_REQUESTS ? new Heartbeat() : undefined;
   backgroundTimer: Timer = undefined;
-  isFinished = false;
-  onFinished: (() => void) | undefined = undefined;
+  isReleased = false;
+  onReleased: (() => void) | undefined = undefined;
 
   constructor(readonly runs: OpenRuns) {
     this.outcome = new Promise((resolve, reject) => {
@@ -85,7 +86,7 @@ export abstract class SharedRun<Outcome = unknown> {
   leave(reason: unknown): void {
     if (--this.waiters!.count > 0) return;
     this.waiters!.allLeft = true;
-    void this.finish();
+    void this.release();
     this.abort(reason);
   }
 
@@ -101,14 +102,14 @@ export abstract class SharedRun<Outcome = unknown> {
   }
 
   /** Nobody can join any more, and nothing can be written. */
-  finish(): void | Promise<void> {
+  release(): void | Promise<void> {
     const { waiters, guard } = this;
     clearTimeout(waiters?.backgroundTimer);
     waiters?.heartbeat?.stop();
     waiters?.runs.delete(this);
     return after(guard && this.endGuard(guard), () => {
-      if (waiters) waiters.isFinished = true;
-      waiters?.onFinished?.();
+      if (waiters) waiters.isReleased = true;
+      waiters?.onReleased?.();
     });
   }
 
@@ -120,6 +121,11 @@ export abstract class SharedRun<Outcome = unknown> {
 
   protected hold(guard: WriteGuard | undefined): void {
     this.ownGuard = guard;
+  }
+
+  /** For a result that lives on after the run, such as a stream. The listeners hold only the controller, and not the run. */
+  protected abortOn(signals: readonly AbortSignal[]): void {
+    forwardAborts(signals, this.controller!);
   }
 
   protected resolve(outcome: Outcome): void {
@@ -139,9 +145,9 @@ export abstract class SharedRun<Outcome = unknown> {
   /** It goes on after its call has been answered. The host and the store's `close()` are to wait for it. */
   protected outlive(waitUntil: WaitUntil | undefined): void {
     const waiters = this.waiters!;
-    if (waiters.isFinished || waiters.onFinished) return;
+    if (waiters.isReleased || waiters.onReleased) return;
     const { state } = this.engine;
-    const work = new Promise<void>((resolve) => (waiters.onFinished = resolve));
+    const work = new Promise<void>((resolve) => (waiters.onReleased = resolve));
     state.awaitOnClose(work);
     if (waitUntil) state.reporter.shield("waitUntil", () => waitUntil(work));
   }
@@ -170,17 +176,13 @@ export class OpenRuns {
     if (this.current.get(run.path) !== run) return false;
     this.current.delete(run.path);
     const overdue = (this.overdue ??= new Set()).add(run);
-    if (overdue.size > MOST_OVERDUE) void overdue.values().next().value!.finish();
+    if (overdue.size > MOST_OVERDUE) void overdue.values().next().value!.release();
     return true;
   }
 
   delete(run: SharedRun): void {
     if (this.current.get(run.path) === run) this.current.delete(run.path);
     else this.overdue?.delete(run);
-  }
-
-  get idle(): boolean {
-    return this.current.items().length === 0 && !this.overdue?.size;
   }
 }
 

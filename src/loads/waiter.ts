@@ -65,8 +65,8 @@ export class Waiter {
 }
 
 /** For work that goes on after its one caller was answered. */
-export function forwardAborts(signals: readonly AbortSignal[], run: SharedRun): void {
-  for (const signal of signals) listen(signal, (reason) => run.abort(reason));
+export function forwardAborts(signals: readonly AbortSignal[], controller: AbortController): void {
+  for (const signal of signals) listen(signal, (reason) => controller.abort(reason));
 }
 
 type OnAbort = (reason: unknown) => void;

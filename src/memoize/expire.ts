@@ -35,6 +35,6 @@ function staleFromNow(call: Call, entry: Entry): Entry {
   const freshFor = Math.max(0, Math.min(Date.now() - writtenAt, freshness.lifeOf(stamp!)));
   // A memory layer may have cut its life short, which is undone here. A dependency may have too, which must stand.
   const limit = scopeOf(call).spec.settings.dependsOn ? entry.expiresAt : Infinity;
-  const expiresAt = Math.min(writtenAt + Math.min(freshFor + freshness.grace, call.store.maxAge), limit);
+  const expiresAt = Math.min(writtenAt + Math.min(freshFor + freshness.grace, call.storeState.maxAge), limit);
   return { value, writtenAt, expiresAt, tags, stamp: stampWith(stamp!, freshFor) };
 }

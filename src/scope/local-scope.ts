@@ -39,7 +39,9 @@ export class LocalScope extends StoreScope {
   /** The same arguments in the receiver's other states, and a query whose properties are in another order. */
   removalsBeside({ table, key, self, args, waits, terms }: Call): Removal[] {
     const path = table.paths ? key : this.keying.pathOf(args);
-    return [...(this.statesOf(self)?.values() ?? [table])].flatMap((other): Removal[] => {
+    const others = this.statesOf(self)?.values();
+    if (!others && !dependsOnOrder(path)) return [];
+    return [...(others ?? [table])].flatMap((other): Removal[] => {
       const isOwn = other.terms.prefix === terms.prefix;
       const remove = (call: Call) => () => removeEntry(call);
       if (!dependsOnOrder(path)) return isOwn ? [] : [remove(Call.of(other, self, args, waits))];
@@ -52,7 +54,7 @@ export class LocalScope extends StoreScope {
     });
   }
 
-  protected open(path: Path): FunctionTable {
+  protected tableWith(path: Path): FunctionTable {
     return this.tableAt(`${this.prefix}${SCOPED}${digestPath("", path)}:`);
   }
 

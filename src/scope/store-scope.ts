@@ -73,11 +73,11 @@ export interface ScopeSetup {
 
 /** The scope that has made the table of `call`. */
 export function scopeOf(call: Pick<Call, "terms">): StoreScope {
-  return call.terms.fn as StoreScope;
+  return call.terms.inStore as StoreScope;
 }
 
 /** The `scope` to write. It names only fields that are there, since a missing one would put all instances together. */
-export function scopeOver(fields: readonly PropertyKey[]): string {
+function scopeOver(fields: readonly PropertyKey[]): string {
   return `(self) => [${[...new Set(fields)].map((field) => `self.${String(field)}`).join(", ")}]`;
 }
 
@@ -107,11 +107,11 @@ export abstract class StoreScope implements FunctionInStore {
   readonly freshness: Freshness;
   /** Those that every table of the function has. */
   protected readonly checks: readonly Check[];
-  /** The same for functions that reach each other's results. */
+  /** Two functions with the same `reach` invalidate each other's results. */
   protected readonly reach: string;
   private readonly ownName: string;
   private readonly findOtherCopy: (() => string | undefined) | undefined;
-  /** The latest for a receiver that is no object. */
+  /** The latest binding for a primitive or absent receiver. */
   private bareBinding: Binding | undefined = undefined;
   private plans: FieldPlans | undefined = undefined;
   private scopeReading: Reading | undefined = undefined;
@@ -228,7 +228,7 @@ export abstract class StoreScope implements FunctionInStore {
   reattach?(call: Call, entry: Entry): MaybePromise<Entry | undefined>;
 
   /** For a scope that is the same for all receivers with this path. */
-  protected abstract open(path: Path, self: unknown): FunctionTable;
+  protected abstract tableWith(path: Path, self: unknown): FunctionTable;
 
   protected abstract classToken(self: object): string | number;
 
@@ -242,7 +242,7 @@ export abstract class StoreScope implements FunctionInStore {
   protected bindTo(path: Path, self: unknown, known: Binding | undefined, seen?: Observations): Binding {
     return known && samePath(known.path, path)
       ? known
-      : { table: this.open(path, self), seen, path, fields: undefined };
+      : { table: this.tableWith(path, self), seen, path, fields: undefined };
   }
 
   protected readingOf(rootName: string): Reading {

@@ -28,8 +28,8 @@ export class Broadcast {
   private readonly readers = new Map<Call, StreamReader<unknown>>();
   /** What will be stored. Absent once nothing will. */
   private chunks: Chunks | undefined = [];
-  /** The call that started the run wants the chunks as they come. */
-  private ownCallReads = false;
+  /** The call that started the run, if it wants the chunks as they come. */
+  private starter: Call | undefined = undefined;
   private stallTimer: Timer = undefined;
   private settle!: (chunks: Chunks | undefined | Promise<never>) => void;
 
@@ -46,7 +46,7 @@ export class Broadcast {
 
   /** `onStart` is never called if the run finds the chunks in the store, or if `call` comes too late for them. */
   follow(call: Call, onStart: OnStart, isOwn: boolean): void {
-    this.ownCallReads ||= isOwn;
+    if (isOwn) this.starter = call;
     // The run may belong to another request, and end with it. Such a caller gets the chunks once they are all there.
     if (HOST_ENDS_REQUESTS && !isOwn) return;
     if (this.stream) this.startReader(call, onStart);
@@ -55,7 +55,8 @@ export class Broadcast {
 
   private startReader(call: Call, onStart: OnStart): void {
     if (!this.chunks) return;
-    const reader = this.fn.readerOf(call, this.stream!, (reason) => {
+    // A second run must get the arguments that the first did.
+    const reader = this.fn.readerOf(call === this.starter ? this.run.call : call, this.stream!, (reason) => {
       this.readers.delete(call);
       this.stopIfUnwanted(reason);
     });
@@ -75,7 +76,7 @@ export class Broadcast {
     this.stream = new SharedStream(kept, new ChunkList(), run.signal, {
       limit: fn.maxStreamSize,
       // Those who wait for the whole, as a refresh does, ask for no chunk.
-      eager: HOST_ENDS_REQUESTS || !this.ownCallReads,
+      eager: HOST_ENDS_REQUESTS || !this.starter,
       complete: (returned) => {
         if (this.chunks && returned !== undefined) this.chunks.returned = copyForStore(returned, call);
         this.settle(this.chunks);

@@ -19,7 +19,7 @@ function copyData(chunk: unknown): unknown {
 
 /** For what goes into the store of `call`, or comes out. One that copies instances anyway can have them copied. */
 export function copyForStore(chunk: unknown, call: Call): unknown {
-  const { traits, definitions } = call.store;
+  const { traits, definitions } = call.storeState;
   return traits.persistent || traits.clones ? copy(chunk, undefined, definitions) : copyData(chunk);
 }
 

@@ -2,7 +2,7 @@
 import { mustBe } from "../base/errors.js";
 import type { Callable } from "../base/options.js";
 import { ignore } from "../base/task.js";
-import { answer, Call, currentTrackers, onBehalfOf, type FunctionTable, type Loader } from "../core/extend.js";
+import { answer, Call, currentTrackers, withTrackers, type FunctionTable, type Loader } from "../core/extend.js";
 import { signalsIn } from "../keys/signals.js";
 import { captureContext } from "../loads/async-context.js";
 import type { Step } from "../loads/shared-stream.js";
@@ -16,6 +16,7 @@ type Generated = AsyncGenerator<unknown, unknown, unknown>;
 
 /** The function that users call. */
 export function wrapStream(fn: StreamFunction): Callable {
+  const userFunction = fn.fn;
   return function (...args) {
     let table: FunctionTable | undefined;
     let call: Call;
@@ -25,7 +26,7 @@ export function wrapStream(fn: StreamFunction): Callable {
       if (!table || !isDefinitionFailure(error)) return failing(error);
       table.terms.reporter.misses++;
       table.terms.reporter.recovered(error);
-      return uncached(() => fn.fn.apply(this, args));
+      return uncached(() => userFunction.apply(this, args));
     }
     // Nothing more happens until the first chunk is asked for.
     return new StreamCall(fn, call.preserved()).generator();
@@ -77,7 +78,7 @@ class StreamCall {
       });
       const trackers = currentTrackers();
       const answered = this.inCallersContext(() =>
-        onBehalfOf(trackers, () => answer(fn, call, loader) as Promise<unknown>),
+        withTrackers(trackers, () => answer(fn, call, loader) as Promise<unknown>),
       );
       const first = await Promise.race([started, answered]);
       if (first instanceof StreamReader) return yield* this.follow(first, answered);

@@ -21,7 +21,7 @@ export class StreamFunction extends MemoizedFunction {
   readonly maxStreamSize: number;
   /** A run that is not shared gives nothing, and leaves the caller to read a stream of its own. */
   readonly loader: Loader = {
-    load: async (args, run) => (run.isShared ? Broadcast.of(this, run).load(args) : undefined),
+    load: async (args, run) => (run.isGuarded ? Broadcast.of(this, run).load(args) : undefined),
   };
   private readonly timeout: number;
 

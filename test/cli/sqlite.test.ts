@@ -85,10 +85,10 @@ describe("the command on a SQLite store", () => {
       let runs = 0;
       const layered = memoize((n) => n + ++runs, layeredStore([memoryStore(), open(path)]), options);
       layered(10);
-      const { f, finish } = await startLoad(open(path), options);
+      const { f, answer } = await startLoad(open(path), options);
       await json("clear", path, ...args);
       clock.tick(900);
-      expect([await finish(), await f(), layered(10)]).to.eql(["old", "new", 12]);
+      expect([await answer(), await f(), layered(10)]).to.eql(["old", "new", 12]);
     });
   }
 

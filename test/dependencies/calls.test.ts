@@ -15,6 +15,23 @@ const dependsOn = [calls()];
 describe("calls()", () => {
   afterEach(() => sinon.restore());
 
+  it("drops a result when one that it called is refreshed, even if the new one is not kept", () => {
+    let runs = 0;
+    const store = memoryStore();
+    const inner = memoize(() => ++runs, store, { cacheIf: (run) => run === 1 });
+    const outer = memoize(() => [inner()], store, { dependsOn });
+    expect([outer(), outer.cache.has(), inner.cache.refresh(), outer.cache.has()]).to.deep.equal([[1], true, 2, false]);
+  });
+
+  it("keeps a refreshed result though its dependents could not be removed, and reports that", () => {
+    let runs = 0;
+    const store = memoryStore({ onEvent() {} });
+    const inner = memoize(() => ++runs, store, { onEvent() {} });
+    memoize(() => [inner()], store, { dependsOn })();
+    sinon.stub(engineOf(store)!.driver, "removeTagged").throws(new Error("broken"));
+    expect([inner.cache.refresh(), inner(), inner.cache.stats().errors > 0]).to.deep.equal([2, 2, true]);
+  });
+
   describe("during a load", () => {
     const ENDINGS = {
       "is refused by cacheIf": { cacheIf: () => false, end: (name: string) => name },

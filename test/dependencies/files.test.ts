@@ -29,6 +29,24 @@ describe("files()", () => {
     process.chdir(home);
   });
 
+  it("gives a callback the arguments that the function had, though both it and its caller have edited theirs", async () => {
+    const other = join(dir, "b.txt");
+    writeFileSync(other, "other");
+    const load = memoize(
+      async (job: { path: string; done?: boolean }) => {
+        job.done = true;
+        return read(job.path);
+      },
+      { store: newDiskStore(), name: "load", dependsOn: [files((_, job) => [job.path])] },
+    );
+    const job = { path };
+    const first = load(job);
+    job.path = other;
+    expect([await first, load.cache.has({ path })]).to.deep.equal(["one", true]);
+    writeFileSync(path, "two");
+    expect(await load({ path })).to.equal("two");
+  });
+
   for (const form of ["a list", "a callback"]) {
     const on = (...paths: string[]) => [files(form === "a list" ? paths : () => paths)];
 

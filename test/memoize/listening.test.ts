@@ -4,6 +4,16 @@ import fc from "fast-check";
 import { memoize, memoryStore } from "memostash";
 import sinon from "sinon";
 
+describe("a listener that calls the function while its result is being stored", () => {
+  it("has a hit in memory", async () => {
+    const again: Promise<number>[] = [];
+    const store = memoryStore({ onEvent: ({ type }) => type === "set" && again.push(double(1)) });
+    const double = memoize(async (n: number) => 2 * n, store);
+    expect([await double(1), await again[0]]).to.deep.equal([2, 2]);
+    expect(double.cache.stats()).to.include({ hits: 1, misses: 1 });
+  });
+});
+
 const { signal } = new AbortController();
 const ARGUMENTS = [
   [],

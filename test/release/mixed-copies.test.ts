@@ -106,8 +106,26 @@ for (const [version, other] of Object.entries(others)) {
           expect(outer()).to.deep.equal([2]);
           inner.cache.refresh();
           expect(outer()).to.deep.equal([3]);
+          // The first release's own invalidations know nothing of dependents on disk.
+          if (maker === first && kind === "disk") return;
+          store.remove(inner.cache.key());
+          expect(outer()).to.deep.equal([4]);
         });
       }
+
+      it("passes its own invalidations on to a result in another store", () => {
+        const store = maker.memoryStore();
+        let runs = 0;
+        const inner = user.memoize(() => ++runs, store, { tags: ["inner"] });
+        const outer = user.memoize(() => [inner()], { dependsOn: [user.calls()] });
+        expect([outer(), outer(), outer.cache.stats().hits]).to.deep.equal([[1], [1], 1]);
+        const changes = [
+          () => store.invalidateTags("inner"),
+          () => store.reset(),
+          () => store.remove(inner.cache.key()),
+        ];
+        expect(changes.map((change) => (change(), outer()))).to.deep.equal([[2], [3], [4]]);
+      });
 
       if (maker === first) return;
 
@@ -134,12 +152,18 @@ for (const [version, other] of Object.entries(others)) {
         const warn = sinon.stub(process, "emitWarning");
         try {
           let runs = 0;
-          const inner = maker.memoize(() => ++runs);
+          const store = maker.memoryStore();
+          const inner = maker.memoize(() => ++runs, store);
           const outer = user.memoize(() => [inner()], { dependsOn: [user.calls()] });
           expect(outer()).to.deep.equal([1]);
           inner.cache.invalidate();
           expect([outer(), user.isMemoized(inner)]).to.deep.equal([[2], true]);
           if (user === today) expect(warn.args[0]![0]).to.include("another version of memostash");
+
+          // That must not have spoiled the store for functions of one version.
+          const ownInner = user.memoize(() => ++runs, store);
+          const ownOuter = user.memoize(() => [ownInner()], store, { dependsOn: [user.calls()] });
+          expect([ownOuter(), (ownInner.cache.invalidate(), ownOuter())]).to.deep.equal([[3], [4]]);
         } finally {
           warn.restore();
         }

@@ -79,7 +79,7 @@ export class PersistentScope extends StoreScope {
     return tracker ? { ...report, fields: fieldNames(self as object).map(String), apart } : report;
   }
 
-  protected open(path: Path, self: unknown): FunctionTable {
+  protected tableWith(path: Path, self: unknown): FunctionTable {
     const prefix = this.prefixOf(path);
     const receiver = Object(self) as object;
     if (typeof this.spec.settings.scope !== "function" && !this.admits(prefix, String(identityOf(classOf(receiver))))) {

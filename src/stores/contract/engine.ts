@@ -34,7 +34,7 @@ export class Engine {
   read(key: string): MaybePromise<Entry | undefined> {
     return after(
       this.query(key, () => this.driver.read(key, true)),
-      (entry) => this.counted(key, entry),
+      (entry) => this.state.wasRead(key, entry),
     );
   }
 
@@ -49,7 +49,7 @@ export class Engine {
     const read = (): MaybePromise<(Entry | undefined)[]> =>
       this.reported(undefined, () => driver.readMany?.(keys, true) ?? all(keys.map(readOne)));
     return after(this.sequencer ? this.sequencer.readMany(keys, read) : read(), (entries) =>
-      entries.map((entry, i) => this.counted(keys[i]!, entry)),
+      entries.map((entry, i) => this.state.wasRead(keys[i]!, entry)),
     );
   }
 
@@ -61,13 +61,10 @@ export class Engine {
     return this.query(key, () => this.driver.holdsExpired?.(key) ?? false);
   }
 
-  /**
-   * A write without a guard wins against all earlier work on its key. `replaces` says that it outdates what was there,
-   * as a refresh does and the filling of a key after a miss does not.
-   */
-  write(key: string, entry: Entry, guard?: WriteGuard, replaces = false): MaybePromise<Written> {
+  /** A write without a guard is an invalidation: it wins against all earlier work on its key, and is followed up. */
+  write(key: string, entry: Entry, guard?: WriteGuard): MaybePromise<Written> {
     if (!guard) return this.change({ key }, () => this.store(key, entry, undefined));
-    const written = this.inOrder(key, () => {
+    return this.inOrder(key, () => {
       if (guard.blind || !guard.allows(entry.tags)) return withFailureOf(guard, NOT_KEPT);
       guard.supersedeOthers();
       return after(this.store(key, entry, guard), (written) => {
@@ -75,7 +72,6 @@ export class Engine {
         return withFailureOf(guard, written);
       });
     });
-    return replaces ? this.followUp({ key }, written) : written;
   }
 
   remove(key: string): MaybePromise<boolean> {
@@ -186,14 +182,6 @@ export class Engine {
   unfinished(): Promise<unknown>[] {
     const changes = this.nonBlocking.sequencer?.allChanges();
     return changes ? [changes, ...this.state.unfinished] : [...this.state.unfinished];
-  }
-
-  private counted(key: string, entry: Entry | undefined): Entry | undefined {
-    const { reporter } = this.state;
-    if (entry) reporter.hits++;
-    else reporter.misses++;
-    if (reporter.observed) reporter.emit({ type: entry ? "hit" : "miss", key });
-    return entry;
   }
 
   private store(key: string, entry: Entry, guard: WriteGuard | undefined): MaybePromise<Written> {

@@ -41,7 +41,7 @@ export const NO_TAGS: readonly string[] = [];
 export const MOST_CLOCK_SKEW = 60_000;
 
 /** Whether a life that began at `writtenAt` is over at `now`. */
-export function isOver(writtenAt: number, end: number, now: number): boolean {
+function isOver(writtenAt: number, end: number, now: number): boolean {
   return end <= now || writtenAt > now + MOST_CLOCK_SKEW;
 }
 

@@ -4,7 +4,7 @@ import { weakly, type Weak } from "../../base/platform.js";
 import { Reporter } from "../../base/reporter.js";
 import { definitionsIn, type Definitions, type ListedType } from "../../values/definitions.js";
 import { removeDependentsIfAny } from "./dependents.js";
-import type { Change } from "./entry.js";
+import type { Change, Entry } from "./entry.js";
 import type { FollowUp } from "./follow-up.js";
 import { logEvent } from "./logfile.js";
 import type { StoreSettings } from "./settings.js";
@@ -74,6 +74,15 @@ export class StoreState {
     );
   }
 
+  /** Counts a read that found `entry`, and gives it back. `key` may be left out if the reporter is not observed. */
+  wasRead(key: string | undefined, entry: Entry | undefined): Entry | undefined {
+    const { reporter } = this;
+    if (entry) reporter.hits++;
+    else reporter.misses++;
+    if (key !== undefined && reporter.observed) reporter.emit({ type: entry ? "hit" : "miss", key });
+    return entry;
+  }
+
   /** Counts a removal. `key` may be left out if the reporter is not observed. */
   removed(key: string | undefined, cause: RemovalCause): void {
     if (cause === "evicted") this.evictions++;
@@ -100,7 +109,7 @@ export class StoreState {
     this.listeners.add(weakly(listener));
   }
 
-  /** Tells the layered stores above this one, except `origin`, which made the change. */
+  /** Tells the layered stores above this one and other versions that use it, except `origin`, which made the change. */
   announce(change: Change, origin?: ChangeListener): void {
     for (const reference of this.listeners) {
       const listener = reference.deref();

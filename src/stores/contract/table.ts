@@ -16,7 +16,7 @@ export interface TableTerms {
   readonly owner: object | undefined;
   /** Shared by the tables of one function, so that together they remember a bounded number of keys. */
   readonly keyStrings: KeyStrings;
-  /** The function's. A table counts here the calls that it answers by itself. */
+  /** The function's reporter. A table counts here the calls that it answers by itself. */
   readonly reporter: Reporter;
   /** For how long an entry with this stamp is fresh. */
   lifeOf(stamp: Stamp): number;
@@ -132,8 +132,8 @@ export class Table<Terms extends TableTerms = TableTerms> {
   }
 
   /** As `Engine.write`. */
-  write(key: Path, entry: Entry, guard?: WriteGuard, replaces?: boolean): MaybePromise<Written> {
-    return this.engine.write(key as string, entry, guard, replaces);
+  write(key: Path, entry: Entry, guard?: WriteGuard): MaybePromise<Written> {
+    return this.engine.write(key as string, entry, guard);
   }
 
   remove(key: Path): MaybePromise<boolean> {
@@ -142,6 +142,13 @@ export class Table<Terms extends TableTerms = TableTerms> {
 
   clear(): MaybePromise<void> {
     return this.engine.removePrefixed(this.terms.prefix);
+  }
+
+  /** Starts the store's follow-ups for `key`. `remove`, `clear` and a write without a guard do so by themselves. */
+  followUp(key: Path): MaybePromise<void> {
+    const { engine } = this;
+    // In memory, spelling the key costs a digest.
+    return engine.state.followUps.size > 0 ? engine.followUp({ key: this.keyString(key) }, undefined) : undefined;
   }
 
   // Guards. These never fail.

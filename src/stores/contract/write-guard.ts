@@ -141,7 +141,7 @@ class GuardIndex extends PathIndex<Guard> {
 
 /** The guards on one space of keys: a store's strings, or one function's arguments in memory. */
 export class GuardedKeys {
-  /** The latest guard on each key. Only this file may use more of one than its path. */
+  /** The latest guard on each key. Other files may read only the `path` of these guards. */
   readonly latest = new GuardIndex();
 
   /** `prefix` begins every key of a function's space. It is absent where the paths are the keys. */
@@ -157,7 +157,7 @@ export class GuardedKeys {
  * it returns, and hardly any does, so the guard is opened at the first change.
  */
 export interface PutOffGuard {
-  /** That of the function which called this one. */
+  /** The put-off guard of the function that called this one. */
   readonly outer: PutOffGuard | undefined;
   open(): void;
 }
@@ -165,7 +165,7 @@ export interface PutOffGuard {
 /** All the open guards of one store. */
 export class WriteGuards {
   readonly strings = new GuardedKeys();
-  /** That of the innermost function. */
+  /** The put-off guard of the innermost running function. */
   putOff: PutOffGuard | undefined = undefined;
   private first: Guard | undefined = undefined;
 

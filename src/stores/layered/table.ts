@@ -33,6 +33,8 @@ export class LayeredTable<Terms extends TableTerms> extends Table<Terms> {
   private readonly functionReporter: Reporter;
   /** Neither the function nor the store has a listener of its own. */
   private readonly isUnheard: boolean;
+  /** `key` is asked right after `hit` has declined. A path that is too long for a slot would be digested twice. */
+  private declined: { readonly path: Path; readonly key: string } | undefined = undefined;
 
   constructor(
     engine: Engine,
@@ -46,6 +48,9 @@ export class LayeredTable<Terms extends TableTerms> extends Table<Terms> {
   }
 
   override key(path: Path): string {
+    const { declined } = this;
+    this.declined = undefined;
+    if (declined !== undefined && declined.path === path) return declined.key;
     return (this.slots.get(path) ?? this.slots.add(this.terms.prefix, path)).key;
   }
 
@@ -56,9 +61,10 @@ export class LayeredTable<Terms extends TableTerms> extends Table<Terms> {
     const slot = this.slots.get(path) ?? this.slots.add(this.terms.prefix, path);
     const { held } = slot;
     const now = Date.now();
-    if (!layer.isDirect(slot.key, now)) return undefined;
+    if (!layer.isDirect(slot.key, now)) return this.decline(path, slot);
     // An entry that has left the layer has lost its stamp.
-    if (held?.stamp === undefined || !held.isYoungerThan(slot.life, now)) return this.lookUp(slot, now);
+    if (held?.stamp === undefined || !held.isYoungerThan(slot.life, now))
+      return this.lookUp(slot, now) ?? this.decline(path, slot);
     layer.countHit(held);
     this.functionReporter.hits++;
     return slot;
@@ -71,6 +77,10 @@ export class LayeredTable<Terms extends TableTerms> extends Table<Terms> {
     if (!held || !held.isYoungerThan(lifeFrom(layer.maxAge), now) || !accepts(held)) return false;
     layer.countHit(held);
     return true;
+  }
+
+  private decline(path: Path, { key }: Slot): undefined {
+    this.declined = { path, key };
   }
 
   /** The layer's entry, if it may be served. `slot` keeps it, unless the terms want to be asked at each hit. */

@@ -38,7 +38,7 @@ export class MemoryTable<Terms extends TableTerms = TableTerms> extends Table<Te
   /** Why `hit` last declined: the key had no entry, and nobody listens. */
   private sawQuietMiss = false;
 
-  /** Only the owner in `terms`, if there is one, may hold on to this table. */
+  /** A table holds `terms.owner` strongly, so only that instance may hold the table. */
   constructor(
     engine: Engine,
     terms: Terms,
@@ -109,12 +109,8 @@ export class MemoryTable<Terms extends TableTerms = TableTerms> extends Table<Te
   }
 
   override read(key: Path): Entry | undefined {
-    const reporter = this.storeReporter;
     const entry = this.find(key, true);
-    if (entry) reporter.hits++;
-    else reporter.misses++;
-    if (reporter.observed) reporter.emit({ type: entry ? "hit" : "miss", key: this.keyString(key) });
-    return entry;
+    return this.entries.state.wasRead(this.storeReporter.observed ? this.keyString(key) : undefined, entry);
   }
 
   override peek(key: Path): Entry | undefined {
@@ -126,13 +122,13 @@ export class MemoryTable<Terms extends TableTerms = TableTerms> extends Table<Te
     return held !== undefined && hasExpired(held);
   }
 
-  override write(key: Path, entry: Entry, guard?: WriteGuard, replaces = false): Written {
+  override write(key: Path, entry: Entry, guard?: WriteGuard): Written {
     this.entries.state.guards.openPutOff();
     const isAllowed = !guard || guard.allows(entry.tags);
     if (!guard) this.revoke(key);
     else if (isAllowed) guard.supersedeOthers();
     const written = isAllowed ? this.put(key, entry, guard, false) : NOT_KEPT;
-    if (!guard || replaces) this.followUp(key);
+    if (!guard) void this.followUp(key);
     return written;
   }
 
@@ -142,7 +138,7 @@ export class MemoryTable<Terms extends TableTerms = TableTerms> extends Table<Te
     this.revoke(key);
     const found = entries.remove(this.keySpace.byPath.get(key));
     const foundByString = this.removeSetByString(key);
-    this.followUp(key);
+    void this.followUp(key);
     return found || foundByString;
   }
 
@@ -196,11 +192,6 @@ export class MemoryTable<Terms extends TableTerms = TableTerms> extends Table<Te
     if (written.kept) state.sets++;
     if (written.kept && state.reporter.observed) state.reporter.emit({ type: "set", key: this.keyString(key) });
     return written;
-  }
-
-  /** A change to this table goes past the engine, which must still hear of it. Spelling the key costs a digest. */
-  private followUp(key: Path): void {
-    if (this.engine.state.followUps.size > 0) void this.engine.followUp({ key: this.keyString(key) }, undefined);
   }
 
   /** `store.set` may have been given this very key, and a key has one entry. */

@@ -4,9 +4,10 @@
  * The version that made a store offers it as a medium, in the form of a driver. The version that is given the store puts
  * an engine of its own on that driver, so none of its other code ever meets an object of the first.
  *
- * These types never change. If a later version needs more, it offers a second symbol beside this one.
+ * This interface never changes, and neither do the fields that cross it in an `Entry`, its stamp, a `Change` and a type's
+ * definition. If a later version needs more, it offers a second symbol beside this one.
  */
-import { after, type MaybePromise } from "../../base/task.js";
+import { after, attempt, type MaybePromise } from "../../base/task.js";
 import type { Definitions } from "../../values/definitions.js";
 import { Engine } from "../contract/engine.js";
 import type { Change, Entry } from "../contract/entry.js";
@@ -16,7 +17,10 @@ import type { WriteGuard } from "../contract/write-guard.js";
 /** Names the store's `Connect`. The number is the version of this interface. */
 export const PEER: unique symbol = Symbol.for("memostash.peer.1");
 
-/** `onChange` hears of what other processes, and other users of a shared store, change. The caller keeps it alive. */
+/**
+ * In a shared store, `onChange` hears of every change that others make, and the caller must keep it alive. In any other
+ * store it hears of each invalidation.
+ */
 export type Connect = (onChange: (change: Change) => void) => Peer;
 
 interface Peer {
@@ -62,7 +66,8 @@ interface PeerDriver {
 export function offer(engine: Engine, onChange: (change: Change) => void): Peer {
   const { state, nonBlocking, synchronous } = engine;
   const { persistent, shared, clones } = state.traits;
-  state.subscribe(onChange);
+  if (shared) state.subscribe(onChange);
+  else state.followUps.add(onChange);
   const driverOver = (face: Engine): PeerDriver => {
     // Told of its own write, the other version would take it for an invalidation.
     const writer = face.onBehalfOf(onChange);
@@ -102,7 +107,14 @@ export function offer(engine: Engine, onChange: (change: Change) => void): Peer 
 
 /** An engine of this version, over a store that another has made. */
 export function engineOver(connect: Connect): Engine {
-  const onChange = (change: Change): void => state.changedElsewhere(change);
+  const onChange = (change: Change): void => {
+    if (peer.shared) return state.changedElsewhere(change);
+    // The other version knows nothing of the results that depend on this store here.
+    void attempt(
+      () => engine.followUp(change, undefined),
+      (error) => state.reporter.swallowed(error),
+    );
+  };
   const peer = connect(onChange);
   const [sync, async] = peer.drivers;
   const state = new StoreState(peer, { maxAge: peer.info.maxAge, classes: peer.classes });

@@ -6,85 +6,117 @@ import { after, type MaybePromise } from "../../base/task.js";
 import { removeDependents } from "../contract/dependents.js";
 import type { Engine } from "../contract/engine.js";
 import type { Change, Entry } from "../contract/entry.js";
+import type { Claim } from "../contract/sharing.js";
 import type { ChangeListener, StoreState } from "../contract/state.js";
-import type { WriteGuard } from "../contract/write-guard.js";
+import type { WriteGuard, WriteGuards } from "../contract/write-guard.js";
 import { methodsOf, STORE_METHODS } from "./peer.js";
 
 export const RELEASED_ENGINE: unique symbol = Symbol.for("memostash.engine");
 
 /** Where a released engine differs from today's. */
 export interface ReleasedEngine {
+  readonly state: ReleasedState;
   readonly nonBlocking: ReleasedEngine;
   readonly driver: Partial<Pick<Engine, "pinTag" | "knowsTag">>;
   onBehalfOf(listener: ChangeListener): ReleasedEngine;
-  write(key: string, entry: Entry, guard?: WriteGuard): MaybePromise<boolean>;
-  begin(key: string, exclusive: boolean): MaybePromise<WriteGuard & { readonly contended?: boolean | undefined }>;
+  write(key: string, entry: Entry, guard?: ReleasedGuard): MaybePromise<boolean>;
+  begin(key: string, exclusive: boolean): MaybePromise<ReleasedGuard>;
 }
 
-/** What the second release's `calls()` writes on the state of a store, in the place of follow-ups. */
 interface ReleasedState extends StoreState {
-  hasDependents?: boolean;
+  /** The first release's name for `guards`. */
+  readonly watches?: WriteGuards;
+  // The second release's `calls()` sets these two, where today's adds follow-ups.
+  readonly hasDependents?: boolean;
   forward?(change: Change): void;
+}
+
+/** A release reads what its claim found from the guard, and revokes the guard by assignment. */
+interface ReleasedGuard extends Pick<WriteGuard, "path" | "parts" | "blind" | "closed" | "allows" | "rearm"> {
+  readonly contended?: boolean | undefined;
+  revoked: boolean;
+  /** Today's guard, if this one stands for it. */
+  readonly own?: WriteGuard;
 }
 
 /** A release's engine, as far as `offer` in peer.ts uses one. */
 export function fromRelease(released: ReleasedEngine): Engine {
-  const { driver, nonBlocking } = released;
+  const { state, driver, nonBlocking } = released;
+  // A release has no follow-ups, but each of its invalidations begins by revoking guards.
+  const add = (followUp: ChangeListener): void => {
+    const guards = state.watches ?? state.guards;
+    const revoke = guards.revoke.bind(guards);
+    guards.revoke = (change) => (revoke(change), followUp(change));
+  };
   const engine = Object.assign(Object.create(released) as Engine, {
     onBehalfOf: (listener) => fromRelease(released.onBehalfOf(listener)),
     write: (key, entry, guard) => after(released.write(key, entry, guard), (kept) => ({ kept })),
-    begin: (...args) => after(released.begin(...args), (guard) => ({ guard, contended: guard.contended })),
+    begin: (...args) =>
+      after(released.begin(...args), (guard) => ({ guard: guard as WriteGuard, contended: guard.contended })),
     pinTag: (tag) => driver.pinTag?.(tag),
     knowsTag: (tag) => driver.knowsTag?.(tag) ?? true,
   } satisfies Partial<Engine>);
+  Object.assign(state, { followUps: { add } });
   engine.nonBlocking = nonBlocking === released ? engine : fromRelease(nonBlocking);
   return engine;
 }
 
 /** A release compares engines by identity. */
-const forReleases = new WeakMap<Engine, ReleasedEngine>();
+const views = new WeakMap<Engine, ReleasedEngine>();
+const followed = new WeakSet<StoreState>();
 
 /** `engine`, as a release expects to find it on a store. */
 export function forRelease(engine: Engine): ReleasedEngine {
-  if (!forReleases.has(engine)) {
-    const state: ReleasedState = engine.state;
-    if (state.hasDependents === undefined) {
-      state.hasDependents = false;
-      state.followUps.add((change, making) => {
-        state.forward?.(change);
-        return state.hasDependents && removeDependents(change, making);
-      });
-    }
-    const same = [
-      "read",
-      "readMany",
-      "peek",
-      "holdsExpired",
-      "guard",
-      "unguard",
-      "confirm",
-      "unlock",
-      "end",
-      "poll",
-    ] as const;
-    const view: ReleasedEngine & Record<string, unknown> = {
-      ...methodsOf(engine, [...STORE_METHODS, ...same]),
-      state,
-      synchronous: engine.synchronous,
-      driver: methodsOf(engine, ["pinTag", "knowsTag"]),
-      get nonBlocking() {
-        return forRelease(engine.nonBlocking);
-      },
-      onBehalfOf: (listener) => forRelease(engine.onBehalfOf(listener)),
-      write: (...args) =>
-        after(engine.write(...args), ({ kept, failure }) => (failure && state.reporter.swallowed(failure), kept)),
-      begin: (...args) => after(engine.begin(...args), ({ guard, contended }) => Object.assign(guard, { contended })),
-      removeDependents: (name: () => string) => engine.followUp({ key: name() }, undefined),
-      // The key as events give it, under each release's name for that.
-      keyString: String,
-      spell: String,
-    };
-    forReleases.set(engine, view);
+  if (views.has(engine)) return views.get(engine)!;
+  const state: ReleasedState = engine.state;
+  const ownOf = (guard: ReleasedGuard | undefined): WriteGuard => guard?.own ?? (guard as WriteGuard);
+  const view: ReleasedEngine & Record<string, unknown> = {
+    ...methodsOf(engine, [...STORE_METHODS, "read", "readMany", "peek", "holdsExpired", "guard", "unguard", "poll"]),
+    state,
+    synchronous: engine.synchronous,
+    driver: methodsOf(engine, ["pinTag", "knowsTag"]),
+    get nonBlocking() {
+      return forRelease(engine.nonBlocking);
+    },
+    onBehalfOf: (listener) => forRelease(engine.onBehalfOf(listener)),
+    write: (key, entry, guard) =>
+      after(engine.write(key, entry, ownOf(guard)), ({ kept, failure }) => {
+        if (failure) state.reporter.swallowed(failure);
+        return kept;
+      }),
+    begin: (...args) => after(engine.begin(...args), releasedGuardOf),
+    removeDependents: (name: () => string) => engine.followUp({ key: name() }, undefined),
+    // The key as events give it, under each release's name for that.
+    keyString: String,
+    spell: String,
+  };
+  for (const name of ["confirm", "unlock", "end"] as const)
+    view[name] = (guard: ReleasedGuard) => engine[name](ownOf(guard));
+  if (!followed.has(state)) {
+    state.followUps.add((change, making) => {
+      state.forward?.(change);
+      return state.hasDependents && removeDependents(change, making);
+    });
   }
-  return forReleases.get(engine)!;
+  followed.add(state);
+  views.set(engine, view);
+  return view;
+}
+
+function releasedGuardOf({ guard: own, contended }: Claim): ReleasedGuard {
+  return {
+    own,
+    contended,
+    path: own.path,
+    blind: own.blind,
+    parts: [],
+    get closed() {
+      return own.closed;
+    },
+    set revoked(_: boolean) {
+      own.revoke();
+    },
+    allows: (tags) => own.allows(tags),
+    rearm: () => own.rearm(),
+  };
 }

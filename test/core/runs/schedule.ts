@@ -289,9 +289,10 @@ export class Schedule {
   }
 
   private checkRecords() {
+    const { current, overdue } = openRunsIn(this.table.keySpace);
     const left = {
       guards: this.stores.some((store) => !engineOf(store)!.state.guards.idle),
-      loads: !openRunsIn(this.table.keySpace).idle,
+      loads: current.items().length > 0 || overdue?.size > 0,
       claims: this.slow.claims.size > 0,
       timers: this.clock.countTimers() > 0,
       "abort listeners": this.controllers.some(({ signal }) => getEventListeners(signal, "abort").length > 0),

@@ -3,6 +3,7 @@ import { Readable, Writable } from "node:stream";
 import { expect } from "chai";
 import { memoize, memoryStore } from "memostash";
 import sinon from "sinon";
+import { collectUntil } from "../../memoize/stores.js";
 import { observe, onEveryStore, remoteCall, times, useRig } from "./rig.js";
 
 onEveryStore("a result that can be read only once", (setup) => {
@@ -87,4 +88,14 @@ describe("a result that can be read only once", () => {
       expect(runs.map(({ args }) => args[1].reason)).to.deep.equal(times(20, () => "enough"));
     });
   }
+});
+
+describe("a result that can be read only once", () => {
+  it("is not kept alive by a signal that outlives it", async () => {
+    const { signal } = new AbortController();
+    const open = memoize(async (_signal: AbortSignal) => ["chunk"].values(), { onEvent() {} });
+    const result = new WeakRef(await open(signal));
+    await collectUntil(() => result.deref() === undefined);
+    expect(signal.aborted).to.equal(false);
+  });
 });
