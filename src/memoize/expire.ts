@@ -5,13 +5,16 @@ import { scopeOf } from "../scope/store-scope.js";
 import { stampWith, type Entry } from "../stores/contract/entry.js";
 import { invalidate, replace } from "./invalidation.js";
 
-/** Writes the result back as a stale one, which like any replacement stops the runs under way in every process. */
+/**
+ * Makes a call's result stale by writing it back with its fresh time used up. Like any replacement, that keeps runs
+ * under way in any process from storing theirs. Without a stale option, the result is simply invalidated.
+ */
 export function* expire(scope: FunctionScope, call: Call): Task<boolean> {
   const { table, key } = call;
   if (call.terms.freshness.grace === 0) return yield* wait(invalidate(scope, call));
-  // At once, so that later callers join no run from before.
+  // Revoked before the first wait, so that no later call joins a run that began before `expire`.
   table.revoke(key);
-  // A result that is invalidated while it is being read must not come back.
+  // The guard shows whether the result is invalidated while it is being read. Writing it back would then revive it.
   const { guard } = yield* wait(table.begin(key, false));
   try {
     const entry = yield* wait(findEntry(call, "peek"));
@@ -33,7 +36,8 @@ function staleFromNow(call: Call, entry: Entry): Entry {
   const { freshness } = call.terms;
   const { value, writtenAt, tags, stamp } = entry;
   const freshFor = Math.max(0, Math.min(Date.now() - writtenAt, freshness.lifeOf(stamp!)));
-  // A memory layer may have cut its life short, which is undone here. A dependency may have too, which must stand.
+  // `entry.expiresAt` may have been shortened by a memory layer's own `maxAge`, so it is worked out again. But with
+  // `dependsOn` it stays the limit, as a dependency may have shortened it too.
   const limit = scopeOf(call).spec.settings.dependsOn ? entry.expiresAt : Infinity;
   const expiresAt = Math.min(writtenAt + Math.min(freshFor + freshness.grace, call.storeState.maxAge), limit);
   return { value, writtenAt, expiresAt, tags, stamp: stampWith(stamp!, freshFor) };

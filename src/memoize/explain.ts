@@ -6,6 +6,7 @@ import { withoutSignals } from "../keys/signals.js";
 import type { FunctionScope } from "../scope/function-scope.js";
 import type { Explanation } from "./types.js";
 
+/** What `examine` found in the store for a call: a reason for programs, and a sentence for people. */
 type Finding = [reason: Explanation["reason"], message: string];
 
 const SCOPES = { class: "its class", scope: "scope()" };
@@ -32,7 +33,7 @@ export function* explain(memoizer: Memoizer & { readonly scope: FunctionScope },
 
 function* examine({ backoff }: Memoizer, call: Call): Task<Finding> {
   const { freshness, version } = call.terms;
-  // A read would remove an expired entry, and count that.
+  // Asked first, because reading an expired entry would remove it and count that in the store's statistics.
   if (yield* wait(call.table.holdsExpired(call.key))) return EXPIRED;
   const entry = yield* wait(call.table.peek(call.key));
   if (!entry) return ["not stored", "No result is stored: there never was one, or it has left the store"];

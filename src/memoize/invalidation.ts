@@ -1,4 +1,4 @@
-// The one way to drop or replace a call's result, and with it the entries of all calls that mean the same.
+// Drops or replaces a call's result. The results of equivalent calls go with it, such as `f(1, undefined)` for `f(1)`.
 import { after, attempt, isThenable, type MaybePromise } from "../base/task.js";
 import { Call, Recordings, removeEntry, writeEntry } from "../core/extend.js";
 import { parameterCount } from "../guesses/code-text.js";
@@ -11,37 +11,44 @@ import type { FunctionSpec } from "../scope/spec.js";
 import { scopeOf, type Removal } from "../scope/store-scope.js";
 import type { Entry } from "../stores/contract/entry.js";
 
-/** Each costs three removals, and few functions have more optional parameters than this. */
+/**
+ * How many omitted parameters `otherSpellings` fills in. Each costs three removals, and few functions have more
+ * optional parameters than this.
+ */
 const MOST_LEFT_OUT = 3;
 
 const parameterCounts = new WeakMap<FunctionSpec, number>();
 
 /**
- * Drops every result that `call` stands for, and gives whether one was stored. `guessed` says that the arguments are
- * another method's, and may be more than this function takes.
+ * Drops the results of `call` and of its equivalent calls, and returns whether one was stored. `guessed` says that the
+ * arguments are another method's and may be too many, as when `update(id, changes)` evicts `get(id)`.
  */
 export function invalidate(scope: FunctionScope, call: Call, guessed = false): MaybePromise<boolean> {
   let found = false;
   const remove = (one: Call) => () => after(removeEntry(one), (removed) => (found ||= removed));
   const removals = [remove(call), ...otherRemovals(call, remove, guessed)];
-  // Controls without a receiver cannot say whose result is meant, so that of every receiver goes.
+  // `fn.cache.invalidate(1)` has no receiver to say whose result is meant, so the results of all receivers are dropped.
   if (call.self === undefined) removals.push(() => scope.clearReceivers(call.waits));
   return after(failuresOfAll(removals), (failures) => unlessFailed(failures, found));
 }
 
-/** Puts a new result in the place of those that `call` stands for. `write` stores it. */
+/** Replaces the result of `call`: drops the results of its equivalent calls, and stores the new one with `write`. */
 export function replace<Result>(call: Call, write: () => MaybePromise<Result>): MaybePromise<Result> {
-  // A store does its work on each key in order, so the write need not wait for these, and later calls come after it.
+  // The write starts without waiting for the removals. A store handles each key's operations in order, so later calls
+  // still see both.
   const removed = dropBeside(call);
   return after(write(), (written) => after(removed, (failures) => unlessFailed(failures, written)));
 }
 
-/** Drops the results that `call` stands for, except the one at its own key. Gives what has failed. */
+/** Drops the results of the calls equivalent to `call`, but not its own. Returns the errors of removals that failed. */
 export function dropBeside(call: Call): MaybePromise<unknown[]> {
   return failuresOfAll(otherRemovals(call, (other) => () => removeEntry(other), false));
 }
 
-/** Stores a result that no run has computed, with the notes of the function's checks. Gives whether it was kept. */
+/**
+ * Stores a result that no run has computed, as `cache.set` does, with the notes that the function's checks will need.
+ * Returns whether it was kept.
+ */
 export function setEntry(call: Call, bare: Entry): MaybePromise<boolean> {
   return after(Recordings.complete(call, bare), (entry) => entry !== undefined && writeEntry(call, entry));
 }
@@ -53,7 +60,10 @@ function otherRemovals(call: Call, remove: (other: Call) => Removal, guessed: bo
   return [...others.map(remove), ...[call, ...others].flatMap((one) => inStore.removalsBeside(one))];
 }
 
-/** `f(1)`, `f(1, undefined)` and `f(1, { signal })` have a key each, since a function can tell them apart. Hardly any does. */
+/**
+ * The other ways to write the same call. `f(1)`, `f(1, undefined)` and `f(1, { signal })` each have their own key,
+ * since a function could tell them apart. Hardly any does, so invalidating one drops them all.
+ */
 function otherSpellings(call: Call, guessed: boolean): Call[] {
   const { spec } = scopeOf(call);
   const stem = withoutSignals(call.args).map(withoutUnsetSignal);
@@ -80,7 +90,7 @@ function otherSpellings(call: Call, guessed: boolean): Call[] {
   return calls.slice(1);
 }
 
-/** `{ page, signal }` is written by a caller who may or may not have been given one. */
+/** Turns `{ page, signal: undefined }` into `{ page }`. A caller who passes on an optional signal writes the former. */
 function withoutUnsetSignal(argument: unknown): unknown {
   if (!isPlain(argument) || !("signal" in argument)) return argument;
   const { signal, ...options } = argument;
@@ -91,7 +101,10 @@ function saysNothing(argument: unknown): boolean {
   return isPlain(argument) ? Reflect.ownKeys(argument).length === 0 : argument === undefined;
 }
 
-/** Starts all at once, so that a remote store is waited for only once. One that fails does not stop the others. */
+/**
+ * Starts all removals at once, so that a remote store is waited for only once, and returns their errors. One that fails
+ * does not stop the others.
+ */
 function failuresOfAll(removals: Removal[]): MaybePromise<unknown[]> {
   const failures: unknown[] = [];
   const started = removals.map((removal) => attempt(removal, (error) => failures.push(error)));

@@ -7,8 +7,9 @@ const PROMISIFIED = Symbol.for("nodejs.util.promisify.custom");
 type WithControls = Callable & { readonly cache: Controls };
 
 /**
- * `util.promisify` hands out a function's own promise form if it has one, and `memoized` would inherit that of `fn`,
- * which goes past the cache. It gets a memoized one, which its invalidations reach too.
+ * `util.promisify(fn)` returns `fn[util.promisify.custom]` if there is one, as for `child_process.exec`. `memoized`
+ * would inherit that promise form from `fn`, and calls of it would bypass the cache. So `memoized` gets a memoized
+ * promise form, which `invalidate`, `expire` and `clear` on `memoized.cache` reach too.
  */
 export function memoizePromiseForm(
   fn: Callable,
@@ -19,7 +20,7 @@ export function memoizePromiseForm(
   if (typeof form !== "function") return;
   let memoizedForm = form === fn ? memoized : undefined;
   const get = (): WithControls => (memoizedForm ??= memoize(form as Callable));
-  // promisify defines the same property on what it hands out.
+  // Configurable, because `promisify` redefines this property on the function that it returns, which may be `memoized`.
   Object.defineProperty(memoized, PROMISIFIED, { get, configurable: true });
   for (const verb of memoizedForm ? [] : (["invalidate", "expire", "clear"] as const)) {
     const own = memoized.cache[verb] as Callable;

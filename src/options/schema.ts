@@ -15,7 +15,7 @@ interface Validation {
 export function checkSchema(schema: unknown, name: string): Check {
   const standard = (schema as Partial<StandardSchema> | null)?.["~standard"];
   if (typeof standard?.validate !== "function") throw mustBe(name, "a Standard Schema, such as one of zod", schema);
-  // A memory layer gives the same object at every hit.
+  // Objects that have passed the schema. A memory layer returns the same object at every hit, so it is validated once.
   const passed = new WeakSet<object>();
   return {
     reason: "schema",
@@ -25,7 +25,7 @@ export function checkSchema(schema: unknown, name: string): Check {
         ? undefined
         : after(standard.validate(value), ({ issues }) => {
             if (!issues) return void (isObject(value) && passed.add(value));
-            // The issues' own messages may quote the value.
+            // The message gives only the path. The schema's own messages may quote the value, which could be a secret.
             const steps = issues[0]?.path?.map((step) => String(isObject(step) ? Reflect.get(step, "key") : step));
             const message = `The stored result does not fit the schema at ${["result", ...(steps ?? [])].join(".")}`;
             const advice = "It is loaded anew. If that goes on, the schema and the function disagree";

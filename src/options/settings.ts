@@ -12,7 +12,7 @@ const callableOr =
   (value: unknown, name: string): Value | Callable =>
     typeof value === "function" ? (value as Callable) : otherwise(value, name);
 
-/** Keys begin with the name, and must stay well within their own limit. */
+/** Every key begins with the function's name, so the name must be well below the limit on a key's length. */
 export const LONGEST_NAME = 200;
 
 const CHECKS = {

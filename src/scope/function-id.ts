@@ -11,14 +11,17 @@ export interface FunctionId {
   readonly version: string;
 }
 
-/** In hex digits. It only keeps prefixes apart: each key ends in a full digest. */
+/** The length of a prefix's digest, in hex digits. It can be short, since each key also ends in a full digest. */
 const SHORT_DIGEST = 16;
 
 export function prefixPart(...parts: string[]): string {
   return `${digestText(...parts).slice(0, SHORT_DIGEST)}:`;
 }
 
-/** In a store that ends with the process. `ownName` includes the class of a method, and is empty for an anonymous function. */
+/**
+ * The id of a function in a store that ends with the process. `ownName` includes the class of a method, as in
+ * "Api.getUser", and is empty for an anonymous function.
+ */
 export function localId(ownName: string, settings: Settings): FunctionId {
   const name = settings.name ?? (ownName.slice(0, LONGEST_NAME) || "anonymous");
   const part = settings.name === undefined ? `#${newIdentity()}:` : prefixPart("named", name);

@@ -16,7 +16,7 @@ import { SCOPED, scopeOf, type ScopeReport, type StoreScope } from "./store-scop
 export class FunctionScope implements Scope {
   readonly fixedTable: FunctionTable | undefined = undefined;
   readonly site: DefinitionSite | undefined;
-  /** Whether any call so far had a receiver that counted. */
+  /** Whether any call so far has used a scoped table, rather than the one for calls without a receiver. */
   private sawReceiver = false;
   private readonly store: AnyStore | Callable;
   private readonly byStore = new WeakMap<AnyStore, StoreScope>();
@@ -32,7 +32,7 @@ export class FunctionScope implements Scope {
     this.site =
       spec.entry && (needsSite || isWorthLocating(userSourceOf(spec.fn))) ? definitionSite(spec.entry) : undefined;
     if (typeof store === "function" || typeof spec.ownName !== "string") return;
-    // A function that needs a name is told so at once, and not at its first call.
+    // The store's rules are set up now, so that NAME_REQUIRED is thrown by `memoize` and not by the first call.
     const { unscoped } = this.inStoreOf(undefined);
     if (!spec.scoped) this.fixedTable = unscoped;
   }
@@ -66,7 +66,10 @@ export class FunctionScope implements Scope {
     return inStore;
   }
 
-  /** Drops all the results that `self` has had. Without a receiver that is all of the function's, and no `scope` is asked. */
+  /**
+   * Drops all the results that `self` has had. Without a receiver it drops all results of the function, and does not
+   * call the `scope` option.
+   */
   clear(self: unknown, waits: boolean): MaybePromise<void> {
     const inStore = this.inStoreOf(self);
     inStore.warnOfOtherCopy();
@@ -74,7 +77,10 @@ export class FunctionScope implements Scope {
     return inStore.clear(this.receiver(self), waits);
   }
 
-  /** Drops the results of all receivers, if there may be any. A namesake or another process may have left some. */
+  /**
+   * Drops the results of all receivers, if there may be any. Even if this function has seen no receiver, another with
+   * the same `name`, or another process, may have stored some.
+   */
   clearReceivers(waits: boolean): MaybePromise<void> {
     const inStore = this.inStoreOf(undefined);
     const { scoped, settings } = this.spec;
@@ -82,7 +88,7 @@ export class FunctionScope implements Scope {
     return mayExist && inStore.needsReceiver ? inStore.removePrefixed(inStore.prefix + SCOPED, waits) : undefined;
   }
 
-  /** What makes the scope of `self`, without any secret. */
+  /** What the scope of `self` is made of: the names of fields, without their values. */
   report(self: unknown): ScopeReport {
     if (this.fixedTable) return { by: "nothing", fields: [], changed: [] };
     return this.inStoreOf(self).report(this.receiver(self));

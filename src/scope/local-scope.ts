@@ -11,13 +11,16 @@ import { classOf } from "./fields/properties.js";
 import { localId } from "./function-id.js";
 import { FOR_GOOD, SCOPED, StoreScope, type Binding, type Removal, type ScopeSetup } from "./store-scope.js";
 
-/** One instance may serve many users in turn. Past this many, the results of the one longest ago are dropped. */
+/**
+ * A state is one set of values of an instance's followed fields, such as one for each user who logs in. Past this many
+ * states, the results of the one that was used longest ago are dropped.
+ */
 const MOST_STATES = 256;
 
 /** A table for each state that an instance's fields have been in, by its prefix. */
 type States = Map<string, FunctionTable>;
 
-/** For each instance and function. Functions with one name share them. */
+/** The states of each instance, by the function's `reach`. So functions with one `name` and store share them. */
 const states = sharedByCopies("states", () => new WeakMap<object, Map<string, States>>());
 
 /** The rules of a store that ends with the process, where an instance is known by its identity. */
@@ -36,7 +39,10 @@ export class LocalScope extends StoreScope {
     return (waits ? table.nonBlocking : table).clear();
   }
 
-  /** The same arguments in the receiver's other states, and a query whose properties are in another order. */
+  /**
+   * Removes the results for the same arguments in the receiver's other states, and for arguments that differ only in
+   * property order, such as `{ sort: { a: 1, b: 1 } }` and `{ sort: { b: 1, a: 1 } }`.
+   */
   removalsBeside({ table, key, self, args, waits, terms }: Call): Removal[] {
     const path = table.paths ? key : this.keying.pathOf(args);
     const others = this.statesOf(self)?.values();
@@ -45,7 +51,7 @@ export class LocalScope extends StoreScope {
       const isOwn = other.terms.prefix === terms.prefix;
       const remove = (call: Call) => () => removeEntry(call);
       if (!dependsOnOrder(path)) return isOwn ? [] : [remove(Call.of(other, self, args, waits))];
-      // A digest does not show that two queries differ only in their order, so there the whole table goes.
+      // A table keyed by digests cannot find the keys that differ only in property order, so all of it is cleared.
       const paths = other.paths?.();
       if (!paths) return [() => (waits ? other.nonBlocking : other).clear()];
       return paths
@@ -82,7 +88,8 @@ export class LocalScope extends StoreScope {
   }
 
   private tableInState(self: object, fields: FollowedFields, previous: FunctionTable | undefined): FunctionTable {
-    // Another function with this name may have met this instance in another state.
+    // Functions with one `name` share keys, but may first see the instance in different states. So a named function's
+    // state is made of all the facts, and an unnamed one's only of those that changed since its first call.
     const isNamed = this.spec.settings.name !== undefined;
     if (!previous && !isNamed) return this.tableOf(self, "");
     const state = (isNamed ? fields.changesSince(new Map()) : fields.changes).sort().flatMap((place) => {
@@ -95,7 +102,7 @@ export class LocalScope extends StoreScope {
     const byFunction = states.get(self) ?? new Map<string, States>();
     const tables: States = this.statesOf(self) ?? new Map(previous && [[previous.terms.prefix, previous]]);
     states.set(self, byFunction.set(this.reach, tables));
-    // The latest goes last.
+    // Deleting before setting moves the table to the end of the map, so the first is the one used longest ago.
     tables.delete(table.terms.prefix);
     tables.set(table.terms.prefix, table);
     if (tables.size > MOST_STATES) {
@@ -103,7 +110,8 @@ export class LocalScope extends StoreScope {
       tables.delete(oldest!.terms.prefix);
       void attempt(() => oldest!.clear(), ignore);
     }
-    // A run under way may read the new values, even if the old ones are back by the time it ends.
+    // Runs that began in the previous state must not store their results. They may read the new values, even if the old
+    // ones are back by the time they end.
     if (previous) this.engine.state.guards.revoke({ prefix: previous.terms.prefix });
     return table;
   }
@@ -125,7 +133,10 @@ export class LocalScope extends StoreScope {
   }
 }
 
-/** Whether two paths have the same tokens, in any order. A few unrelated keys pass too, which costs them a miss. */
+/**
+ * Whether two paths have the same tokens, in any order. Some unrelated keys match too, such as `{ a: 1, b: 2 }` and
+ * `{ a: 2, b: 1 }`. Removing those only costs a miss.
+ */
 function hasSameTokens(a: Path, b: Path): boolean {
   const spelled = (path: Path): string => (path as Token[]).map(String).sort().join();
   return isList(a) && a.length === (b as Token[]).length && spelled(a) === spelled(b);

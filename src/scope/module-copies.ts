@@ -2,12 +2,18 @@
 import { sharedByCopies } from "../base/copies.js";
 import { beforeReloads, type DefinitionSite } from "../guesses/definition-site.js";
 
-/** Of distinct sources, and of the functions with each. More of one source are closures from a factory, and no copies. */
+/** The most distinct function sources that are remembered. */
 const MOST_SOURCES = 2000;
+/**
+ * The most functions with one source that are tracked. Any more are closures from a factory, not a bundler's copies.
+ */
 const MOST_ALIKE = 6;
 
 const timesSeen = new Map<string, number>();
-/** For each function's likeness and each file that has it, where its results go. */
+/**
+ * By a function's likeness (its name and source, with short identifiers blanked): the files that define such a
+ * function, each with the `reach` that says where its results go.
+ */
 const modules = sharedByCopies("modules", () => new Map<string, Map<string, string>>());
 
 /** Reading the stack takes longer than all the rest of `memoize`, so it is not done for each closure from a factory. */
@@ -18,14 +24,18 @@ export function isWorthLocating(source: string): boolean {
   return true;
 }
 
-/** Gives a search for the file of another copy, whose results an invalidation through this one does not reach. */
+/**
+ * Registers a function. Returns a function that finds the file of another copy, if there is one whose results an
+ * invalidation through this copy would miss.
+ */
 export function findsOtherCopy(
   source: string,
   ownName: string,
   { frames, loader }: DefinitionSite,
   reach: string,
 ): (() => string | undefined) | undefined {
-  // A minifier names things anew in each copy. A wrapper or a one-liner is found in modules that are not alike.
+  // Identifiers of one or two characters are blanked, since a minifier picks them anew in each copy. Wrappers and
+  // nameless one-liners are not tracked, since unrelated modules have identical ones.
   const likeness = `${ownName} ${source}`.replace(/(?<![\w$])[a-z_$][\w$]?(?![\w$])/gi, "_");
   if (!loader || /\(\.\.\.|\.apply\(/.test(source) || (ownName.length < 3 && likeness.length < 30)) return undefined;
   const file = beforeReloads(frames.at(-1)!.file);

@@ -7,19 +7,28 @@ import type { SearchServices } from "./fields/services.js";
 export interface FunctionSpec {
   readonly fn: Callable;
   readonly settings: Settings;
-  /** The function of ours that the program is calling to memoize it. The stack below that says where it is defined. */
+  /**
+   * The function of memostash that the program called, such as `memoize`. The stack frames below it show where `fn` is
+   * defined.
+   */
   readonly entry?: (...args: never[]) => unknown;
   /** Whether the receiver is part of the key. */
   readonly scoped: boolean;
-  /** A method learns the name of its class only from its first receiver. */
+  /** The function's own name. For a method it may be a callback, as only a receiver shows the name of the class. */
   readonly ownName: string | ((self: unknown) => string);
-  /** For a static method whose receiver nothing reads: its class, which stands in for any receiver but a class. */
+  /**
+   * Set for a static method that never reads `this`, and returns its class. The class replaces any receiver that is not
+   * a class, so `const { get } = Api; get()` shares its results with `Api.get()`.
+   */
   readonly ownClass?: (() => unknown) | undefined;
-  /** Follows logins inside the clients that a receiver holds, in memory too. `memoize` is spared its bytes. */
+  /**
+   * Lets a memory store notice a login inside a client that the receiver holds, as persistent stores always do.
+   * Decorators pass it. `memoize` does not, which keeps that code out of its bundle.
+   */
   readonly searchServices?: SearchServices;
-  /** A check that is no option of the user's, but a feature's own. */
+  /** A check that a feature adds for itself, beside those from options such as `schema`. */
   readonly check?: Check;
-  /** Other functions of the user's that decide what is stored, such as a batch's `idOf`. Their source counts as that of `fn`. */
+  /** Other user functions that shape what is stored, such as a batch's `idOf`. Editing one counts as editing `fn`. */
   readonly shapedBy?: readonly Callable[];
   /** A decorator cannot turn a sync method into an async one, as `memoize` does over an AsyncStore. */
   readonly keepsSignature: boolean;

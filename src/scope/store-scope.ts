@@ -1,9 +1,11 @@
 /*
- * Which calls of one function share results, in one store.
+ * Decides which calls of one function share results, in one store.
  *
- * A receiver's scope is worked out once, from its `scope` option or from its fields, and is kept with the observations
- * that it rests on. A later call only checks those. Where a guess has set a receiver's results apart from others that
- * would otherwise be the same entry, an invalidation of one reaches them all.
+ * A receiver's scope is worked out once, from the `scope` option or from the receiver's fields. It is kept with the
+ * values that were read for it (Observations), and a later call only checks that those are unchanged.
+ *
+ * Without the option, which fields count is a guess. A guess may keep results apart, such as those from before and
+ * after a login, but an invalidation of one of them still reaches them all.
  */
 import { CacheError, mustBe } from "../base/errors.js";
 import { isThenable, type MaybePromise } from "../base/task.js";
@@ -35,27 +37,33 @@ import type { FunctionId } from "./function-id.js";
 import { findsOtherCopy } from "./module-copies.js";
 import type { FunctionSpec } from "./spec.js";
 
-/** Follows the function's prefix in every key that has a scope. No digest contains it. */
+/**
+ * Comes after the function's prefix in each key that has a scope. No digest contains it, so unscoped keys never match.
+ */
 export const SCOPED = "@";
 
-/** A receiver's scope, as of its latest call. */
+/** A binding ties a receiver to the table that holds its results, as of the receiver's latest call. */
 export interface Binding {
   readonly table: FunctionTable;
-  /** Absent if the scope has to be worked out at each call. */
+  /**
+   * What was read to choose the table. Absent if the scope has to be worked out at each call, as for a `scope`
+   * function.
+   */
   readonly seen?: Observations | undefined;
+  /** The scope as a path, if it comes from a `scope` function, a class or a value. An equal path reuses the binding. */
   readonly path?: Path;
   /** Present if the scope follows the receiver's fields. */
   readonly fields?: FollowedFields | undefined;
 }
 
-/** What makes a receiver's scope. It has the names of fields, and none of their values. */
+/** What a receiver's scope is made of, for `explain`. It names fields but gives no values, which may be secrets. */
 export interface ScopeReport {
   readonly by: "nothing" | "instance" | "class" | "scope";
   /** The receiver's fields that count. */
   readonly fields: string[];
-  /** Those among them that have changed since its first cached call. */
+  /** The fields that have changed since the receiver's first cached call. */
   readonly changed: string[];
-  /** Why no other instance gets its results, where a persistent store would otherwise share them. */
+  /** Why this instance keeps its results to itself, in a persistent store where equal instances would share them. */
   readonly apart?: string | undefined;
 }
 
@@ -64,10 +72,10 @@ export type Removal = () => MaybePromise<unknown>;
 export interface ScopeSetup {
   readonly store: AnyStore;
   readonly spec: FunctionSpec;
-  /** With the class of a method. Empty for an anonymous function. */
+  /** The function's own name, as in "getUser", or "Api.getUser" for a method. Empty for an anonymous function. */
   readonly ownName: string;
   readonly site: DefinitionSite | undefined;
-  /** The function has one for all of its stores. */
+  /** One reporter serves the function in all of its stores. */
   readonly reporter: FunctionReporter;
 }
 
@@ -76,18 +84,23 @@ export function scopeOf(call: Pick<Call, "terms">): StoreScope {
   return call.terms.inStore as StoreScope;
 }
 
-/** The `scope` to write. It names only fields that are there, since a missing one would put all instances together. */
+/**
+ * The `scope` option that a message suggests. Pass only fields that the receiver has: a missing one is `undefined` in
+ * every instance, so all would share their results.
+ */
 function scopeOver(fields: readonly PropertyKey[]): string {
   return `(self) => [${[...new Set(fields)].map((field) => `self.${String(field)}`).join(", ")}]`;
 }
 
-/** It does not compile as it stands, so that nobody pastes a field that their class lacks. */
+/**
+ * The `scope` to suggest when no field is known. It does not compile, so nobody pastes a field that their class lacks.
+ */
 export const SOME_SCOPE = "(self) => self.<user or token>";
 
-/** A login during one run is no reason to warn. */
+/** Warn once this many runs in a row have changed the scope. One such run may just have overlapped with a login. */
 const MOST_UNSETTLED_RUNS = 3;
 
-/** Rests on nothing, and so always holds. */
+/** Observations of nothing, which always hold: for a scope that can never change. */
 export const FOR_GOOD = new Observations();
 
 export abstract class StoreScope implements FunctionInStore {
@@ -105,9 +118,12 @@ export abstract class StoreScope implements FunctionInStore {
   readonly keying: Keying;
   readonly keyStrings = new KeyStrings();
   readonly freshness: Freshness;
-  /** Those that every table of the function has. */
+  /** The checks that every table of the function has. */
   protected readonly checks: readonly Check[];
-  /** Two functions with the same `reach` invalidate each other's results. */
+  /**
+   * Says where the function's results are: its prefix, with the store's identity if the store is not persistent. Two
+   * functions with the same `reach` invalidate each other's results.
+   */
   protected readonly reach: string;
   private readonly ownName: string;
   private readonly findOtherCopy: (() => string | undefined) | undefined;
@@ -125,7 +141,7 @@ export abstract class StoreScope implements FunctionInStore {
     this.spec = spec;
     this.reporter = reporter;
     this.name = name;
-    // A process that would not check the dependencies must not take these results for its own.
+    // `dependsOn` is part of the version, so that a process without that option does not serve these results unchecked.
     this.version = dependsOn ? `${version}+${dependsOn.version}` : version;
     this.prefix = prefix;
     this.keying = new Keying(settings, name, state);
@@ -136,13 +152,16 @@ export abstract class StoreScope implements FunctionInStore {
     this.findOtherCopy = site && findsOtherCopy(userSourceOf(spec.fn), settings.name ?? ownName, site, this.reach);
   }
 
-  /** False for a function such as `() => currentTenant()`, which has its answer from elsewhere. */
+  /** False if `scope` is a function without parameters, such as `() => currentTenant()`, which needs no `this`. */
   get needsReceiver(): boolean {
     const { scope } = this.spec.settings;
     return typeof scope !== "function" || scope.length > 0;
   }
 
-  /** `runJustEnded` says that what has changed since the last call may be the function's own doing. */
+  /**
+   * Returns the binding of `self`, which is worked out again if anything read for it has changed. `runJustEnded` says
+   * that the function itself may have made that change.
+   */
   bind(self: unknown, runJustEnded = false): Binding {
     const isObject = Object(self) === self;
     const known = isObject ? this.bindings.get(self as object) : this.bareBinding;
@@ -153,7 +172,9 @@ export abstract class StoreScope implements FunctionInStore {
     return binding;
   }
 
-  /** Whether a result that was begun under `terms` is still that of `self`. */
+  /**
+   * Whether the result of a run that began under `terms` still belongs to `self`. After a login meanwhile, it does not.
+   */
   stillApplies(terms: Terms, self: unknown, hasRun: boolean): boolean {
     const binding = this.bind(self, hasRun);
     const { fields } = binding;
@@ -167,8 +188,9 @@ export abstract class StoreScope implements FunctionInStore {
   }
 
   /**
-   * Uncached, a function starts at its call, and up to its first `await` sees the fields as they were then. Where it
-   * has had to wait for a store and they have changed, they are put back for just that long.
+   * Without a cache, a method runs up to its first `await` as soon as it is called. With one it may first wait for the
+   * store, so in `api.get(); api.user = other` it would start with the wrong user. The returned wrapper puts the old
+   * values of the fields back until the method's first `await`.
    */
   preserveFields(self: unknown): Around | undefined {
     const { seen, fields } = this.bindings.get(self as object) ?? {};
@@ -201,7 +223,10 @@ export abstract class StoreScope implements FunctionInStore {
     };
   }
 
-  /** To be called at an invalidation. A bundler may have put the function's module into the process twice. */
+  /**
+   * Warns if a bundler has put the function's module into the process twice, so that an invalidation misses the other
+   * copy's results. Call it at each invalidation.
+   */
   warnOfOtherCopy(): void {
     const file = this.findOtherCopy?.();
     if (file === undefined) return;
@@ -218,16 +243,24 @@ export abstract class StoreScope implements FunctionInStore {
   /** Drops all the results that `self` has had, in whatever state its fields were. */
   abstract clear(self: unknown, waits: boolean): MaybePromise<void>;
 
-  /** For the entries that would be the entry of `call`, had no guess set them apart. */
+  /**
+   * Removals for the entries that differ from that of `call` only by a guess, such as the same arguments before a
+   * login.
+   */
   abstract removalsBeside(call: Call): Removal[];
 
-  /** The keys of the entries that the result of `call` goes with (persistent/anchors.ts). */
+  /** The keys of the anchors of `call`. Removing any of them invalidates its result (persistent/anchors.ts). */
   anchorsOf?(call: Call): string[];
 
-  /** For an entry that is written back after its anchors were removed. Gives it with new ones. */
+  /**
+   * Sets new anchors and returns `entry` linked to them. `expire` needs that, as it removes an entry's anchors before
+   * it writes the entry back.
+   */
   reattach?(call: Call, entry: Entry): MaybePromise<Entry | undefined>;
 
-  /** For a scope that is the same for all receivers with this path. */
+  /**
+   * The table that all receivers share whose scope is `path`, such as those for which `scope` returns the same value.
+   */
   protected abstract tableWith(path: Path, self: unknown): FunctionTable;
 
   protected abstract classToken(self: object): string | number;
@@ -258,7 +291,7 @@ export abstract class StoreScope implements FunctionInStore {
     return new FollowedFields(plan, this.reporter);
   }
 
-  /** Says that the scope rests on a guess: an error under `strict`, and otherwise a warning if `warns`. */
+  /** Reports that the scope rests on a guess. Throws under `strict`, and otherwise warns once if `warns` is set. */
   protected guess(problem: string, warns: boolean, remedy = SOME_SCOPE): void {
     const message = `${problem}. Say whose results they are, as in scope: ${remedy}, with all of your own fields that count`;
     if (this.spec.settings.strict) throw new CacheError("SCOPE_REQUIRED", `${this.name} is strict, and ${message}`);
@@ -286,7 +319,7 @@ export abstract class StoreScope implements FunctionInStore {
       if (isThenable(chosen)) throw mustBe("The result of scope", "the scope itself, so scope cannot be async", chosen);
       return this.bindTo(flatten(["scope", chosen], (this.scopeReading ??= this.readingOf("scope()"))), self, known);
     }
-    // That is what a bundle without "use strict" makes of no receiver.
+    // In a bundle without "use strict", a call without a receiver gets `globalThis` as `this`.
     if (isAbsent || self === globalThis) return { table: this.unscoped };
     const receiver = Object(self) as object;
     if (scope === "class") {

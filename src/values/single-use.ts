@@ -1,7 +1,10 @@
 import { withoutLongGaps } from "./fields.js";
 import { isObject, kindOf } from "./kinds.js";
 
-/** Whether reading `result` uses it up: a stream, an iterator or a Response, or plain data that carries an unread one. */
+/**
+ * Whether reading `result` uses it up: it is a stream, an iterator or a Response, or a plain object or array that
+ * directly holds an unread one.
+ */
 export function isSingleUse(result: unknown): boolean {
   if (!isObject(result)) return false;
   try {
@@ -22,7 +25,10 @@ function isConsumable(value: object): boolean {
   return typeof pipe === "function" ? "on" in value : typeof arrayBuffer === "function" && "bodyUsed" in value;
 }
 
-/** HTTP clients put their spent request or response beside the data that they read from it. */
+/**
+ * Whether a field holds a stream or the like that can still be read. One that is used up does not count: HTTP clients
+ * return it beside the data that they read from it, as in `{ data, response }`, and such a result can be cached.
+ */
 function isUnread(field: unknown): boolean {
   if (!isObject(field) || !isConsumable(field)) return false;
   const { bodyUsed, pipe, readable } = field as Record<string, unknown>;

@@ -1,4 +1,4 @@
-// Which fields of a receiver to follow for one method.
+// Decides from a method's source which fields of its receiver to follow, that is, to check for changes at each call.
 import { FieldUses } from "../../guesses/field-uses.js";
 import { isNative } from "../../guesses/source-text.js";
 import { userSourceOf } from "../../keys/source.js";
@@ -6,15 +6,31 @@ import { classOf, fieldBehind, kindOfReceiver, lineage, propertyOf } from "./pro
 
 export class FieldPlan {
   readonly uses: FieldUses;
-  /** The properties that lead to each field that the method reads, and whether it only adds to it. */
+  /**
+   * Each field that the method reads, as property names: `["options", "url"]` for `this.options.url`. `onlyAdds` is
+   * true if the method only calls the likes of `push` on the field, as on a log.
+   */
   readonly reads: [path: string[], onlyAdds: boolean][] = [];
-  /** Absent for a getter, which is often a lazy part of its instance that no login should make anew. */
+  /**
+   * The fields that the class mentions and that are named for a user or a credential, such as `token`. They are
+   * followed even if the method is not seen to read them. Absent for a getter, which often builds a part of its
+   * instance lazily, and should not build it again after a login.
+   */
   readonly callerFields: readonly string[] | undefined;
-  /** A #private field that the method reads and others set, if there is one that no getter shows. */
+  /**
+   * A #private field that the method reads and other methods set, but that cannot be followed: no getter returns it.
+   */
   readonly outOfSight: string | undefined;
-  /** Fields that have turned out to count the calls, where the source did not show it. */
+  /**
+   * A tally is a field in which the method keeps its own records, such as a count of calls. Tallies are not followed,
+   * or every run would change the scope. This set has those found at run time, as in "this.sent". Those that the source
+   * shows are in `uses.writes`.
+   */
   readonly tallies = new Set<string>();
-  /** The source of the function in each field that the method uses. Another instance may have another there. */
+  /**
+   * For each member that the method uses, the source of the function that the instance holds under that name, if any.
+   * Two instances of one class may hold different functions in `this.format`, and then need different plans.
+   */
   private readonly functionFields = new Map<string, string | undefined>();
 
   constructor(fn: object, name: string, self: object) {
@@ -67,7 +83,7 @@ export class FieldPlans {
 function functionIn(holder: object, name: string): object | undefined {
   const property = Object.getOwnPropertyDescriptor(holder, name);
   const found = (property && Reflect.get(property, "get" in property ? "get" : "value")) as unknown;
-  // A class in a field, or the receiver's own, is not run by being named.
+  // Mentioning a class, as in `this.Model` or `this.constructor`, does not run its methods, so its source is left out.
   return typeof found === "function" && name !== "constructor" && !/^class\b/.test(userSourceOf(found))
     ? found
     : undefined;
@@ -82,7 +98,7 @@ function sourcesOf(self: object, name: string, viaSuper: boolean): { sources: st
   const sources: string[] = [];
   for (const holder of lineage(self)) {
     const found = functionIn(holder, name);
-    // `this.load = this.load.bind(this)` hides a source that the prototype still has.
+    // After `this.load = this.load.bind(this)` the field has no source, so the search goes on to the prototype.
     if (found && !isNative(found)) sources.push(userSourceOf(found));
     if (!viaSuper && Object.hasOwn(holder, name) && (sources.length > 0 || !found)) break;
   }

@@ -10,24 +10,32 @@ import type { FieldPlan } from "./field-plan.js";
 import { NOT_READ, type Observations } from "./observations.js";
 import { isPlain, isService, propertyOf } from "./properties.js";
 
-/** Settings and headers are smaller than this. What is larger is a table of data, too costly to read at each call. */
+/**
+ * A plain object is read field by field only if it has fewer fields than this, as settings and headers do. A larger one
+ * is taken for a table of data, too costly to read at each call.
+ */
 export const MOST_FIELDS = 100;
 
 export const HOLDERS_OF_TEXT = ["URL", "URLSearchParams", "Headers"];
 
-/** One value that a result depends on. An object counts as itself, whatever is in it. */
+/**
+ * A fact is one value in the receiver that a result depends on, such as the string in `this.options.url`. If the value
+ * is an object, it is compared by identity, so an edit inside it does not change the fact.
+ */
 export interface Fact {
-  /** The receiver's field that it is in. */
+  /** The receiver's own field that leads to the value: "options" for `this.options.url`. */
   readonly field: FieldName;
   readonly value: unknown;
   /**
-   * A "shape" lists the names in a plain object. An "indirect" one is not in the receiver's data as a key spells it: it
-   * is in a service, or behind a getter, or is the order of a query.
+   * "data" is a value that is read straight from the receiver or from a plain object in it. A "shape" has the names in
+   * a plain object as its value, so that adding or deleting a property is a change. An "indirect" fact is one that the
+   * receiver's snapshot (persistent/snapshot.ts) does not show: a value inside a service or behind a getter, or the
+   * order of the properties in an object such as `this.sort`.
    */
   readonly type: "data" | "indirect" | "shape";
 }
 
-/** By where they are, as in "this.options.url". */
+/** Facts by place. A place is the way from the receiver to a value, spelled as in code: "this.options.url". */
 export type Facts = Map<string, Fact>;
 
 /** The places at which `now` differs from `before`. */
@@ -38,22 +46,28 @@ export function changesBetween(before: Facts, now: Facts): string[] {
 
 export class FieldSurvey {
   readonly facts: Facts = new Map();
-  /** The objects among the facts that are not read whole, and plain objects that hold functions. */
+  /**
+   * What `searchServices` will look into, by place: the objects and functions that are facts by identity alone, and
+   * plain objects that hold functions.
+   */
   readonly services = new Map<string, { readonly field: FieldName; readonly value: object }>();
   private field: FieldName = "";
   private type: Fact["type"] = "data";
-  /** No source shows that the method reads this field, so what is named like bookkeeping is passed over. */
+  /**
+   * True while following fields that the method is not seen to read, but might. Among those, names that sound like
+   * bookkeeping, such as `requestCount`, are skipped.
+   */
   private guessed = false;
   private budget = 0;
 
-  /** `isHandle` says whether a field holds no more than what the method would put there on first use. */
+  /** `isHandle` picks the fields to skip because the method fills them itself. See `Handle` in followed-fields.ts. */
   constructor(
     private readonly plan: FieldPlan,
     readonly seen: Observations,
     private readonly isHandle: (place: string, value: unknown) => boolean,
   ) {}
 
-  /** `self` may be a copy of the fields as they once were. */
+  /** Collects the facts of `self`, which is the receiver or a copy of it as it once was (`asItWas`). */
   of(self: object): this {
     const { reads, callerFields, uses } = this.plan;
     for (const [path, onlyAdds] of reads) this.follow(self, path, onlyAdds);
@@ -83,7 +97,8 @@ export class FieldSurvey {
         inService = true;
       }
       const next = `${place}.${String(name)}`;
-      // A service that the method calls may keep books. One that it only reads is a record, such as a filter.
+      // A service whose methods are called may count those calls, so names such as `requestCount` are skipped in it. In
+      // an object that is only read, such as a filter, every name counts.
       if (this.isBookkeeping(next, name, inService && this.plan.uses.reads.has(place))) return;
       const found = this.seen.read(value as object, name);
       if (found === NOT_READ && place === "this") return;
@@ -91,7 +106,7 @@ export class FieldSurvey {
       if (inService || propertyOf(value as object, name)?.get) this.type = "indirect";
       if (this.isHandle((place = next), (value = found))) return;
     }
-    // The objects inside a service are its own affair.
+    // Inside a service only primitives become facts: `this.config.locale` does, and the object `this.db.pool` does not.
     if (
       isObject(value)
         ? !inService && (!onlyAdds || isService(value) || isPlain(value))
@@ -127,14 +142,14 @@ export class FieldSurvey {
     const isTable = writes.get(place) === "fill";
     const names: string[] = [];
     const members = seen.list(holder);
-    // An object with methods keeps books of its own.
+    // The object's own methods may update its counters, so their source is searched along with the memoized method's.
     const methods = members.flatMap(([, value]) => (typeof value === "function" ? sourceOf(value) : [])).join();
     for (const [name, value] of members) {
       const inner = `${place}.${name}`;
       if (isTable ? !namesCaller(name) : this.isBookkeeping(inner, name) || this.isHandle(inner, value)) continue;
       if (this.guessed ? writes.has(inner) : uses.overwrites(inner)) continue;
       if (methods && typeof value !== "function" && namesBookkeeping(name)) continue;
-      // The method may count in it through a variable, as in `const { stats } = this`.
+      // A counter may be raised through a variable, as in `const { stats } = this; stats.sent++`.
       if (typeof value === "number" && countsIn(methods + text, name)) continue;
       if (typeof value === "number" || typeof value === "boolean") seen.read(holder, name);
       if (typeof value === "function") this.services.set(place, { field, value: holder });

@@ -1,4 +1,5 @@
-// Follows the fields of one receiver for one method, and tells the method's own doings from those of others.
+// Follows the fields of one receiver for one method. A change made from outside, such as a login, gives the receiver
+// another scope. What the method does itself, such as opening a connection or counting its calls, should not.
 import { meaningOf, namesCaller } from "../../guesses/names.js";
 import type { FieldName } from "../../values/fields.js";
 import { isObject } from "../../values/kinds.js";
@@ -8,22 +9,26 @@ import { changesBetween, FieldSurvey, type Facts } from "./field-survey.js";
 import type { Observations } from "./observations.js";
 import { isPlain } from "./properties.js";
 
-/** A field that the method sets on first use. */
+/**
+ * A handle is a field that the method fills on first use, as in `this.client ??= connect()`. It is no fact while it is
+ * empty or holds what the method put there, or else the first run would change the scope.
+ */
 interface Handle {
+  /** What the field held while it was empty: `undefined`, `null`, `false` or "". */
   readonly unset: unknown;
-  /** What the method has put there. */
+  /** The field's first value after that, or `undefined` if that value seems to have come from outside the method. */
   made?: unknown;
 }
 
 export class FollowedFields {
   /** As of the latest `update`. */
   facts: Facts | undefined = undefined;
-  /** What later facts are held against. Unless it is set, the first. */
+  /** The facts that `changes` compares with: those of the first `update`, unless InstanceTracker has set older ones. */
   first: Facts | undefined = undefined;
   handles: Map<string, Handle> | undefined = undefined;
   /** A run of the method has ended, so it has made whatever it makes on first use. */
   hasRun = false;
-  /** The places of the latest change. */
+  /** The places that differed at the latest `update` that found a change. */
   latest: string[] = [];
   /** How many runs in a row have ended in another scope than they began in. */
   unsettledRuns = 0;
@@ -46,7 +51,7 @@ export class FollowedFields {
     return new FieldSurvey(this.plan, seen, (place, value) => this.isHandle(place, value)).of(self);
   }
 
-  /** Takes `facts` for the current ones, and gives the places at which they differ from the last. */
+  /** Makes `facts` the current facts, and returns the places at which they differ from the previous ones. */
   update(facts: Facts): string[] {
     const before = this.facts ?? facts;
     this.facts = facts;
@@ -75,10 +80,12 @@ export class FollowedFields {
   private isHandle(place: string, value: unknown): boolean {
     const { uses, tallies } = this.plan;
     const write = uses.writes.get(place);
-    // The means to cancel the previous call, or the end of a queue.
+    // An AbortController that cancels the previous call, or a promise that the next call queues behind, decides when
+    // calls run and not what they return.
     const ordersCalls = value instanceof AbortController || (value instanceof Promise && write === "set");
     if (write && ordersCalls && !namesCaller(place)) return Boolean(tallies.add(place));
-    // A method that renews a token when it has expired also fetches the first one.
+    // Besides `??=`, a plain assignment to a credential makes a handle: a method that renews an expired token also
+    // fetches the first one.
     if (write !== "default" && (write !== "set" || meaningOf(place) !== "credential")) return false;
     const handle = this.handles?.get(place);
     if (value === undefined || value === null || (handle ? value === handle.unset : value === false || value === "")) {
@@ -89,7 +96,11 @@ export class FollowedFields {
     return handle?.made === value;
   }
 
-  /** Any method may open a connection. But data that appears while this one is not running has come from outside. */
+  /**
+   * Whether the method may itself have put `value` into a handle. An object such as a connection passes whenever it
+   * appears, since any method of the class may open it. Data, or a user or credential, passes only if it appeared
+   * during the method's first run. Otherwise it came from outside, as at a login.
+   */
   private mayHaveMade(place: string, value: unknown): boolean {
     if (Object(value) === value && !isPlain(value) && !Array.isArray(value) && !namesCaller(place)) return true;
     const { misses, loads } = this.reporter;
@@ -97,8 +108,8 @@ export class FollowedFields {
   }
 
   /**
-   * Where the source is out of sight, bookkeeping shows in what the runs do: a number or a date rises in two of them,
-   * or an object appears in the first.
+   * Finds tallies by watching runs, for a method whose source does not show all that it does with `this`. A field is a
+   * tally if its number or date rises in two runs in a row, or if it was empty and gets an object in the first run.
    */
   private learn(before: Facts, now: Facts): void {
     const { tallies, uses } = this.plan;

@@ -6,7 +6,7 @@ interface SeenFields {
   readonly holder: Fields;
   readonly names: readonly string[];
   readonly values: readonly unknown[];
-  /** For each, whether it is a number or a boolean that nothing rests on. */
+  /** For each field, whether it is a number or a boolean that was only listed and never `read`, and so may change. */
   readonly loose: boolean[];
   readonly earlier: SeenFields | undefined;
 }
@@ -14,9 +14,12 @@ interface SeenFields {
 /** What `read` gives for a property that cannot be read without doing work, such as a getter's. */
 export const NOT_READ = Symbol("not read");
 
-/** All that was read to work out a scope. While it still holds so does the scope, and that is quick to check. */
+/**
+ * A record of every property that was read to work out a scope, with its value. While `hold()` finds the same values
+ * the scope is still right, and checking them is much faster than working it out again.
+ */
 export class Observations {
-  /** Holders, names and values in turn. */
+  /** Flat triples: an object, the name of a property, and the value that was read there. */
   private readonly reads: unknown[] = [];
   private latestListing: SeenFields | undefined = undefined;
   private tests: (() => boolean)[] | undefined = undefined;
@@ -35,7 +38,11 @@ export class Observations {
     }
   }
 
-  /** The enumerable fields, getters aside. A number or a boolean among them may change unnoticed, unless it is `read`. */
+  /**
+   * Returns the enumerable fields of `holder` except getters, and records them, so that `hold()` notices one that is
+   * added, deleted or changed. A number or a boolean may be a counter, and can change unnoticed unless it is also
+   * `read`.
+   */
   list(holder: object): [name: string, value: unknown][] {
     const names: string[] = [];
     for (const name in holder) names.push(name);
@@ -49,7 +56,7 @@ export class Observations {
       const values = fields.map(([, value]) => value);
       const loose = values.map(mayBeLoose);
       this.latestListing = { holder: holder as Fields, names, values, loose, earlier: this.latestListing };
-      // The listing takes over what was read of this holder before.
+      // Earlier reads of these fields move into the listing, so that `hold()` checks each field only once.
       const { reads } = this;
       for (let i = reads.length - 3; i >= 0; i -= 3) {
         const at = reads[i] === holder ? names.indexOf(reads[i + 1] as string) : -1;
@@ -64,7 +71,10 @@ export class Observations {
     return fields;
   }
 
-  /** For what no property shows. `compute` is run at each call, and must give a primitive. */
+  /**
+   * Records a value that is not in a property, such as the content of a `Headers`. `hold()` runs `compute` again at
+   * each call and compares with `Object.is`, so it must return a primitive.
+   */
   compute<Value>(compute: () => Value): Value {
     const value = compute();
     (this.tests ??= []).push(() => Object.is(compute(), value));
@@ -80,12 +90,15 @@ export class Observations {
       }
       return tests === undefined || allPass(tests);
     } catch {
-      // A getter that answered then, as before a logout, need not now.
+      // A getter that worked before may throw now, as `this.user.id` does after a logout. That counts as a change.
       return false;
     }
   }
 
-  /** Puts back what was read, but for the names that `isSpared` picks. Gives the function that undoes that. */
+  /**
+   * Writes the recorded values back into their objects, except under the names that `isSpared` picks. Returns a
+   * function that restores the newer values.
+   */
   rewind(isSpared: (name: string) => boolean): () => void {
     const all = [...this.reads];
     for (let listing = this.latestListing; listing; listing = listing.earlier) {

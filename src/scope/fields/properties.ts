@@ -9,7 +9,7 @@ export interface Property {
   readonly set?: (value: never) => void;
 }
 
-/** Own or inherited. */
+/** The descriptor of a property, whether it is the holder's own or inherited. */
 export function propertyOf(holder: object | null, name: PropertyKey): Property | undefined {
   for (; holder !== null; holder = Object.getPrototypeOf(holder) as object | null) {
     const property = Object.getOwnPropertyDescriptor(holder, name);
@@ -18,7 +18,10 @@ export function propertyOf(holder: object | null, name: PropertyKey): Property |
   return undefined;
 }
 
-/** Whether an accessor only stands for a field: it can be set, or it calls nothing. A cached getter is neither. */
+/**
+ * Whether a getter is safe to run because it only stands for a field: it has a setter, or its whole body is like
+ * `return this.#id`. A memoized getter is never run.
+ */
 export function mayRunGetter({ get, set }: Property): boolean {
   return get !== undefined && !(SOURCE in get) && (set !== undefined || fieldBehind(get) !== undefined);
 }
@@ -36,12 +39,12 @@ export function isPlain(value: unknown): value is object {
   return isObject(value) && !kindOf(value).custom && kindOf(value).base === "Object";
 }
 
-/** An instance of a class or a function, as opposed to data. */
+/** A service is a function or an instance of a class, such as a database client, as opposed to plain data. */
 export function isService(value: unknown): value is object {
   return typeof value === "function" || (isObject(value) && kindOf(value).custom);
 }
 
-/** For a static method the receiver is the class. */
+/** What identifies the receiver's class: its prototype, or for a static method the receiver, which is the class. */
 export function classOf(self: object): object {
   return typeof self === "function" ? self : ((Object.getPrototypeOf(self) as object | null) ?? Object.prototype);
 }

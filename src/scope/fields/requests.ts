@@ -4,13 +4,16 @@ import { namesCaller } from "../../guesses/names.js";
 import { namesCallerHeader } from "../../guesses/services.js";
 import { isService, propertyOf } from "./properties.js";
 
-/** Of Node.js, Express, Fastify, Koa or fetch. */
+/** Whether `value` looks like an incoming request of Node.js, Express, Fastify, Koa or fetch. */
 export function isRequest(value: object): boolean {
   const hasParts = isService(value) && ["headers", "url", "method"].every((name) => name in value);
   return hasParts && typeof Reflect.get(value, "method") === "string";
 }
 
-/** The names of its properties that count, beside the headers. Its own `id` differs every time. */
+/**
+ * The properties of `request` that count, apart from its headers: the URL, the body, any that is named for a user or a
+ * credential, and data that the method mentions. `request.id` is left out, as it differs for every request.
+ */
 export function partsOf(request: object, source: string): Set<string> {
   const isData = (name: string): boolean =>
     !/^(?:headers|id)$/.test(name) && !isService(propertyOf(request, name)!.value);
@@ -18,7 +21,11 @@ export function partsOf(request: object, source: string): Set<string> {
   return new Set([...names, "url", "originalUrl", "body"]);
 }
 
-/** Gives what spells out the headers that count. Others hold a trace or a time, and a server's port may change. */
+/**
+ * Returns a function that gives the headers that count as one string: `Accept-Language`, those named for a caller, and
+ * those that the method mentions. Others may hold a trace id or a time, and would make every request a miss. The port
+ * is cut from `Host`, since a server may listen on another one after a restart.
+ */
 export function headersOf(request: object, source: string): () => string {
   const decided = new Map([["accept-language", true]]);
   const counts = (name: string): boolean => {

@@ -29,29 +29,40 @@ const DEEPEST = 6;
 const MOST_SEARCHED = 600;
 
 export class ServiceSearch {
-  /** By where they are, as in ".defaults.baseURL". */
+  /** The credentials, users and endpoints that were found, by their place in the service, as in ".defaults.baseURL". */
   readonly found = new Map<string, unknown>();
-  /** Among them is a credential or a user, and not only an endpoint. */
+  /** `found` says who is calling: it has a credential or a user, and not only an endpoint. */
   identifies = false;
   hasCredential = false;
-  /** It sends a credential that cannot be read. */
+  /** The service seems to send a credential that cannot be read, such as one in a closure or a #private field. */
   hides = false;
-  /** Some of it could not be read. */
+  /** Part of the service could not be read, such as a closure, a #private field or an object past the limits above. */
   partial = false;
-  /** It is a logger or the like. */
+  /** The service has no say in whose results these are: it is a logger, a test double or a stream, for example. */
   isBystander = false;
-  /** It may use any field of the receiver. */
+  /**
+   * The service refers back to the receiver, or is a closure that might, so it may use any of the receiver's fields.
+   */
   leadsBack = false;
-  /** The other data in it, and the numbers of the parts that could not be read. */
+  /**
+   * The service's other primitives, as "place=value". With `unread`, they show whether two clients are set up alike.
+   */
   readonly rest: string[] = [];
+  /** The identities of the objects and functions that could not be read. */
   readonly unread: number[] = [];
   private readonly steps: Step[] = [];
   private readonly visited = new Set<unknown>();
-  /** Functions with methods, which hide their settings unless they show some. */
+  /**
+   * What looks like an HTTP client made of closures: a function with methods, or a plain object with `get` and `post`.
+   * Each is taken to hide a credential, unless a place in `shown` lies inside it.
+   */
   private readonly clients: Step[] = [];
+  /** The places at which settings could be read: a credential, a user, an endpoint, or an object of headers. */
   private readonly shown: string[] = [];
 
-  /** `source` is that of the method, whose words say which parts of a request it may read. */
+  /**
+   * `source` is the memoized method's. If it mentions a header or property of an incoming request, that part counts.
+   */
   constructor(
     name: string,
     service: object,
@@ -74,7 +85,7 @@ export class ServiceSearch {
         if (Object(step.value) === step.value) this.visit(step, step.value as object);
         else this.consider(step, step.value);
       } catch {
-        // A proxy, or a getter of a request, would not be read.
+        // A proxy, or a getter of a request, threw when it was read.
         this.partial = true;
       }
     }
@@ -86,7 +97,8 @@ export class ServiceSearch {
     if (services === 0 || within === "hooks") return;
     const meaning = meaningAt(step);
     if (meaning) this.watch(step);
-    // The number that a database gives each connection as its secret key is nobody's credential.
+    // A number under a credential's name counts only if the name ends in "id". PostgreSQL gives each connection a
+    // numeric `secretKey`, which says nothing about the user.
     const counts =
       typeof value === "string"
         ? value !== ""
@@ -182,7 +194,10 @@ export class ServiceSearch {
     else for (const [name, text] of value as Iterable<[string, string]>) this.add(step, name, text, "sent");
   }
 
-  /** Most lists are records of what a service has done, or its data. */
+  /**
+   * Searches a list only if it holds hooks, or if its name or its holder's has a meaning, as `roles` does. Most other
+   * lists are a service's logs or data.
+   */
   private visitList(step: Step, items: unknown[]): void {
     const within = step.within === "hooks" || HOOKS.test(step.name) ? "hooks" : (meaningOf(step.name) ?? step.within);
     if (within === undefined || (within !== "hooks" && step.services === 0)) return;
@@ -215,14 +230,15 @@ export class ServiceSearch {
               ? meaning
               : inherited;
     if (within === "sent") this.shown.push(placeOf(step));
-    // A login may add a property to these. Listing every object would make each hit as slow as this search.
+    // Only objects to which a login may add a property are listed, such as headers, settings and the client itself.
+    // Each hit checks every listing, so listing all objects would make a hit as slow as this search.
     const isInstance = typeof value === "object" && isService(value);
     if (within !== "hooks" && (within || SETTINGS.test(name) || (isInstance && step.services <= 1))) {
       this.watch(step);
       this.seen.list(value);
     }
     for (const member of names) {
-      // The rows of a table are data, and what answers a request cannot sign it.
+      // Numbered rows and bookkeeping say nothing of the caller, and a response interceptor cannot sign a request.
       if (within !== "body" && within !== "sent" && (/^\d+$/.test(member) || namesBookkeeping(member))) continue;
       if (within === "hooks" && member === "response") continue;
       this.add(step, member, propertyOf(value, member)!.value, within);
@@ -241,7 +257,10 @@ export class ServiceSearch {
     });
   }
 
-  /** A table of data is passed over. But no two requests may be taken for one because their bodies are large. */
+  /**
+   * Skips an object that is too large or too deep. For a table of data that does no harm. A request's body counts as
+   * hidden instead, or two requests with different large bodies would share a result.
+   */
   private giveUp({ within, value }: Step): void {
     this.hides ||= within === "body";
     this.partial ||= isService(value);

@@ -17,11 +17,11 @@ export interface SearchedService {
 
 export type SearchServices = typeof searchServices;
 
-/** Of a collection, only this many are searched, and only once: edits inside it are not followed. */
+/** How many items of an array, map or set are searched. Each collection is searched once, so later edits go unseen. */
 const MOST_ITEMS = 20;
 const clientsIn = new WeakMap<object, [index: number, ServiceSearch][]>();
 
-/** Gives the services by where they are. */
+/** Adds what the searches find to `facts`, and returns the searched services by place, as in "this.api". */
 export function searchServices(
   self: object,
   fields: FollowedFields,
@@ -44,7 +44,8 @@ export function searchServices(
   };
   const isClient = ({ hides, hasCredential }: ServiceSearch): boolean => hides || hasCredential;
 
-  // A client that the method makes on first use says nothing new, if it is made from the receiver's own credential.
+  // A client that the method makes on first use is searched only if the facts have no user or credential yet. If they
+  // have one, such as `this.token`, the client was most likely made from it.
   const knowsCaller = [...facts].some(([place, { value }]) => typeof value === "string" && namesCaller(place));
   for (const [place, { made }] of knowsCaller ? [] : (fields.handles ?? [])) {
     const search = isService(made) && searchIn(place, made);
@@ -52,7 +53,7 @@ export function searchServices(
   }
 
   for (const [place, { field, value }] of services) {
-    // A plain object of functions has been searched with its holder.
+    // Skips `this.api.get` if `this.api`, a plain object of functions, has been searched as a whole.
     if (searched.has(place.slice(0, place.lastIndexOf(".")))) continue;
     const items = itemsOf(value);
     if (!items) add(place, field, value, searchIn(place, value));
@@ -70,7 +71,8 @@ export function searchServices(
     }
   }
 
-  // What a closure, or a part that knows its owner, does with the other fields cannot be seen.
+  // A closure, or a service that refers back to the receiver, may use any field. So the clients in the other fields
+  // count too.
   if ([...searched.values()].some(({ search }) => search.leadsBack)) {
     for (const [field, value] of seen.list(self)) {
       const place = `this.${field}`;

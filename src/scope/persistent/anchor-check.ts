@@ -6,9 +6,12 @@ import { linksOf, markOf, type Anchors } from "./anchors.js";
 
 const CUT_LOOSE = "It was invalidated for another user or order, or by an earlier release";
 
-/** Serves a result only while its anchors are as they were. */
+/** Serves a result only while each of its anchors still has the mark that the result noted. See anchors.ts. */
 export class AnchorCheck implements Check {
-  /** Each result must have an anchor under each of `prefixes`. An instance that never changed stores results without. */
+  /**
+   * A result is refused unless it has an anchor under each of `prefixes`, since an invalidation there could not have
+   * reached it. An instance whose fields never changed may have stored such a result under the same key.
+   */
   constructor(
     private readonly anchors: Anchors,
     private readonly prefixes: readonly string[],
@@ -35,7 +38,8 @@ export class AnchorCheck implements Check {
 
 function* brokenLink({ table: { engine } }: Call, entry: Entry, counted: boolean): Task<string | undefined> {
   for (const [key, mark] of linksOf(entry)) {
-    // The read counts as a use, or a store would evict the anchor first and never copy it to a faster layer.
+    // A call's read of the anchor counts as a use. Otherwise a store would evict the anchor before the results that
+    // need it, and would never copy it to a faster layer.
     const anchor = yield* wait(counted ? engine.read(key) : engine.peek(key));
     if (!anchor || markOf(anchor) !== mark) return CUT_LOOSE;
   }

@@ -1,10 +1,16 @@
 /*
  * How an invalidation reaches the results that a guess has set apart.
  *
- * Such a result has a key of its own, and hangs on the entry at the key that it would otherwise share: its anchor. It
- * notes the anchor's mark, and is served only while the anchor has that mark. So whoever removes or replaces the shared
- * key ends all that hang on it, without knowing them. That includes a process of an earlier release, which knows no
- * other key. The anchor is whatever is there, such as that process's own result, or else an entry that no function serves.
+ * Suppose two instances differ only in the token inside their HTTP clients. Each gets its own key for `get(1)`, yet
+ * invalidating `get(1)` must drop both results, and no process knows all such keys.
+ *
+ * So each result depends on an anchor: the entry at the key that the results would share without the guess. An anchor
+ * has a mark, a string that changes when the anchor is replaced. A result notes the mark before it is computed, and is
+ * served only while the anchor still has that mark. Removing or replacing the shared key thus invalidates them all,
+ * even when done by a process of an earlier release, which knows no other key.
+ *
+ * Any entry at the shared key can be the anchor, such as that process's own result. If there is none, a placeholder is
+ * written, with a version that no function serves.
  */
 import { randomText } from "../../base/random-text.js";
 import { after, run, wait, type Task } from "../../base/task.js";
@@ -14,12 +20,15 @@ import type { Engine } from "../../stores/contract/engine.js";
 import { NO_TAGS, type Entry } from "../../stores/contract/entry.js";
 
 const ANCHOR = "memostash:anchor";
-/** An anchor is set before the load, and must outlast the result. */
+/** Milliseconds allowed for a run. An anchor is set before the run, and must outlast the result stored after it. */
 const LOAD_TIME = 60_000;
-/** For a `maxAge` that depends on the result, until a longer one has been seen. */
+/** How long results are assumed to be kept when `maxAge` is a function: a day, until one is kept for longer. */
 const LIKELY_LIFE = 86_400_000;
 
-/** Users who miss at the same moment would each set an anchor, and undo the other's. */
+/**
+ * The anchors that are being written, by key. Calls that miss at the same moment share one write. Otherwise each would
+ * write a new mark, and so invalidate the results of the others.
+ */
 const beingSet = new WeakMap<Engine, Map<string, Promise<unknown>>>();
 
 /** The key of an anchor, and the mark that it had when a result was computed. */
@@ -38,7 +47,7 @@ export class Anchors {
     this.life = typeof maxAge === "function" ? LIKELY_LIFE : maxAge + Math.max(staleWhileRevalidate, staleIfError);
   }
 
-  /** To be run before the load. Gives what hangs its result on the anchors at `keys`. */
+  /** Sets the anchors at `keys`, before the run. Returns a Recording that notes their marks on the run's result. */
   *recording(call: Call, keys: string[]): Task<Recording> {
     const seal = (entry: Entry, marks: unknown[]): Entry | undefined => {
       this.life = Math.max(this.life, entry.expiresAt - entry.writtenAt);
@@ -50,7 +59,8 @@ export class Anchors {
       const marks = yield* this.marksFor(call, keys, null);
       return { complete: (entry) => seal(entry, marks) };
     } catch (error) {
-      // A format of the user's own may take nothing but results. A store that has failed gets no late anchor.
+      // A user's own format may refuse the placeholder's `null`. Then the anchors are set after the run, with the
+      // result as their value. Any other error means that the store has failed, and is passed on.
       if ((error as { code?: string }).code !== "UNSTORABLE_VALUE") throw error;
       return {
         complete: (entry, late) => after(run(this.marksFor(late, keys, entry.value)), (marks) => seal(entry, marks)),
@@ -76,7 +86,7 @@ export class Anchors {
   private *setAnchor(engine: Engine, key: string, name: string, filler: unknown): Task<unknown> {
     let anchor = yield* wait(engine.peek(key));
     if (anchor && this.willDo(anchor)) return markOf(anchor);
-    // Under a guard, so that renewing a mark cannot bring it back after an invalidation.
+    // A renewed anchor keeps its mark. The guard stops this write from restoring a mark that was just invalidated.
     const { guard } = yield* wait(engine.begin(key, false));
     try {
       anchor = yield* wait(engine.peek(key));
@@ -92,12 +102,16 @@ export class Anchors {
     } finally {
       yield* wait(engine.end(guard));
     }
-    // Another process may have been quicker.
+    // The write was refused, perhaps because another process set the anchor first. Then that anchor is used.
     anchor = yield* wait(engine.peek(key));
     return anchor && markOf(anchor);
   }
 
-  /** A result is marked by when it was written, unless its successor could be written in the same millisecond. */
+  /**
+   * Whether an entry can be the anchor as it is. A placeholder must outlast the coming result. A real result has its
+   * time of writing as its mark, which is unsafe if that time is now: a replacement in the same millisecond would have
+   * the same mark. Such a result is first given a random one.
+   */
   private willDo({ stamp, writtenAt, expiresAt }: Entry): boolean {
     const now = Date.now();
     if (stamp?.version === ANCHOR) return expiresAt >= now + this.life + LOAD_TIME;
@@ -105,7 +119,9 @@ export class Anchors {
   }
 }
 
-/** `cache.expire` changes nothing of an entry but how long it is fresh. */
+/**
+ * The mark includes `freshFor`, so that `cache.expire`, which keeps an entry's notes and time, changes the mark too.
+ */
 export function markOf({ stamp, writtenAt }: Entry): string {
   return `${(stamp?.notes?.mark as string | undefined) ?? writtenAt} ${stamp?.freshFor}`;
 }

@@ -1,4 +1,5 @@
-// What is done where a function's name and source may not be enough to know it by.
+// A persistent store knows a function by its name and source. This file handles the cases where those are not enough:
+// wrappers, minified code, compilers' stubs and closures.
 import { CacheError } from "../../base/errors.js";
 import { randomText } from "../../base/random-text.js";
 import { namesCaller } from "../../guesses/names.js";
@@ -12,13 +13,16 @@ import { nameRequired } from "./persistent-id.js";
 import { SiteCheck } from "./site-check.js";
 
 export interface FunctionGuesses {
-  /** Present if where it was defined counts. */
+  /** Present for a wrapper or a minified function, whose results also note where it was defined. */
   readonly siteCheck?: SiteCheck | undefined;
-  /** Present if another function in this process has its keys, and then sets its own apart. */
+  /**
+   * Present if another function in this process would have the same keys. It goes into this function's keys to keep the
+   * two apart. See `Placement.distinction`.
+   */
   readonly distinction?: string;
 }
 
-/** Throws or warns where the user has to say more. */
+/** Throws or warns if the user needs to set `name`, `version` or `scope`. */
 export function guessAbout(
   { name, prefix, engine }: StoreScope,
   { spec, ownName, site, reporter }: ScopeSetup,
@@ -31,7 +35,7 @@ export function guessAbout(
     if (settings.strict) throw new CacheError("NAME_REQUIRED", `${name} is strict, and ${message}. Set "name" too`);
     reporter.warnOnce(new CacheError("NAME_REQUIRED", message));
   }
-  // With a `name`, the user has said which function it is, but not for whom it runs.
+  // A `name` says which function this is, but not for whom it runs. So a captured `this.token` is still reported.
   const captured = scoped ? undefined : capturedFields(source).find((field) => !settings.name || namesCaller(field));
   if (captured && !settings.scope) {
     const message =
@@ -42,7 +46,7 @@ export function guessAbout(
   }
   if (settings.name !== undefined) return {};
 
-  // A class, a method and a version say enough, whatever decorator has wrapped it.
+  // A decorated method with a `version` is known well enough by "Class.method", even if its source is a wrapper's.
   const saysLittle = isMangled(source, ownName) || (forwards(source) && !(hasVersion && ownName.includes(".")));
   if (saysLittle && settings.strict) throw nameRequired(`${name} is strict, and is a wrapper or has been minified`);
   const siteCheck = saysLittle && site?.frames.length ? new SiteCheck(site, hasVersion) : undefined;

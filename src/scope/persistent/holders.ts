@@ -4,22 +4,30 @@ import { beforeReloads, isHotUpdate, type DefinitionSite } from "../../guesses/d
 import type { StoreState } from "../../stores/contract/state.js";
 import { modifiedAt, textOf } from "./site-files.js";
 
+/** The function that has claimed a key prefix in a store. */
 export interface Holder {
-  /** The numbers of the function and of its callbacks. */
+  /** The identities of the function and of its `key`, `hash` and `scope` callbacks, joined. */
   readonly identity: string;
   readonly site: DefinitionSite | undefined;
 }
 
 /**
- * "reloaded": it is the earlier one, from a module that was evaluated anew. "unclear": it may be that, or a copy that
- * a bundler made, or another function. "other": it is another, such as a closure from the same factory.
+ * How a function relates to an earlier one with the same prefix. "reloaded": it is the same function, from a module
+ * that was evaluated again. "other": it is a different function, such as a second closure from one factory. "unclear":
+ * it may be either, or a copy that a bundler made.
  */
 export type Relation = "reloaded" | "unclear" | "other";
 
-/** For each persistent store, who holds each unnamed id. One that was collected still counts: its results are there. */
+/**
+ * For each persistent store, the holder of each prefix of a function without a `name`. A function that has been garbage
+ * collected keeps its claim, since its results are still in the store.
+ */
 const holders = sharedByCopies("functions", () => new WeakMap<StoreState, Map<string, Holder>>());
 
-/** Gives the other function that holds `prefix` in `store` or in one of its layers. Without one, `holder` takes it. */
+/**
+ * Claims `prefix` for `holder` in `store`, or in each of its layers. If a different function has the prefix already,
+ * returns that function and how the two relate.
+ */
 export function hold(
   store: StoreState,
   prefix: string,
@@ -48,7 +56,8 @@ function relate(earlier: DefinitionSite, later: DefinitionSite, source: string):
     // After an await in a module, its loader is no longer on the stack.
     return earlier.run !== later.run && /^webpack-internal:|[\\/]\.next[\\/]/.test(second) ? "unclear" : "other";
   }
-  // A copy has the source in its own file, and a closure from another module's factory has not.
+  // Two different modules. A bundler's copy has the function's source in its own file, and a closure from an imported
+  // factory does not.
   if (beforeReloads(first).split("?")[0] !== beforeReloads(second).split("?")[0])
     return textOf(second)?.includes(source) === false ? "other" : "unclear";
 
@@ -59,11 +68,12 @@ function relate(earlier: DefinitionSite, later: DefinitionSite, source: string):
   if (earlier.run === later.run && hasSameCaller) return "other";
   if (isHotUpdate(second)) return isHotUpdate(first) && first !== second ? "unclear" : "reloaded";
   if (/_compile|Context/.test(loader) || second.startsWith("webpack-internal:")) return "reloaded";
-  // The file is a bundle of many modules, or the loader is async and the module may only have waited.
+  // With the remaining loaders the stack does not show a reload: the file may be a bundle of many modules, or an async
+  // module may only have waited. A file edited since the earlier definition does show one.
   if ((modifiedAt(second) ?? 0) > performance.timeOrigin + earlier.time) return "reloaded";
   const isSameLine = JSON.stringify(earlier.frames) === JSON.stringify(later.frames);
   if (!isSameLine) return "other";
-  // Only a loop comes to one line twice.
+  // The same line was reached twice. That takes a reload, or else a loop in a module that awaits.
   return loader.startsWith("async") && /\b(?:for|while)\s*(?:await\s*)?\(/.test(textOf(second) ?? "for (")
     ? "unclear"
     : "reloaded";

@@ -1,4 +1,5 @@
-// What one instance is to one method in a persistent store, as its fields change.
+// Works out what identifies one instance in a persistent store, for one method, and keeps that up to date as the
+// instance's fields change.
 import { flatten, type Reading } from "../../keys/flatten.js";
 import { identityOf } from "../../keys/identity.js";
 import type { Path } from "../../paths/path.js";
@@ -20,11 +21,21 @@ import {
 
 export interface InstanceState {
   readonly seen: Observations;
-  /** As it would be known if its fields had always been as they are, then as it was known at first if that differs. */
+  /**
+   * The instance as key material. The first path describes it as it is now. If a field has changed since the snapshot,
+   * a second path describes it with the snapshot's data, so that invalidations by unchanged instances still reach it.
+   */
   readonly paths: Path[];
-  /** What else its results depend on, as places and values in turn. It means the same in every process. */
+  /**
+   * A finding is an "indirect" fact with a primitive value, such as the token inside a client. Results depend on
+   * findings, but `paths` do not show them. Places and values alternate, as in `["this.api.token", "abc"]`, and mean
+   * the same in every process.
+   */
   readonly findings: unknown[];
-  /** The numbers of the services that have replaced others, and that no other process could recognise. */
+  /**
+   * A stranger is a service that was put into a field after the snapshot, and in which no user or credential tells
+   * other processes what it is. These are the strangers' identities. An instance with one keeps its results to itself.
+   */
   readonly strangers: number[];
   readonly services: Map<string, SearchedService>;
 }
@@ -33,10 +44,13 @@ export class InstanceTracker {
   readonly snapshot: Snapshot;
   /** How often the facts have changed. */
   changes = 0;
-  /** The fields that count as they are now, and not as in the snapshot. */
+  /** The fields that have changed since the snapshot, frozen again with their newer values. */
   private readonly refrozen = new Map<FieldName, FrozenField | undefined>();
 
-  /** `onlyChanges` is for `scope: "instance"`, which vouches for the services and the fields that the method does not read. */
+  /**
+   * `onlyChanges` is set by `scope: "instance"`, with which the user says that the instance's own data identifies it.
+   * Beyond that data, only changes to the fields that the method may read then count.
+   */
   constructor(
     self: object,
     readonly fields: FollowedFields,
@@ -48,13 +62,13 @@ export class InstanceTracker {
 
   stateOf(self: object, runJustEnded: boolean): InstanceState {
     const { fields, snapshot, reading } = this;
-    // The snapshot may be older than this method's first call.
+    // Another method may have taken the snapshot earlier. Changes count from then, so the first facts are read from it.
     const atFirst = fields.first ? undefined : fields.survey(asItWas(self, snapshot), new Observations(), false).facts;
     const seen = new Observations();
     const survey = fields.survey(self, seen, runJustEnded);
     const services = searchServices(self, fields, survey, reading);
     const { facts } = survey;
-    // The snapshot has neither the instance's text nor what is in its services.
+    // The snapshot has no string fields and nothing from inside services, so those facts start from their values now.
     if (atFirst) {
       const unfrozen = [...facts].filter(([, { field, type }]) => type === "indirect" || !snapshot.fields.has(field));
       fields.first = new Map([...[...atFirst].filter(([, { type }]) => type !== "indirect"), ...unfrozen]);
@@ -92,14 +106,18 @@ export class InstanceTracker {
     const { fields, refrozen } = this;
     const moved = fields.fieldsAt(changes.filter((place) => !this.isDescribed(self, place)));
     for (const field of refrozen.keys()) if (!moved.includes(field)) refrozen.delete(field);
-    // Once, since a counter may be inside it too.
+    // A field is frozen again only when a fact in it has just changed. Freezing it every time would let a counter in
+    // the same object change the key.
     const justMoved = (field: FieldName): boolean =>
       latest.some((place) => `${place}.`.startsWith(`this.${String(field)}.`));
     for (const field of moved)
       if (!refrozen.has(field) || justMoved(field)) refrozen.set(field, freeze(self, field, this.reading));
   }
 
-  /** Whether a change needs no new snapshot of its field: `describe` reads text afresh, and findings count apart. */
+  /**
+   * Whether the key shows the change at `place` without its field being frozen again. It does for strings, which
+   * `describe` reads afresh, and for indirect facts, which become findings.
+   */
   private isDescribed(self: object, place: string): boolean {
     const [then, now] = [this.fields.first!.get(place), this.fields.facts!.get(place)];
     const { field, type } = (now ?? then)!;

@@ -3,8 +3,9 @@ import { isObject, kindOf } from "../../values/kinds.js";
 import { HOLDERS_OF_TEXT, MOST_FIELDS } from "../fields/field-survey.js";
 
 /**
- * The text in a plain object or a holder of text, at any depth, spelled out with where it is. `undefined` if
- * the object is too large. Arrays, maps and sets are passed over, since they are so often logs of what an instance did.
+ * All the strings in a plain object, URL, URLSearchParams or Headers, at any depth and each with its place, joined into
+ * one string. `undefined` if the object is too large. Arrays, maps and sets are skipped, since they are so often logs
+ * of what an instance did.
  */
 export function nestedText(value: unknown): string | undefined {
   const found: string[] = [];

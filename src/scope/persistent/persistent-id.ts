@@ -8,7 +8,8 @@ import type { FunctionSpec } from "../spec.js";
 
 export function persistentId(ownName: string, { fn, settings, shapedBy = [] }: FunctionSpec): FunctionId {
   const { name, prefix } = localId(ownName, settings);
-  // What a key means is part of the function too: editing `key` must not turn old entries into wrong hits.
+  // The sources of `key`, `hash` and `scope` count too. After an edit to `key`, an old entry may sit at the key of
+  // other arguments, and must not be a hit.
   const sources = [fn, settings.key, settings.hash, settings.scope, ...shapedBy].map((part) =>
     typeof part === "function" ? userSourceOf(part) : (part ?? "").replace("instance", ""),
   );
@@ -16,11 +17,11 @@ export function persistentId(ownName: string, { fn, settings, shapedBy = [] }: F
   const version = settings.version ?? fingerprint;
   if (settings.name !== undefined) return { name, prefix, version };
 
-  // A true built-in has its name in its source.
+  // Bound functions and proxies print as `function () { [native code] }`. A real built-in prints with its name.
   if (isNative(fn) && (ownName.startsWith("bound ") || sourceOf(fn).startsWith("function ()"))) {
     throw nameRequired(`${name} is a bound function or a proxy, whose source is hidden`);
   }
-  // With neither name nor source, all anonymous functions of one version would be the same.
+  // An anonymous function's source goes into its prefix, or all those with the same `version` would share their keys.
   return {
     name,
     prefix: `${name}:${prefixPart("unnamed", ownName, version, ownName === "" ? fingerprint : "")}`,

@@ -30,15 +30,20 @@ import { className, fieldNames } from "./snapshot.js";
 
 interface InstanceBinding extends Binding {
   readonly tracker: InstanceTracker;
-  /** Why it keeps its results to itself, if it does. */
+  /** Why the instance shares its results with no other instance or process. `undefined` if it does share them. */
   readonly apart: string | undefined;
 }
 
-/** Tokens that change with every login would otherwise pile up. The oldest scopes are forgotten first. */
+/** The limit of `servicesByScope`, which would otherwise grow with each new token. The oldest scopes go first. */
 const MOST_REMEMBERED = 10_000;
 
+/**
+ * Random text for the keys of instances that keep their results to themselves, as identities repeat across processes.
+ */
 let processMark: string | undefined;
-/** As each client was when it was first seen, before its state could drift from that of an equal one. */
+/**
+ * The likeness of each client when it was first seen. Later, two equal clients may differ in counters or other state.
+ */
 const likenesses = new WeakMap<object, string>();
 
 /** The rules of a store that outlives the process, where an instance is known by what it holds. */
@@ -46,7 +51,10 @@ export class PersistentScope extends StoreScope {
   readonly unscoped: FunctionTable;
   private readonly guesses: FunctionGuesses;
   private readonly anchors: Anchors;
-  /** For each scope that was derived from an instance's data or class name, the services of the first such instance. */
+  /**
+   * For each scope that comes from an instance's data or class name, the class and services of the first instance that
+   * had it. `admits` compares later instances with that one.
+   */
   private readonly servicesByScope = new Map<string, string>();
 
   constructor(setup: ScopeSetup) {
@@ -96,7 +104,10 @@ export class PersistentScope extends StoreScope {
     return { ...super.readingOf(rootName), ignoreOrder: true };
   }
 
-  /** Text that the method does not read may have moved its scope, as when it notes the time. */
+  /**
+   * A result is still right if no followed fact has changed during its run. The prefix may have changed all the same,
+   * because it has every string field, even one such as `this.lastRun = new Date().toISOString()`.
+   */
   protected override isAsGood(now: Binding, terms: Terms): boolean {
     const changesOf = (of: Terms): number => (of as PersistentTerms).placement.changes;
     return now.fields ? changesOf(now.table.terms) === changesOf(terms) : super.isAsGood(now, terms);
@@ -163,7 +174,10 @@ export class PersistentScope extends StoreScope {
     return hiding;
   }
 
-  /** False for a receiver whose scope is that of an earlier one, though it may well behave differently. */
+  /**
+   * Returns false if an earlier receiver had this scope with another class or other services. The two would share
+   * results, though they may behave differently.
+   */
   private admits(scope: string, services: string): boolean {
     const known = this.servicesByScope;
     if ((known.get(scope) ?? services) !== services) return false;
@@ -206,13 +220,19 @@ export class PersistentScope extends StoreScope {
   }
 }
 
-/** Whether it is keyed as an argument would be: by its `[cacheKey]()`, or as a built-in such as a Date or an array. */
+/**
+ * Whether the receiver is keyed like an argument: it has a `[cacheKey]()`, or is a built-in such as a Date or array.
+ */
 function isValue(self: object): boolean {
   const { custom, base } = kindOf(self);
   return hasCacheKey(self) || (!custom && base !== "Object");
 }
 
-/** The same for two clients that were set up alike. Any other service is only itself, and a logger is nothing. */
+/**
+ * What a service is compared by when two instances have the same scope. A client in which a credential, user or
+ * endpoint was found gives a digest of its other settings, so two that were set up alike match. Any other service gives
+ * its identity, and a logger gives "", so that it makes no difference.
+ */
 function likenessOf({ value, search }: SearchedService): string | number {
   if (search.isBystander) return "";
   if (search.found.size === 0) return identityOf(value);

@@ -6,15 +6,21 @@ import type { Anchors } from "./anchors.js";
 
 /** Where the results of one scope go. */
 export interface Placement {
-  /** The prefix that the scope has without any guess, then the one that it had before its fields changed. */
+  /**
+   * The scope's key prefix, without its distinction. If the receiver's fields have changed, a second prefix is the one
+   * from before the change.
+   */
   readonly prefixes: readonly string[];
-  /** A digest of what sets the scope apart from others with the same first prefix. Empty if nothing does. */
+  /**
+   * A distinction is a digest of what a guess has found to set this scope apart from others with the same first prefix,
+   * such as the token inside a client. It follows that prefix in each key. Empty if there is nothing of the kind.
+   */
   readonly distinction: string;
-  /** How often the fields of its receiver had changed when it was opened. */
+  /** How often the receiver's facts had changed when these terms were made. */
   readonly changes: number;
 }
 
-/** The terms of a table in a persistent store, whose results may hang on anchors. */
+/** The terms of a table in a persistent store, whose results may depend on anchors (anchors.ts). */
 export class PersistentTerms extends Terms {
   readonly anchorCheck: AnchorCheck;
 
@@ -33,12 +39,16 @@ export class PersistentTerms extends Terms {
 
   override pathOf(args: readonly unknown[], known?: Path): Path {
     const path = super.pathOf(args, known);
-    // Most functions never see a key in which order counts, and their hits are spared the check.
+    // Arguments in which property order counts, such as `{ sort: { a: 1, b: 1 } }`, need an anchor that all orders
+    // share. Most functions never get any, so the check is added only with the first.
     if (dependsOnOrder(path)) this.checkAnchors();
     return path;
   }
 
-  /** The keys that the entry of `call` hangs on. Most calls have none. */
+  /**
+   * The keys of the anchors of `call`: its key under each prefix, without the distinction and ignoring property order.
+   * Its own key is left out, so most calls have none.
+   */
   anchorsOf(call: Call): string[] {
     if (!this.checks.includes(this.anchorCheck)) return [];
     const { keying } = this;

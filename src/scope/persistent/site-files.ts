@@ -1,8 +1,8 @@
-// What the files in which a function is defined can tell of it. Where they cannot be read, they tell nothing.
+// Reads the files in which functions are defined. A file that cannot be read, as in a browser, is no error.
 import { digestText } from "../../base/digest.js";
 import { builtin } from "../../base/platform.js";
 
-/** A bundle may define hundreds of functions. */
+/** Digests by file. A bundle may define hundreds of functions, and should not be read again for each. */
 const digests = new Map<string, { readonly modified: number | undefined; readonly digest: string }>();
 
 function locationOf(file: string): string | URL {
@@ -17,7 +17,7 @@ export function textOf(file: string): string | undefined {
   }
 }
 
-/** As `Date.now()`. */
+/** The file's modification time, in milliseconds since the epoch. */
 export function modifiedAt(file: string): number | undefined {
   try {
     return builtin("fs")?.statSync(locationOf(file)).mtimeMs;
@@ -26,7 +26,7 @@ export function modifiedAt(file: string): number | undefined {
   }
 }
 
-/** The same for a file that has been moved, if it can be read. */
+/** A digest of the file's text, so that moving the file changes nothing. If it cannot be read, a digest of its name. */
 export function digestOfFile(file: string): string {
   const modified = modifiedAt(file);
   let known = digests.get(file);

@@ -10,12 +10,12 @@ import type { Observations } from "../fields/observations.js";
 import { classOf, isPlain, isService } from "../fields/properties.js";
 import { nestedText } from "./nested-text.js";
 
-/** A field that held something other than text, as it was at one time. */
+/** The value of a field at one time. Fields that hold a string are never frozen, as `describe` reads them afresh. */
 export interface FrozenField {
   readonly digest: string;
-  /** The text that was inside it. */
+  /** The strings that were inside the value (`nestedText`), or `undefined` if it was too large to search. */
   readonly text: string | undefined;
-  /** A copy, if it was a small plain object. */
+  /** A copy of the value if it was a small plain object, and otherwise the value itself. */
   readonly value: unknown;
   /** The identities of the objects and functions in it that are not data. */
   readonly services: readonly number[];
@@ -23,17 +23,20 @@ export interface FrozenField {
 
 export type FrozenFields = ReadonlyMap<FieldName, FrozenField>;
 
-/** An instance as it was at its first cached call, with the fields that were set by the first call of another method. */
+/**
+ * An instance's fields as they were at its first cached call. A field that is set later is added when another cached
+ * method is first called.
+ */
 export interface Snapshot {
   readonly fields: FrozenFields;
   /** The identities of its class and of its services. */
   readonly services: string;
 }
 
-/** Each instance's latest. */
+/** The latest snapshot of each instance, which all of its cached methods build on. */
 const snapshots = sharedByCopies("instances", () => new WeakMap<object, Snapshot>());
 
-/** To be called at a method's first use. A field that the method itself then sets must not move its results. */
+/** Call this before a method first runs on `self`, so that a field which the method sets does not change its keys. */
 export function takeSnapshot(self: object, reading: Reading): Snapshot {
   // The first cached call may have come before all fields were set, as from the constructor of a superclass.
   const earlier = snapshots.get(self);
@@ -60,7 +63,9 @@ export function freeze(self: object, name: FieldName, reading: Reading): FrozenF
   return { digest, text, services, value: text === undefined ? value : plainCopy(value) };
 }
 
-/** An object with the fields of `self` as they were, but for its text. */
+/**
+ * An object of the same class as `self`, with the snapshot's fields. String fields are missing, as they are not frozen.
+ */
 export function asItWas(self: object, { fields }: Snapshot): object {
   const copy = Object.create(Object.getPrototypeOf(self) as object | null) as object;
   for (const [name, { value }] of fields) {
@@ -69,7 +74,10 @@ export function asItWas(self: object, { fields }: Snapshot): object {
   return copy;
 }
 
-/** Text such as a URL or a token is read afresh. Other data is frozen, so that a counter changes nothing. */
+/**
+ * The key material of an instance: its class name and its fields. A string, such as a URL or a token, counts as it is
+ * now. Other data counts as it is in `fields`, so that a rising counter does not change the key.
+ */
 export function describe(self: object, fields: FrozenFields): unknown[] {
   const description: unknown[] = ["instance", className(self)];
   for (const name of fieldNames(self)) {
@@ -104,7 +112,7 @@ function observeNested(value: unknown, seen: Observations): void {
     seen.compute(() => nestedText(value));
 }
 
-/** `value` has been found small, so it has no cycle. */
+/** Copies nested plain objects. `nestedText` has walked `value` within its limit, so there is no cycle. */
 function plainCopy(value: unknown): unknown {
   if (!isPlain(value)) return value;
   const copy = {};
@@ -129,7 +137,7 @@ export function fieldNames(self: object): FieldName[] {
   return names.sort();
 }
 
-/** An instance's own getter counts as a function and is not run: it may be the very thing that is being cached. */
+/** For an instance's own getter this returns the function and does not run it, since it may be the cached getter. */
 export function fieldValue(self: object, name: FieldName): unknown {
   const field = Object.getOwnPropertyDescriptor(self, name);
   return field ? (field.get ?? field.value) : Reflect.get(self, name);
