@@ -1,6 +1,7 @@
 // Records the cached members of each class. The prototype cannot tell: another decorator may have wrapped ours.
 import { CacheError, mustBe } from "../base/errors.js";
 import { sharedByCopies } from "../base/copies.js";
+import { isMemoized } from "../memoize/memoize.js";
 import { memoizerOf, type MemoizedFunction } from "../memoize/memoized-function.js";
 import { lineage } from "../scope/fields/properties.js";
 import { classOf, ownMetadataObject, type Member } from "./member.js";
@@ -22,6 +23,7 @@ interface Registration {
   readonly memoizer: MemoizedFunction;
 }
 
+/** @internal */
 export function register(
   { holder, name, kind, isStatic }: Member,
   options: CachedOptions,
@@ -48,7 +50,10 @@ function registrationsOf(type: object | undefined): Registration[] {
   return holdersOf(type).flatMap(registeredOn);
 }
 
-/** Whether `memoizer` belongs to a subclass of the class that declares `member`, in the lineage of `self`. */
+/**
+ * Whether `memoizer` belongs to a subclass of the class that declares `member`, in the lineage of `self`.
+ * @internal
+ */
 export function isDeclaredBelow(member: Member, memoizer: MemoizedFunction, self: unknown): boolean {
   const holders = holdersOf(classOf(self));
   const below = holders.slice(0, Math.max(0, holders.indexOf(member.holder)));
@@ -62,7 +67,10 @@ export function getCacheMetadata(type: abstract new (...args: never[]) => unknow
   return all.filter((one) => one === all.find((other) => other.name === one.name && other.static === one.static));
 }
 
-/** The memoizers behind `self[name]`: the nearest first, then those that it may reach through `super`. */
+/**
+ * The memoizers behind `self[name]`: the nearest first, then those that it may reach through `super`.
+ * @internal
+ */
 export function memoizersOf(self: unknown, name: unknown): [MemoizedFunction, ...MemoizedFunction[]] {
   if (Object(self) !== self)
     throw mustBe("The instance", "an object, or a class for a static method", self, "INVALID_ARGUMENT");
@@ -76,11 +84,19 @@ export function memoizersOf(self: unknown, name: unknown): [MemoizedFunction, ..
 
   // A method that was wrapped by hand: obj.method = memoize(obj.method).
   const fields = lineage(self as object).map((link) => Object.getOwnPropertyDescriptor(link, name as string));
-  const byHand = memoizerOf(fields.find(Boolean)?.value);
+  const field = fields.find(Boolean);
+  const byHand = memoizerOf(field?.value);
   if (byHand) return [byHand];
+  const member = `${type?.name ?? "Object"}.${String(name)}`;
+  if ([field?.value, field?.get].some((fn) => isMemoized(fn) && !memoizerOf(fn))) {
+    throw new CacheError(
+      "NOT_CACHED",
+      `${member} is cached by another version of memostash. Install one version for both`,
+    );
+  }
   const others = [...new Set(members.map(({ metadata }) => String(metadata.name)))].join(", ");
   throw new CacheError(
     "NOT_CACHED",
-    `${type?.name ?? "Object"}.${String(name)} is not cached. Put @Cached on it${others && `, or name one of: ${others}`}`,
+    `${member} is not cached. Put @Cached on it${others && `, or name one of: ${others}`}`,
   );
 }

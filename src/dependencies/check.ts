@@ -6,7 +6,7 @@
 import { digestText } from "../base/digest.js";
 import { after, ignore, run, wait, type MaybePromise, type Task } from "../base/task.js";
 import { withNote, type Around, type Call, type Recording } from "../core/extend.js";
-import type { Dependency, DependencyCheck } from "../options/depends-on.js";
+import { CHECK_OF, type Dependency, type DependencyCheck } from "../options/depends-on.js";
 import type { Entry } from "../stores/contract/entry.js";
 import type { StoreState } from "../stores/contract/state.js";
 import type { WriteGuard } from "../stores/contract/write-guard.js";
@@ -45,7 +45,7 @@ type Made = Dependency & DependencyKind & { readonly id: string };
 /** `id` tells it from other dependencies with its name: when it differs, a stored state may mean something else. */
 export function dependencyFrom(name: string, id: string, part: DependencyKind): Dependency {
   const checkOf = (all: readonly Dependency[]): Dependencies => new Dependencies(all as Made[]);
-  return Object.freeze({ ...part, name, id, checkOf }) as unknown as Made;
+  return Object.freeze({ ...part, name, id, [CHECK_OF]: checkOf }) as unknown as Made;
 }
 
 /** All the dependencies of one function. */

@@ -7,10 +7,10 @@ import type { FunctionScope } from "../scope/function-scope.js";
 import type { Explanation } from "./types.js";
 
 /** What `examine` found in the store for a call: a reason for programs, and a sentence for people. */
-type Finding = [reason: Explanation["reason"], message: string];
+type Verdict = [reason: Explanation["reason"], message: string];
 
 const SCOPES = { class: "its class", scope: "scope()" };
-const EXPIRED: Finding = ["expired", "The result has expired"];
+const EXPIRED: Verdict = ["expired", "The result has expired"];
 
 export function* explain(memoizer: Memoizer & { readonly scope: FunctionScope }, call: Call): Task<Explanation> {
   const { key, hash } = memoizer.settings;
@@ -18,10 +18,10 @@ export function* explain(memoizer: Memoizer & { readonly scope: FunctionScope },
   const byIdentity = hash ? [] : placesOfIdentities(values, call.terms.keying.reading);
   const { by, fields, changed, apart } = memoizer.scope.report(call.self);
   const scope = by === "instance" ? fields.map((field) => `this.${field}`) : by === "nothing" ? [] : [SCOPES[by]];
-  const [found, finding] = yield* examine(memoizer, call);
+  const [found, verdict] = yield* examine(memoizer, call);
   const reason = found === "not stored" && byIdentity.length > 0 ? "identity" : found;
   const sentences = [
-    finding,
+    verdict,
     byIdentity.length > 0 && `Only the very same object matches ${byIdentity.join(", ")}; "key" can say what counts`,
     scope.length > 0 && `Its scope is made of ${scope.join(", ")}`,
     changed.length > 0 && `Changed since its first call: ${changed.join(", ")}`,
@@ -31,7 +31,7 @@ export function* explain(memoizer: Memoizer & { readonly scope: FunctionScope },
   return { hit: reason === "fresh" || reason === "stale", reason, message, byIdentity, scope };
 }
 
-function* examine({ backoff }: Memoizer, call: Call): Task<Finding> {
+function* examine({ backoff }: Memoizer, call: Call): Task<Verdict> {
   const { freshness, version } = call.terms;
   // Asked first, because reading an expired entry would remove it and count that in the store's statistics.
   if (yield* wait(call.table.holdsExpired(call.key))) return EXPIRED;

@@ -1,3 +1,4 @@
+import { symbolOfBuild } from "../base/copies.js";
 import { mustBe } from "../base/errors.js";
 import type { Check } from "../core/extend.js";
 
@@ -10,22 +11,31 @@ export interface Dependency<Result = unknown, Args extends readonly unknown[] = 
    * compiler put them off until that function's type is known.
    */
   (this: never, result: Result, ...args: Args): never;
-  /**
-   * The check for a whole list. It comes with the dependencies, so a program that has none does not load it.
-   * @internal
-   */
-  readonly checkOf: (dependencies: readonly Dependency[]) => DependencyCheck;
 }
 
+// The rest is internal, so that users' type declarations do not lead into the core, which needs the types of Node.js.
+
+/** @internal */
 export interface DependencyCheck extends Check {
   /** Tells this list of dependencies from others. */
   readonly version: string;
 }
 
+/**
+ * Each dependency has this method, which makes the check for a whole list. It comes with the dependencies so that a
+ * program which has none does not load it. That of another version would not fit this core, and has another symbol.
+ * @internal
+ */
+export const CHECK_OF = symbolOfBuild("checkOf");
+
+type CheckOf = (dependencies: readonly Dependency[]) => DependencyCheck;
+
+/** @internal */
 export function checkDependsOn(list: unknown, name: string): DependencyCheck | undefined {
-  const expected = 'an array of dependencies from "memostash/dependencies", such as [files(["a.txt"]), calls()]';
+  const expected =
+    'an array of dependencies from "memostash/dependencies" of this version, such as [files(["a.txt"]), calls()]';
   if (!Array.isArray(list)) throw mustBe(name, expected, list);
-  const dependencies = [...(list as Dependency[])];
-  for (const dependency of dependencies) if (!dependency?.checkOf) throw mustBe(name, expected, dependency);
-  return dependencies[0]?.checkOf(dependencies);
+  const dependencies = [...(list as (Dependency & Record<symbol, CheckOf>)[])];
+  for (const dependency of dependencies) if (!dependency?.[CHECK_OF]) throw mustBe(name, expected, dependency);
+  return dependencies[0]?.[CHECK_OF]!(dependencies);
 }

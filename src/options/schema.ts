@@ -12,6 +12,7 @@ interface Validation {
   readonly issues?: readonly { readonly path?: readonly unknown[] | undefined }[] | undefined;
 }
 
+/** @internal */
 export function checkSchema(schema: unknown, name: string): Check {
   const standard = (schema as Partial<StandardSchema> | null)?.["~standard"];
   if (typeof standard?.validate !== "function") throw mustBe(name, "a Standard Schema, such as one of zod", schema);

@@ -129,6 +129,29 @@ for (const [version, other] of Object.entries(others)) {
 
       if (maker === first) return;
 
+      for (const [verb, args] of Object.entries({ invalidate: [], refresh: [], set: [[], 7], clear: [] })) {
+        it(`drops a result when either version's function of the name that it called does ${verb}`, () => {
+          for (const [app, changer] of [
+            [user, maker],
+            [maker, user],
+          ]) {
+            const store = maker.memoryStore();
+            const [inner, namesake] = [app, changer].map((build) => build.memoize(() => 1, store, { name: "inner" }));
+            const outer = app.memoize(() => [inner()], store, { dependsOn: [app.calls()] });
+            expect([outer(), outer.cache.has()]).to.deep.equal([[1], true]);
+            namesake.cache[verb](...args);
+            expect(outer.cache.has()).to.equal(false);
+          }
+        });
+      }
+
+      it("refuses the other version's dependencies, and says why it cannot control that version's methods", () => {
+        const dependsOn = [maker.value(() => 1)];
+        expect(() => user.memoize(Math.abs, { dependsOn })).to.throw(/dependencies from "memostash\/dependencies"/);
+        if (user !== today) return;
+        expect(() => user.cacheOf({ abs: maker.memoize(Math.abs) }, "abs")).to.throw(/another version of memostash/);
+      });
+
       it("keys arguments by the types that the store was given", () => {
         class Secret {
           #text: string;

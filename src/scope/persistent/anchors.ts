@@ -21,7 +21,7 @@ import { NO_TAGS, type Entry } from "../../stores/contract/entry.js";
 
 const ANCHOR = "memostash:anchor";
 /** Milliseconds allowed for a run. An anchor is set before the run, and must outlast the result stored after it. */
-const LOAD_TIME = 60_000;
+const RUN_TIME = 60_000;
 /** How long results are assumed to be kept when `maxAge` is a function: a day, until one is kept for longer. */
 const LIKELY_LIFE = 86_400_000;
 
@@ -94,7 +94,7 @@ export class Anchors {
       const mark = anchor?.stamp?.notes?.mark ?? randomText();
       const now = Date.now();
       const stamp = { name, version: ANCHOR, promised: false, freshFor: 0 };
-      const own = { value: filler, writtenAt: now, expiresAt: now + 2 * (this.life + LOAD_TIME), tags: NO_TAGS, stamp };
+      const own = { value: filler, writtenAt: now, expiresAt: now + 2 * (this.life + RUN_TIME), tags: NO_TAGS, stamp };
       const marked = withNote(anchor && anchor.stamp!.version !== ANCHOR ? anchor : own, "mark", mark);
       const { kept, failure } = yield* wait(engine.write(key, marked, guard));
       if (failure) engine.state.reporter.swallowed(failure);
@@ -114,7 +114,7 @@ export class Anchors {
    */
   private willDo({ stamp, writtenAt, expiresAt }: Entry): boolean {
     const now = Date.now();
-    if (stamp?.version === ANCHOR) return expiresAt >= now + this.life + LOAD_TIME;
+    if (stamp?.version === ANCHOR) return expiresAt >= now + this.life + RUN_TIME;
     return !stamp || stamp.notes?.mark !== undefined || writtenAt < now;
   }
 }

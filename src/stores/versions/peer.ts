@@ -9,6 +9,7 @@
  */
 import { after, attempt, type MaybePromise } from "../../base/task.js";
 import type { Definitions } from "../../values/definitions.js";
+import { expectDependents } from "../contract/dependents.js";
 import { Engine } from "../contract/engine.js";
 import type { Change, Entry } from "../contract/entry.js";
 import { StoreState } from "../contract/state.js";
@@ -118,6 +119,8 @@ export function engineOver(connect: Connect): Engine {
   const peer = connect(onChange);
   const [sync, async] = peer.drivers;
   const state = new StoreState(peer, { maxAge: peer.info.maxAge, classes: peer.classes });
+  // The other version may have dependents in the store. Only in a persistent one could that be looked up.
+  if (!peer.persistent) expectDependents(state);
   // The store holds its listener only weakly.
   Object.assign(state, { onChange, awaitOnClose: peer.awaitOnClose });
   // Each operation is passed on at once, and the store's own engine keeps them in order.

@@ -27,7 +27,7 @@ interface ReleasedState extends StoreState {
   /** The first release's name for `guards`. */
   readonly watches?: WriteGuards;
   // The second release's `calls()` sets these two, where today's adds follow-ups.
-  readonly hasDependents?: boolean;
+  hasDependents?: boolean;
   forward?(change: Change): void;
 }
 
@@ -42,8 +42,10 @@ interface ReleasedGuard extends Pick<WriteGuard, "path" | "parts" | "blind" | "c
 /** A release's engine, as far as `offer` in peer.ts uses one. */
 export function fromRelease(released: ReleasedEngine): Engine {
   const { state, driver, nonBlocking } = released;
-  // A release has no follow-ups, but each of its invalidations begins by revoking guards.
+  // A release has no follow-ups, but its invalidations begin by revoking guards. Those of a function in memory do not,
+  // unless they have dependents to remove.
   const add = (followUp: ChangeListener): void => {
+    state.hasDependents ||= !state.traits.persistent;
     const guards = state.watches ?? state.guards;
     const revoke = guards.revoke.bind(guards);
     guards.revoke = (change) => (revoke(change), followUp(change));
