@@ -10,7 +10,7 @@ import { HOST_ENDS_REQUESTS } from "../base/platform.js";
 import { after, isThenable, type MaybePromise } from "../base/task.js";
 import { startTimer, type Timer } from "../base/timers.js";
 import { currentTrackers, type Call, type Loader, type Run, type Tracker } from "../core/extend.js";
-import { hasSignal, signalsIn } from "../keys/signals.js";
+import { hasAbortedSignal } from "../keys/signals.js";
 import { captureContext, type InContext } from "../loads/async-context.js";
 import type { Path } from "../paths/path.js";
 import type { Entry } from "../stores/contract/entry.js";
@@ -82,7 +82,7 @@ export class BatchedCall implements Loader {
     // A call that may be sync cannot wait for a batch.
     if (!call.waits) return;
     // A caller that has aborted already is rejected before the core would ask anything of its loader.
-    if (hasSignal(call.args) && signalsIn(call.args).some(({ aborted }) => aborted)) return;
+    if (hasAbortedSignal(call.args)) return;
     (this.awaitedBy = owner.batchFor(call)).enlist();
   }
 

@@ -12,7 +12,7 @@ import type { Callable } from "../base/options.js";
 import { hasSubscribers } from "../base/reporter.js";
 import { after, isThenable, promised, type MaybePromise } from "../base/task.js";
 import { isToken } from "../keys/flatten.js";
-import { hasSignal, signalsIn } from "../keys/signals.js";
+import { hasAbortedSignal, hasSignal, signalsIn } from "../keys/signals.js";
 import { Waiter } from "../loads/waiter.js";
 import type { Path, Token } from "../paths/path.js";
 import type { Entry } from "../stores/contract/entry.js";
@@ -227,7 +227,7 @@ export class Caller implements Progress {
 
   private mustRunNow(): boolean {
     const { hasPromised } = this.memoizer;
-    const aborted = hasSignal(this.call.args) && signalsIn(this.call.args).some((signal) => signal.aborted);
+    const aborted = hasAbortedSignal(this.call.args);
     // Until it is known whether to throw or to reject, the function itself is left to refuse.
     if (aborted && !hasPromised) {
       this.newRun();

@@ -18,6 +18,11 @@ export function signalsIn(args: readonly unknown[]): AbortSignal[] {
   return args.flatMap((argument) => signalIn(argument) ?? []);
 }
 
+export function hasAbortedSignal(args: readonly unknown[]): boolean {
+  // Most calls have no signal, and are spared the list.
+  return hasSignal(args) && signalsIn(args).some((signal) => signal.aborted);
+}
+
 /** A copy of `args` with `replacement` in place of every signal. */
 export function withSignal(args: readonly unknown[], replacement: AbortSignal): unknown[] {
   return args.map((argument) => {
